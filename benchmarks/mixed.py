@@ -1,6 +1,6 @@
 """The mixed hazard model beside the plain one.
 
-python benchmarks/mixed.py [gradient] [pipes]
+python benchmarks/mixed.py [gradient] [copula] [pipes]
 """
 
 import arviz as az
@@ -10,6 +10,7 @@ from harness import (
     data_file,
     gradient_of,
     in_new_process,
+    massachusetts,
     peak_gb,
     report,
     run,
@@ -35,6 +36,39 @@ def gradient():
     report("gradient, mixed over plain", seconds["mixed"] / seconds["plain"], at_most=2)
 
 
+def copula():
+    """The NYC pairs dealt at random to two sides, and Massachusetts' decks and superstructures."""
+    table = wl.read_table(data_file("nyc_decks.csv"))
+    heads = np.random.default_rng(1).random(len(table)) < 0.5
+    nyc = [wl.read_pairs(table[rows], scale=range(1, 8)) for rows in (heads, ~heads)]
+    state = [massachusetts(rating) for rating in ("deck", "superstructure")]
+    for name, sides, formula, group in (
+        ("NYC", nyc, "~ x1 + x2", "bridge"),
+        ("Massachusetts", state, "~ np.log1p(area)", "bridgeID"),
+    ):
+        models = [wl.mixed_hazard(side, formula, group=group) for side in sides]
+        columns = [
+            "before",
+            "after",
+            "interval",
+            group,
+            *(["x1", "x2"] if sides is nyc else ["area"]),
+        ]
+        print(f"  {name}:", [len(x.pairs.drop_duplicates(columns)) for x in sides], "distinct rows")
+        seconds = side_by_side(
+            rounds=7,
+            first=gradient_of(models[0]),
+            second=gradient_of(models[1]),
+            **{
+                family: gradient_of(wl.copula_hazard(*models, group=group, copula=family))
+                for family in ("gumbel", "clayton", "gaussian")
+            },
+        )
+        apart = seconds.pop("first") + seconds.pop("second")
+        for family, time in seconds.items():
+            report(f"{name}: gradient, {family} over its two sides", time / apart, at_most=4)
+
+
 def fit_pipes(factory, **options):
     """Simulated pipes, each surveyed once, with a continuous covariate and φ = 2."""
     rng = np.random.default_rng(1)
@@ -48,7 +82,7 @@ def fit_pipes(factory, **options):
         seed=2,
     )
     data = wl.read_inspections(table, asset="asset", scale=[1, 2, 3, 4], built="built")
-    settings = {"draws": 300, "tune": 200, "seed": 1, "progress": False}
+    settings = {"seed": 1, "progress": False}
     seconds, fit = timed(lambda: wl.fit(factory(data, "~ x", **options), **settings))
     ess = az.ess(fit.posterior.drop_dims("group", errors="ignore"))
     return {
@@ -74,4 +108,4 @@ def pipes():
 
 
 if __name__ == "__main__":
-    run(globals(), gradient, pipes)
+    run(globals(), gradient, copula, pipes)

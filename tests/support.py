@@ -5,7 +5,10 @@ import pandas as pd
 import scipy.linalg
 
 import wearline as wl
+from wearline.inference._density import Density
+from wearline.models._attach import recipe_of
 
+DRAWS = ["chain", "draw"]
 SCALE = [9, 8, 7, 6]
 HAZARDS = [0.3, 0.2, 0.1]
 EFFECTS = {"load": [0.4, 0.0, -0.3], "salt": [0.5, 0.5, 0.5]}
@@ -52,4 +55,24 @@ def massachusetts(real, rating="deck"):
     path = real / "massachusetts_bridges.csv"
     return wl.read_inspections(
         path, asset="bridgeID", time="data_year", rating=rating, scale=NBI_SCALE
+    )
+
+
+def twin_of(model, method):
+    """What `fit` runs on, and its density."""
+    recipe = recipe_of(model)
+    twin = recipe.description.twin(recipe.data, method)
+    return twin, Density(twin.model, prior=method != "mle", reusable=True)
+
+
+def slopes(density, x):
+    return [(density(x + h)[0] - density(x - h)[0]) / 2e-5 for h in 1e-5 * np.eye(len(x))]
+
+
+def covers(fit, **truth):
+    """Whether every true value is within three posterior deviations of the mean."""
+    draws = fit.posterior
+    return all(
+        (abs(draws[name].mean(DRAWS) - value) < 3 * draws[name].std(DRAWS)).all()
+        for name, value in truth.items()
     )

@@ -2,6 +2,7 @@ from . import forecast as forecast
 from . import kernels as kernels
 from . import plots as plots
 from . import risk as risk
+from . import studies as studies
 from .core._errors import DataError as DataError
 from .core._errors import DataWarning as DataWarning
 from .core._errors import FitWarning as FitWarning
@@ -17,6 +18,7 @@ from .data._simulate import simulate_inspections as simulate_inspections
 from .inference._fit import fit as fit
 from .inference._result import Fit as Fit
 from .inference._result import load as load
+from .models._copula import copula_hazard as copula_hazard
 from .models._markov import markov_hazard as markov_hazard
 from .models._mixed import mixed_hazard as mixed_hazard
 from .models._transition import Transition as Transition

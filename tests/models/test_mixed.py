@@ -7,12 +7,19 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import wearline as wl
-from tests.support import HAZARDS, SCALE, expm, massachusetts, mle, simulated
-from wearline.inference._density import Density
+from tests.support import (
+    DRAWS,
+    HAZARDS,
+    SCALE,
+    expm,
+    massachusetts,
+    mle,
+    simulated,
+    slopes,
+    twin_of,
+)
 from wearline.kernels import transition_logp
 from wearline.models._attach import recipe_of
-
-DRAWS = ["chain", "draw"]
 
 
 def grouped(phi, groups=120, size=4, per_rating=False):
@@ -54,13 +61,7 @@ def fit(case):
 
 
 def twin(data, method, **options):
-    recipe = recipe_of(wl.mixed_hazard(data, "~ coated", group="site", **options))
-    found = recipe.description.twin(recipe.data, method)
-    return found, Density(found.model, prior=method != "mle", reusable=True)
-
-
-def slopes(density, x):
-    return [(density(x + h)[0] - density(x - h)[0]) / 2e-5 for h in 1e-5 * np.eye(len(x))]
+    return twin_of(wl.mixed_hazard(data, "~ coated", group="site", **options), method)
 
 
 @pytest.mark.parametrize("phi", [0.1, 1, 300])
@@ -113,6 +114,49 @@ def test_the_sampled_twin_has_the_density_of_the_model(per_rating):
         model.compile_logp(mode="FAST_COMPILE")(point) + jacobian, abs=1e-7
     )
     assert_allclose(density(x)[1], slopes(density, x), rtol=1e-6, atol=1e-6)
+
+
+def surveyed_once(pipes, phi=1.0):
+    rng = np.random.default_rng(0)
+    assets = pd.DataFrame(
+        {"coated": rng.random(pipes), "u": np.log(rng.gamma(phi, 1 / phi, pipes))}
+    )
+    table = wl.simulate_inspections(
+        HAZARDS, assets=assets, effects={"u": 1}, scale=SCALE, inspections=1, max_age=30, seed=1
+    )
+    return wl.read_inspections(
+        table.assign(site=table["asset"]), asset="asset", scale=SCALE, built="built"
+    )
+
+
+@pytest.mark.parametrize("phi", [0.1, 2, 1e5])
+def test_groups_of_one_pair_agree_with_quadrature(phi):
+    pairs = surveyed_once(60).pairs
+    # The first twenty pairs make ten groups, which take the other kernel.
+    pairs["site"] = [f"s{k // 2 if k < 20 else k:02}" for k in range(60)]
+    data = wl.read_pairs(pairs, scale=SCALE, asset="asset")
+    found, density = twin(data, "mle")
+    assert {x.name for x in found.model.potentials} == {"lone", "after"}
+    x = np.r_[np.log(HAZARDS), -0.3, 0.1, 0.2, np.log(phi)]
+    point = {name: value[0] for name, value in density.expand(x[None]).items()}
+    numerical = recipe_of(wl.mixed_hazard(data, "~ coated", group="site")).description
+    numerical = numerical.frailties(data)
+    assert_allclose(found.cluster_logp(point), np.roll(numerical.group_logp(point), -10), atol=2e-5)
+    assert_allclose(density(x)[1], slopes(density, x), atol=2e-3)
+
+    mean = numerical.conditional_mean(point)
+    draws = density.labelled(density.expand(np.tile(x, (2000, 1))), chain=[0], draw=range(2000))
+    assert_allclose(found.restore(draws.isel(draw=[0]), None)["frailty"][0, 0], mean, rtol=1e-3)
+    drawn = twin(data, "laplace")[0].restore(draws, np.random.default_rng(0))["frailty"][0]
+    assert (abs(drawn.mean("draw") - mean) < 4 * drawn.std("draw") / np.sqrt(2000)).all()
+
+
+def test_nuts_recovers_the_truth_from_single_surveys():
+    fit = run(surveyed_once(4000), "~ 1")
+    assert fit.diagnose().ok
+    for name, value in [("phi", 1), ("intercept", np.log(HAZARDS))]:
+        draws = fit.posterior[name]
+        assert (abs(draws.mean(DRAWS) - value) < 3 * draws.std(DRAWS)).all()
 
 
 def test_nyc_reference(real):
@@ -217,6 +261,11 @@ def test_a_mean_life_that_does_not_exist_is_not_passed_off():
     at = {"coated": 0, "site": "population"}
     with pytest.warns(wl.FitWarning, match="no finite mean life"):
         assert np.isinf(wl.forecast.expected_life(fit, at=at))
+    pairs = fit.data.pairs
+    moved = (pairs["after"] != pairs["before"]).groupby(pairs["site"], observed=True).any()
+    assert np.isfinite(wl.forecast.expected_life(fit, at=at | {"site": moved.idxmax()}))
+    with pytest.warns(wl.FitWarning, match="never dropped"):
+        wl.forecast.expected_life(fit, at=at | {"site": moved.idxmin()})
     phi, rate = fit.posterior["phi"].item(), np.exp(fit.posterior["intercept"][0, 0, 0].item())
     median = wl.forecast.life_distribution(fit, at=at, until=8, quantiles=0.5).item()
     assert median == pytest.approx(phi * (2 ** (1 / phi) - 1) / rate, rel=1e-4)

@@ -144,6 +144,21 @@ class Deterioration(Protocol):
         """Check and prepare the assets once; the result takes draws along ``sample``."""
 
 
+@runtime_checkable
+class Linked(Protocol):
+    """A description of two kinds of inspection, whose data are a dict by side."""
+
+    @property
+    def sides(self) -> Mapping[str, Any]:
+        """The description of each side that is fitted."""
+
+    def side(self, name: str, values: xr.Dataset) -> tuple[Any, xr.Dataset]:
+        """One side's description, and its variables under their own names."""
+
+    def paired_frailties(self, posterior: xr.Dataset) -> xr.DataArray:
+        """Each group's mean frailty on both sides, as (group, side)."""
+
+
 class FitLike(Protocol):
     """What post-processors may ask of a fit."""
 

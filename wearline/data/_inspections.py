@@ -111,6 +111,11 @@ class Inspections:
         name = self._roles.weight
         return np.ones(len(self)) if name is None else self.pairs[name].to_numpy(float)
 
+    def _noting(self, *notes: str) -> "Inspections":
+        """The same data with more lines in the report."""
+        notes = tuple(dict.fromkeys(self.report.notes + notes))
+        return replace(self, report=replace(self.report, notes=notes))
+
     def _without(self, drop: NDArray[np.bool_], reason: str, detail: Any) -> "Inspections":
         """The same data with some pairs moved to the report."""
         asset = None if self._roles.asset is None else self.pairs[self._roles.asset][drop].array

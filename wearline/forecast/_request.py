@@ -8,8 +8,9 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from wearline.core._errors import FitWarning, WearlineError, check_count, warn
-from wearline.core._protocols import Deterioration, FitLike, Floats, Process
+from wearline.core._draws import thinned
+from wearline.core._errors import FitWarning, WearlineError, warn
+from wearline.core._protocols import Deterioration, FitLike, Floats, Linked, Process
 from wearline.forecast._assets import Covariates, Fleet, Start, choose_fleet
 
 _CHUNK_VALUES = 2**21
@@ -21,6 +22,10 @@ def deterioration(fit: FitLike) -> Deterioration:
     """The fit's description, if it can forecast."""
     if not hasattr(fit, "_description"):
         raise WearlineError(f"Forecasts take a Fit, from fit or load, not a {type(fit).__name__}.")
+    if isinstance(fit._description, Linked):
+        raise WearlineError(
+            "This fit has two sides. Forecast from one: fit.side('first') or fit.side('second')."
+        )
     if not isinstance(fit._description, Deterioration):
         raise WearlineError(
             "Forecasts need a deterioration model as a factory such as markov_hazard returned it. "
@@ -51,11 +56,7 @@ class Request:
         seed: int | None = 0,
     ) -> Self:
         """Check the arguments. The seed is fixed unless given, so that forecasts repeat."""
-        model, posterior = deterioration(fit), fit.posterior
-        if draws is not None:
-            check_count("draws", draws)
-            each = min(-(-draws // posterior.sizes["chain"]), posterior.sizes["draw"])
-            posterior = posterior.isel(draw=np.arange(each) * posterior.sizes["draw"] // each)
+        model, posterior = deterioration(fit), thinned(fit.posterior, draws)
         fleet = choose_fleet(model, fit.data, at, start, origin)
         return cls(model, posterior, fleet, fit.method == "mle", np.random.default_rng(seed))
 

@@ -2,6 +2,7 @@
 
 import platform
 import secrets
+import warnings
 from importlib.metadata import version
 from typing import Any
 
@@ -110,6 +111,13 @@ def fit(
     for finding in result.diagnose().findings:
         warn(finding, FitWarning)
     return result
+
+
+def quiet_fit(model: pm.Model, **options: Any) -> Fit:
+    """`fit`, for a study that reports the findings itself."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        return fit(model, **options)
 
 
 def _settings(method: Method, options: dict[str, Any], seed: int) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -12,7 +13,7 @@ import xarray as xr
 from wearline.core._arviz import to_container, to_groups
 from wearline.core._errors import WearlineError, check_level
 from wearline.core._prior import Prior
-from wearline.core._protocols import Data, Description, Method
+from wearline.core._protocols import Data, Description, Linked, Method
 from wearline.diagnostics._convergence import Diagnosis, convergence_findings, convergence_table
 from wearline.diagnostics._summary import estimate_table, posterior_table
 from wearline.inference import _storage
@@ -73,6 +74,8 @@ class Fit:
                 "This fit's model was written or changed by hand, and a fit holds no code, so it "
                 "cannot be built again. Use the model that you passed to fit."
             )
+        if "side" in self._record.results:
+            raise WearlineError("One side is no model by itself. Use the fit of both sides.")
         return attach(self._description, self.data)
 
     @property
@@ -115,6 +118,19 @@ class Fit:
         if self._description is not None:
             findings += self._description.findings(self.data, self.posterior, self.method)
         return Diagnosis(tuple(findings), self._checks())
+
+    def side(self, name: str) -> "Fit":
+        """The ``"first"`` or ``"second"`` side of `copula_hazard`, as a fit of `mixed_hazard`.
+
+        It holds the groups of both sides, so it forecasts those that only the other side saw.
+        """
+        if not isinstance(self._description, Linked):
+            raise WearlineError("Only a fit of copula_hazard has sides.")
+        groups = to_groups(self.idata)
+        for key in groups.keys() - {"sample_stats"}:
+            description, groups[key] = self._description.side(name, groups[key])
+        record = replace(self._record, results={**self._record.results, "side": name})
+        return Fit(to_container(groups), record, description, self.data[name])
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one NetCDF file, which `load` reads, and ArviZ and xarray open unaided."""

@@ -268,7 +268,7 @@ def minimum(x: Lanes, ceiling: Lanes) -> Lanes:
 
 
 @inlined
-def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
+def polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
     """An even number of coefficients, highest first, in two chains that run side by side."""
     square, odd, even = x * x, full(coefficients[0]), full(coefficients[1])
     for n in range(2, len(coefficients), 2):
@@ -283,7 +283,7 @@ def exp(x: Lanes) -> Lanes:
     biased = x * (1 / math.log(2)) + (_TWO_52 + 1023)
     power = biased - (_TWO_52 + 1023)
     rest = x - power * _LN2_HIGH - power * _LN2_LOW
-    return _polynomial(_EXP_SERIES, rest) * _low_bits_to_exponent(biased)
+    return polynomial(_EXP_SERIES, rest) * _low_bits_to_exponent(biased)
 
 
 @inlined
@@ -294,4 +294,4 @@ def log(x: Lanes) -> Lanes:
     power = if_less(mantissa, math.sqrt(2), power, power + 1.0)
     mantissa = if_less(mantissa, math.sqrt(2), mantissa, mantissa * 0.5)
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    return power * math.log(2) + s * _polynomial(_ATANH_SERIES, s * s)
+    return power * math.log(2) + s * polynomial(_ATANH_SERIES, s * s)

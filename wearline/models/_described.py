@@ -54,15 +54,15 @@ class HazardRegression:
         return self.regression.design.accepts(covariates)
 
     @staticmethod
-    def observe(data: Inspections, log_hazards: Tensor) -> None:
+    def observe(data: Inspections, log_hazards: Tensor, prefix: str = "") -> None:
         """Add the later rating of each pair to the model in context."""
-        pm.modelcontext(None).add_coord("pair", range(len(data)))
+        pm.modelcontext(None).add_coord(f"{prefix}pair", range(len(data)))
         Transition(
-            "after",
+            f"{prefix}after",
             log_hazards=log_hazards,
             start=data._start,
             interval=data._interval,
             weight=data._weight,
             observed=data._end,
-            dims="pair",
+            dims=f"{prefix}pair",
         )

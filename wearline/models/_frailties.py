@@ -1,11 +1,13 @@
 """What `fit` needs of gamma frailties: a guide for sampling them, and the way to draw them back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from scipy.optimize import minimize
 
+from wearline.core._draws import points
 from wearline.core._protocols import Floats, Point
 from wearline.kernels._frailty import (
     conditional_logp,
@@ -15,11 +17,12 @@ from wearline.kernels._frailty import (
 )
 from wearline.kernels._grouped import GroupedTiles, grouped_logp
 from wearline.kernels._lanes import WIDTH
+from wearline.models._regression import coefficients_at
 
 _PILOT_PHI = 2.0
 _STEP = 1e-4
-_JUMPS = 12  # each is accepted four times in five, so that a start at the mode is forgotten
-_DEGREES = 8
+JUMPS = 12  # each is accepted four times in five, so that a start at the mode is forgotten
+DEGREES = 8
 
 
 @dataclass(frozen=True)
@@ -81,43 +84,46 @@ class Frailties:
     def from_standard(self, point: Point, guide: Floats) -> Floats:
         """The frailties that a draw's ``z`` stands for, as (row, group)."""
         logs, _ = standard_frailties(
-            *_coefficients(point), np.atleast_1d(point["phi"]), point["z"], guide
+            *coefficients_at(point), np.atleast_1d(point["phi"]), point["z"], guide
         )
         return np.exp(logs[:, : self.count])
 
     def group_logp(self, point: Point) -> Floats:
         """Each group's log-likelihood, with its frailty integrated out."""
-        return integrate(*_coefficients(point), float(point["phi"]), self.padded, *self.tiles)[0][
+        return integrate(*coefficients_at(point), float(point["phi"]), self.padded, *self.tiles)[0][
             : self.count
         ]
 
     def conditional_mean(self, point: Point) -> Floats:
         """Of each group's frailty, given the other parameters."""
         _, logs, weights = integrate(
-            *_coefficients(point), float(point["phi"]), self.padded, *self.tiles
+            *coefficients_at(point), float(point["phi"]), self.padded, *self.tiles
         )
         return (weights * np.exp(logs)).sum(axis=0)[: self.count]
 
     def conditional_draw(self, point: Point, rng: np.random.Generator) -> Floats:
         """Of each group's frailty, by independence sampling on the standard scale."""
-        given = (*_coefficients(point), float(point["phi"]))
+        given = (*coefficients_at(point), float(point["phi"]))
         shape = conditional_shape(*given, self.padded, *self.tiles)
         current, logs = np.full(self.padded, -np.inf), np.zeros(self.padded)
-        for z in rng.standard_t(_DEGREES, (_JUMPS, self.padded)):
+        for z in rng.standard_t(DEGREES, (JUMPS, self.padded)):
             density, proposed = conditional_logp(z, *shape, *given, *self.tiles)
-            weight = density + (_DEGREES + 1) / 2 * np.log1p(z * z / _DEGREES)
+            weight = density + (DEGREES + 1) / 2 * np.log1p(z * z / DEGREES)
             accepted = current - rng.standard_exponential(self.padded) < weight
             current, logs = np.where(accepted, weight, current), np.where(accepted, proposed, logs)
         return np.exp(logs[: self.count])
 
 
-def _coefficients(point: Point) -> tuple[Floats, Floats]:
-    intercept = point["centred_intercept" if "beta" in point else "intercept"]
-    return np.array(intercept), np.array(point.get("beta", np.zeros(0)))
-
-
-def points(draws: xr.Dataset) -> list[Point]:
-    """Each draw, in the order of chain and draw."""
-    arrays = {str(name): x.values for name, x in draws.items()}
-    shape = (draws.sizes["chain"], draws.sizes["draw"])
-    return [{name: x[at] for name, x in arrays.items()} for at in np.ndindex(shape)]
+def draw_back(
+    draws: xr.Dataset,
+    dims: tuple[str, ...],
+    one: Callable[[Point, np.random.Generator], Floats],
+    rng: np.random.Generator,
+) -> xr.Dataset:
+    """The draws with ``frailty`` in place of ``z``. It is NaN where a parameter is."""
+    values = np.full([draws.sizes[dim] for dim in ("chain", "draw", *dims)], np.nan)
+    for target, point in zip(values.reshape(-1, *values.shape[2:]), points(draws), strict=True):
+        if not any(np.isnan(value).any() for value in point.values()):
+            target[...] = one(point, rng).reshape(target.shape)
+    draws = draws.drop_dims(["z_dim_0", "z_dim_1"], errors="ignore")
+    return draws.assign(frailty=(("chain", "draw", *dims), values))

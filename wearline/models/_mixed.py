@@ -18,19 +18,21 @@ from wearline.core._protocols import Assets, Floats, Integers, Method, Point, Pr
 from wearline.data._inspections import Inspections
 from wearline.data._table import find_column
 from wearline.data._text import distinct
-from wearline.kernels._grouped import tile_groups
+from wearline.kernels._grouped import GroupedTiles, tile_groups
 from wearline.models import _priors
 from wearline.models._attach import attach
 from wearline.models._constant import ConstantHazards, exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
-from wearline.models._frailties import Frailties, points
+from wearline.models._frailties import Frailties, draw_back
+from wearline.models._lone import LoneFrailties
 from wearline.models._mixture import MixedHazards
 from wearline.models._pytensor import KernelOp, Tensor
 from wearline.models._regression import Regression, set_aside, usable_pairs
 
 _sampled_logp = KernelOp("_frailty.sampled_logp", ndim=0, gradients=4)
 _marginal_logp = KernelOp("_frailty.marginal_logp", ndim=0, gradients=3)
+_lone_logp = KernelOp("_lone.lone_logp", ndim=0, gradients=3)
 
 # Nine tenths of it lie between φ = 0.1, where frailties span orders of magnitude, and φ = 70,
 # where they differ by about a tenth.
@@ -66,6 +68,18 @@ def mixed_hazard(
     frailty of 1; ``phi``, the inverse of the frailties' variance; and ``frailty`` (group), or
     (group, rating).
     """
+    return attach(*describe_mixed(data, formula, group, per_rating, priors, effects))
+
+
+def describe_mixed(
+    data: Inspections,
+    formula: str,
+    group: str,
+    per_rating: bool,
+    priors: Mapping[str, Prior] | None,
+    effects: EffectsLike,
+) -> tuple["MixedHazard", Inspections]:
+    """The description for `mixed_hazard`'s arguments, and the pairs that it can use."""
     data = usable_pairs(data, formula)
     column = find_column(group, data.pairs.columns)
     if column is None:
@@ -83,7 +97,11 @@ def mixed_hazard(
     count = len(data._scale) - 1 if per_rating else 1
     phi = tuple(_priors.for_each((priors or {}).get("phi", _DEFAULT_PHI), "phi", count))
     _priors.check_positive("phi", phi)
-    return attach(MixedHazard(regression, column, tuple(groups), bool(per_rating), phi), data)
+    place = _groups(data.pairs[column])[0]
+    unmoved = np.flatnonzero(np.bincount(place, data._end > data._start) == 0)
+    return MixedHazard(
+        regression, column, tuple(groups), bool(per_rating), phi, tuple(groups[k] for k in unmoved)
+    ), data
 
 
 def _groups(labels: pd.Series) -> tuple[Integers, list[str]]:
@@ -102,6 +120,7 @@ class MixedHazard(HazardRegression):
     groups: tuple[str, ...]
     per_rating: bool
     phi_priors: tuple[Prior, ...]
+    unmoved: tuple[str, ...]  # the groups that never dropped a rating
 
     @property
     def units(self) -> Mapping[str, str]:
@@ -128,6 +147,7 @@ class MixedHazard(HazardRegression):
         return {
             "regression": self.regression.to_json(),
             "phi_priors": _priors.to_json(self.phi_priors),
+            "unmoved": self.unmoved,
             **own,
         }
 
@@ -140,6 +160,7 @@ class MixedHazard(HazardRegression):
             tuple(stored["groups"]),
             stored["per_rating"],
             _priors.from_json(stored["phi_priors"]),
+            tuple(stored.get("unmoved", ())),
         )
 
     def _phi(self) -> Tensor:
@@ -156,9 +177,7 @@ class MixedHazard(HazardRegression):
         with pm.Model(coords={"group": self.groups}) as model:
             log_hazards = self.regression.pair_log_hazards(*self.regression.coefficients(), data)
             phi = self._phi()
-            logs = pt.log(pm.Gamma("frailty", phi, phi, dims=self._dims))[
-                _groups(data.pairs[self.group])[0]
-            ]
+            logs = pt.log(pm.Gamma("frailty", phi, phi, dims=self._dims))[self.places(data)]
             self.observe(data, log_hazards + (logs if self.per_rating else logs[:, None]))
         return model
 
@@ -169,57 +188,79 @@ class MixedHazard(HazardRegression):
                 "With per_rating=True the frailties cannot be integrated out, which "
                 f"method={method!r} needs. Use method='nuts'."
             )
-        regression, places = self.regression, _groups(data.pairs[self.group])[0]
-        rows = (
-            data._start,
-            data._end,
-            data._interval,
-            regression.centred(data.pairs),
-            data._weight,
-        )
-        tiles = tile_groups(*rows, places, regression.slots)
-        frailties = Frailties(
-            tiles, len(self.groups), len(self.phi_priors), len(regression.effects)
-        )
+        places = self.places(data)
+        lone = self._lone_groups(data, places)
+        single, rest = lone[places], ~lone
         with pm.Model(check_bounds=False) as model:
-            given = (*regression.coefficients(), pt.atleast_1d(self._phi()))
-            if method == "nuts":
-                guide = frailties.guide(regression.effect_spread)
-                z = pm.Flat("z", shape=(frailties.rows, frailties.padded))
-                logp, *_ = _sampled_logp(*given, z, guide, *tiles)
-            else:
-                real = (np.arange(frailties.padded) < frailties.count).astype(float)
-                logp, *_ = _marginal_logp(*given, real, *tiles)
-            pm.Potential("after", logp)
+            given = (*self.regression.coefficients(), pt.atleast_1d(self._phi()))
+            if lone.any():
+                ones = LoneFrailties(self._tiles(data, single, lone.cumsum()[places] - 1))
+                merged = self._tiles(data, single, np.zeros_like(places))
+                pm.Potential("lone", _lone_logp(*given, *merged[:3])[0])
+            if rest.any():
+                tiles = self._tiles(data, ~single, rest.cumsum()[places] - 1)
+                many = Frailties(tiles, int(rest.sum()), len(self.phi_priors), self._effects)
+                if method == "nuts":
+                    guide = many.guide(self.regression.effect_spread)
+                    z = pm.Flat("z", shape=(many.rows, many.padded))
+                    logp, *_ = _sampled_logp(*given, z, guide, *tiles)
+                else:
+                    real = (np.arange(many.padded) < many.count).astype(float)
+                    logp, *_ = _marginal_logp(*given, real, *tiles)
+                pm.Potential("after", logp)
+        parts: list[tuple[Any, Frailties | LoneFrailties]] = [(lone, ones)] if lone.any() else []
+        parts += [(rest, many)] if rest.any() else []
 
         def one(point: Point, rng: np.random.Generator) -> Floats:
-            if method == "nuts":
-                return frailties.from_standard(point, guide).T
-            if any(np.isnan(value).any() for value in point.values()):
-                return np.full(frailties.count, np.nan)
-            return (
-                frailties.conditional_mean(point)
-                if method == "mle"
-                else frailties.conditional_draw(point, rng)
-            )
+            values = np.empty((len(lone), len(self.phi_priors)))
+            for chosen, part in parts:
+                if method == "nuts" and chosen is rest:
+                    values[chosen] = many.from_standard(point, guide).T
+                elif method == "mle":
+                    values[:, 0][chosen] = part.conditional_mean(point)
+                else:
+                    values[:, 0][chosen] = part.conditional_draw(point, rng)
+            return values
 
         def restore(draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-            draws = draws.assign_coords(group=list(self.groups))
-            dims = ("chain", "draw", *self._dims)
-            values = np.empty([draws.sizes[dim] for dim in dims])
-            for target, point in zip(
-                values.reshape(-1, *values.shape[2:]), points(draws), strict=True
-            ):
-                target[...] = one(point, rng).reshape(target.shape)
-            return draws.drop_dims(["z_dim_0", "z_dim_1"], errors="ignore").assign(
-                frailty=(dims, values)
-            )
+            return draw_back(draws.assign_coords(group=list(self.groups)), self._dims, one, rng)
 
-        nested = self._assets_within_groups(data)
-        clusters = frailties.group_logp if method == "mle" and nested else None
-        return Twin(model, restore, clusters, hierarchical=method == "nuts")
+        def group_logp(point: Point) -> Floats:
+            return np.concatenate([part.group_logp(point) for _, part in parts])
 
-    def _assets_within_groups(self, data: Inspections) -> bool:
+        clusters = group_logp if method == "mle" and self.nests_assets(data) else None
+        return Twin(model, restore, clusters, hierarchical=method == "nuts" and bool(rest.any()))
+
+    @property
+    def _effects(self) -> int:
+        return len(self.regression.effects)
+
+    def places(self, data: Inspections) -> Integers:
+        """The position of each pair's group; -1 for one that was not fitted."""
+        places, names = _groups(data.pairs[self.group])
+        return pd.Index(self.groups).get_indexer(names)[places]
+
+    def _lone_groups(self, data: Inspections, places: Integers) -> NDArray[np.bool_]:
+        """The groups of one pair, if they are enough to pay for a second kernel."""
+        count = len(self.groups)
+        lone = (np.bincount(places, None, count) == 1) & (
+            np.bincount(places, data._weight, count) == 1
+        )
+        return lone & (lone.mean() > 0.25 and not self.per_rating)
+
+    def _tiles(self, data: Inspections, chosen: Any, places: Integers) -> GroupedTiles:
+        x = self.regression.centred(data.pairs)
+        rows = (data._start, data._end, data._interval, x, data._weight, places)
+        arguments: list[Any] = [*(column[chosen] for column in rows), self.regression.slots]
+        return tile_groups(*arguments)
+
+    def frailties(self, data: Inspections) -> Frailties:
+        """Of every group, with all the pairs."""
+        tiles = self._tiles(data, slice(None), self.places(data))
+        return Frailties(tiles, len(self.groups), len(self.phi_priors), self._effects)
+
+    def nests_assets(self, data: Inspections) -> bool:
+        """Whether the data have ids, and no asset spans two groups."""
         asset = data._roles.asset
         return asset is not None and bool(
             (data.pairs[self.group].groupby(data.pairs[asset], observed=True).nunique() == 1).all()
@@ -240,6 +281,7 @@ class MixedHazard(HazardRegression):
         known = pd.Index(self.groups).get_indexer(names)
         population = (np.array(names) == POPULATION) & (known < 0)
         new = (known < 0) & ~population & (np.array(names) != self.typical[self.group])
+        unbounded = new | pd.Index(names).isin(self.unmoved)
 
         def process(draws: xr.Dataset, rng: np.random.Generator) -> Process:
             phi = draws["phi"].values.reshape(draws.sizes["sample"], -1)
@@ -252,6 +294,6 @@ class MixedHazard(HazardRegression):
                 frailty[:, k] = np.random.default_rng(seed).gamma(phi, 1 / phi)
             logs = self.regression.log_hazards(draws, x) + np.log(frailty.clip(1e-100))[:, places]
             given = ConstantHazards(exp_hazards(logs), assets.rating)
-            return MixedHazards(given, phi, population[places], new[places])
+            return MixedHazards(given, phi, population[places], unbounded[places])
 
         return process

@@ -95,13 +95,26 @@ def scalar(name: str, prior: Prior) -> Tensor:
 def check_positive(name: str, priors: Iterable[Prior]) -> None:
     """Raise if a prior gives weight to negative values."""
     for prior in set(priors):
-        logp = pm.logp(_distribution(prior).dist(**prior.parameters), -1e-9, warn_rvs=False)
-        with np.errstate(all="ignore"):
-            if logp.eval(mode=INTERPRETED) > -np.inf:
-                raise WearlineError(
-                    f"priors[{name!r}] must allow positive values only, as LogNormal and Gamma "
-                    f"do, and {prior} does not."
-                )
+        if _allows(prior, -1e-9):
+            raise WearlineError(
+                f"priors[{name!r}] must allow positive values only, as LogNormal and Gamma "
+                f"do, and {prior} does not."
+            )
+
+
+def check_within(name: str, prior: Prior, lower: float, upper: float) -> None:
+    """Raise if a prior gives weight beyond an interval."""
+    if _allows(prior, lower - 1e-9) or _allows(prior, upper + 1e-9):
+        raise WearlineError(
+            f"priors[{name!r}] must keep between {lower} and {upper}, as Beta, Uniform and "
+            f"TruncatedNormal can, and {prior} does not."
+        )
+
+
+def _allows(prior: Prior, value: float) -> bool:
+    logp = pm.logp(_distribution(prior).dist(**prior.parameters), value, warn_rvs=False)
+    with np.errstate(all="ignore"):
+        return bool((logp.eval(mode=INTERPRETED) > -np.inf).any())
 
 
 def _variable(name: str, priors: Sequence[Prior], dim: str, scale: Floats | None) -> Tensor:

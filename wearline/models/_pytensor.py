@@ -1,11 +1,10 @@
 """All that differs between PyTensor 2 and 3, and the one Op through which kernels enter graphs."""
 
 import hashlib
-from functools import cache
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.compile import Mode
@@ -13,7 +12,7 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import basic as numba_dispatch
 
-import wearline.kernels
+from wearline.kernels._address import by_address
 
 Tensor = Any
 
@@ -92,23 +91,23 @@ class KernelOp(Op):
         L_op = _pullback
 
 
-@cache
-def _kernel_version() -> int:
-    """A digest of the kernels, so that PyTensor's cache never serves an outdated one."""
-    sources = [Path(__file__), *sorted(Path(wearline.kernels.__file__).parent.glob("*.py"))]
-    return int(hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest(), 16)
-
-
 @numba_dispatch.register_funcify_default_op_cache_key(KernelOp)
 def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, int]:
-    # numba needs the arity spelt out. Every kernel takes contiguous arrays.
+    kinds = tuple(
+        numba.types.Array(numba.from_dtype(np.dtype(x.dtype)), x.ndim, "C") for x in node.inputs
+    )
+    call, symbol = by_address(op.function, kinds)
+    # numba needs the arity spelt out.
     inputs = [f"x{k}" for k in range(len(node.inputs))]
+    arrays = "".join(f"np.ascontiguousarray({x}), " for x in inputs)
     gradients = ", ".join(f"result[{k + 1}]" for k in range(op.gradients))
     source = (
         f"def kernel_op({', '.join(inputs)}):\n"
-        f"    result = kernel({', '.join(f'np.ascontiguousarray({x})' for x in inputs)})\n"
+        f"    result = call(({arrays}))\n"
         f"    return np.asarray(result[0]), {gradients}\n"
     )
-    scope = {"kernel": op.function, "np": np}
-    function = numba_dispatch.compile_numba_function_src(source, "kernel_op", scope)
-    return numba_dispatch.numba_njit(function), _kernel_version()
+    function = numba_dispatch.compile_numba_function_src(
+        source, "kernel_op", {"call": call, "np": np}
+    )
+    version = int(hashlib.sha256((source + symbol).encode()).hexdigest(), 16)
+    return numba_dispatch.numba_njit(function), version

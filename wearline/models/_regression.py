@@ -13,7 +13,7 @@ import xarray as xr
 
 from wearline.core._errors import DataError, DataWarning, WearlineError, counted, warn
 from wearline.core._prior import Prior
-from wearline.core._protocols import Floats, Integers, Method
+from wearline.core._protocols import Floats, Integers, Method, Point
 from wearline.core._scale import Scale
 from wearline.data._design import Design, unusable_rows
 from wearline.data._formula import parse
@@ -56,6 +56,13 @@ def set_aside(data: Inspections, drop: Any, reason: str, detail: str) -> Inspect
         DataWarning,
     )
     return data._without(drop, reason, f"{detail} at the earlier inspection")
+
+
+def coefficients_at(point: Point, prefix: str = "") -> tuple[Floats, Floats]:
+    """The values of what `Regression.coefficients` returns."""
+    if f"{prefix}beta" not in point:
+        return np.array(point[f"{prefix}intercept"]), np.zeros(0)
+    return np.array(point[f"{prefix}centred_intercept"]), np.array(point[f"{prefix}beta"])
 
 
 @dataclass(frozen=True)
@@ -187,23 +194,23 @@ class Regression:
         x = self.centred(data.pairs)
         return tile_rows(data._start, data._end, data._interval, x, data._weight)
 
-    def coefficients(self) -> tuple[Tensor, Tensor]:
+    def coefficients(self, prefix: str = "") -> tuple[Tensor, Tensor]:
         """Add the variables to the model in context. Returns the centred intercept, and beta."""
-        model = pm.modelcontext(None)
-        model.add_coord("rating", self.scale.labels[:-1])
-        if not self.effects:
-            at_typical = at_centre = _priors.vector("intercept", self.intercept_priors, "rating")
-            beta = pt.as_tensor(np.zeros(0))
-        else:
-            model.add_coord("effect", [effect.label for effect in self.effects])
-            at_centre = _priors.vector("centred_intercept", self.intercept_priors, "rating")
-            beta = _priors.vector("beta", self.effect_priors, "effect", self.effect_spread)
+        model, rating, effect = pm.modelcontext(None), f"{prefix}rating", f"{prefix}effect"
+        model.add_coord(rating, self.scale.labels[:-1])
+        name = f"{prefix}centred_intercept" if self.effects else f"{prefix}intercept"
+        at_typical = at_centre = _priors.vector(name, self.intercept_priors, rating)
+        beta = pt.as_tensor(np.zeros(0))
+        if self.effects:
+            model.add_coord(effect, [each.label for each in self.effects])
+            beta = _priors.vector(f"{prefix}beta", self.effect_priors, effect, self.effect_spread)
             slopes = self._slopes(beta)
             at_zero = at_centre - (slopes * np.array(self.centre)[:, None]).sum(axis=0)
-            pm.Deterministic("intercept", at_zero, dims="rating")
+            pm.Deterministic(f"{prefix}intercept", at_zero, dims=rating)
             typical = self.centred(pd.DataFrame([self.design.typical]))
             at_typical = at_centre + (slopes * typical.T).sum(axis=0)
-        pm.Deterministic("life", pm.Deterministic("stay", pt.exp(-at_typical), dims="rating").sum())
+        stay = pm.Deterministic(f"{prefix}stay", pt.exp(-at_typical), dims=rating)
+        pm.Deterministic(f"{prefix}life", stay.sum())
         return at_centre, beta
 
     def _slopes(self, beta: Tensor) -> Tensor:

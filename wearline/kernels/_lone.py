@@ -1,0 +1,143 @@
+"""Groups of a single pair, whose gamma frailty integrates through the series term by term.
+
+With ``m`` the largest of a move's ``n + 1`` rates, term ``r`` is the weight of a
+Gamma(φ + n + r, φ + m) law in the frailty's conditional law. The terms fall off geometrically, not
+factorially, so they are streamed until they stop counting.
+"""
+
+import math
+
+import numpy as np
+
+from wearline.kernels import _lanes as lanes
+from wearline.kernels._lanes import WIDTH, Lanes, inlined, kernel, load, store
+from wearline.kernels._regression import (
+    Integers,
+    add_scores,
+    predict,
+    start_sums,
+    tile_weight,
+    totals,
+)
+from wearline.kernels._series import MAX_RATINGS, NODE, RATE, Floats
+
+_RATIO, _TERM, _REPEATED, _SPENT, _ROWS = (RATE + k * MAX_RATINGS for k in range(1, 6))
+# Some 400,000 terms. A pair with (φ + least rate) / (φ + m) below this has a NaN density.
+_LEAST_DECAY = 1e-4
+
+
+@inlined
+def _start(work: Floats, steps: int, absorbed: bool, phi: float) -> tuple[Lanes, Lanes]:
+    """The rates and the series' first term. Returns φ + m, and the sum of the moves' log rates."""
+    low, high, log_rates = lanes.full(np.inf), lanes.full(0.0), lanes.full(0.0)
+    for k in range(steps + 1):
+        u = lanes.full(0.0) if absorbed and k == steps else lanes.exp(load(work, NODE + k))
+        store(work, RATE + k, u)
+        low, high = lanes.minimum(u, low), lanes.maximum(u, high)
+        if k < steps:
+            log_rates = log_rates + load(work, NODE + k)
+    per_rate = lanes.if_less(phi + low, _LEAST_DECAY * (phi + high), np.nan, 1.0 / (phi + high))
+    for k in range(steps + 1):
+        store(work, _RATIO + k, (high - load(work, RATE + k)) * per_rate)
+        store(work, _TERM + k, lanes.full(1.0))
+    return phi + high, log_rates
+
+
+@inlined
+def _next_term(work: Floats, steps: int, growth: float) -> Lanes:
+    term = lanes.full(0.0)
+    for k in range(steps + 1):
+        term = term + growth * load(work, _RATIO + k) * load(work, _TERM + k)
+        store(work, _TERM + k, term)
+    return term
+
+
+@inlined
+def _sum(work: Floats, steps: int, phi: float, gradient: bool) -> tuple[Lanes, Lanes]:
+    """The series, and the mean under its terms of ψ(φ + n + r) - ψ(φ + n)."""
+    series, digammas, digamma = lanes.full(1.0), lanes.full(0.0), 0.0
+    term, shape = series, float(steps)
+    for k in range(steps + 1):
+        store(work, _REPEATED + k, lanes.full(0.0))
+        store(work, _SPENT + k, lanes.full(0.0))
+    while True:
+        for _ in range(4):
+            growth = (phi + shape) / (shape + 1)
+            # Repeating a node gives the expected time in its rating, as in the plain series.
+            for k in range(steps + 1 if gradient else 0):
+                repeated = growth * (term + load(work, _RATIO + k) * load(work, _REPEATED + k))
+                store(work, _REPEATED + k, repeated)
+                store(work, _SPENT + k, load(work, _SPENT + k) + repeated)
+            digamma, shape = digamma + 1 / (phi + shape), shape + 1
+            term = _next_term(work, steps, growth)
+            series, digammas = series + term, digammas + digamma * term
+        if not lanes.largest(term - 1e-14 * series) > 0:
+            return series, digammas / series
+
+
+@inlined
+def _tile(work: Floats, steps: int, absorbed: bool, phi: float) -> tuple[Lanes, Lanes, Lanes]:
+    """As `tile_logp`; also the gradient by φ, and the frailty's conditional mean."""
+    rate, logp = _start(work, steps, absorbed, phi)
+    series, by_phi = _sum(work, steps, phi, True)
+    for k in range(steps):
+        logp, by_phi = logp + math.log((1 + k / phi) / (k + 1)), by_phi + 1 / (phi + k)
+    score, inverse = lanes.full(0.0), 1.0 / (series * rate)
+    for k in range(steps + 1):
+        own = (k < steps) - load(work, RATE + k) * load(work, _SPENT + k) * inverse
+        store(work, NODE + k, own)
+        score = score + own
+    log_ratio = lanes.log(rate / phi)
+    logp = logp + lanes.log(series) - (phi + steps) * log_ratio + 0.0 * series  # keeps a NaN
+    return logp, by_phi - log_ratio - score / phi, 1.0 + score / phi
+
+
+@kernel
+def lone_logp(
+    intercept: Floats, beta: Floats, phi: Floats, slots: Integers, moves: Integers, values: Floats
+) -> tuple[float, Floats, Floats, Floats, Floats]:
+    """The log-likelihood and its gradients; then each row's own, and its frailty's mean."""
+    worst, sums = len(intercept), start_sums(intercept, beta, slots, values)
+    work, total, by_phi = lanes.zeros(_ROWS), lanes.full(0.0), lanes.full(0.0)
+    rows = np.empty((2, len(moves), WIDTH))
+    for tile in range(len(moves)):
+        start, end = moves[tile, 0], moves[tile, 1]
+        passed, weight = min(end + 1, worst) - start, tile_weight(values, tile)
+        predict(work, intercept, beta, slots, values, tile, start, passed)
+        logp, slope, mean = _tile(work, end - start, end == worst, phi[0])
+        total, by_phi = total + weight * logp, by_phi + weight * slope
+        add_scores(sums, work, weight, slots, values, tile, start, passed)
+        store(rows, tile, logp)
+        store(rows, len(moves) + tile, mean)
+    gradient = totals(sums)
+    result = lanes.total(total)
+    return result, gradient[:worst], gradient[worst:], np.full(1, lanes.total(by_phi)), rows
+
+
+@kernel
+def lone_laws(
+    intercept: Floats,
+    beta: Floats,
+    phi: float,
+    uniform: Floats,
+    slots: Integers,
+    moves: Integers,
+    values: Floats,
+) -> tuple[Floats, Floats]:
+    """The shape and rate of the gamma law that ``uniform`` picks for each row's frailty."""
+    worst, work = len(intercept), lanes.zeros(_ROWS)
+    shapes, rates = np.empty(uniform.shape), np.empty(uniform.shape)
+    for tile in range(len(moves)):
+        start, end = moves[tile, 0], moves[tile, 1]
+        steps = end - start
+        predict(work, intercept, beta, slots, values, tile, start, min(end + 1, worst) - start)
+        store(rates, tile, _start(work, steps, end == worst, phi)[0])
+        left = load(uniform, tile) * (1 - 1e-12) * _sum(work, steps, phi, False)[0] - 1.0
+        for k in range(steps + 1):
+            store(work, _TERM + k, lanes.full(1.0))
+        shape, count = lanes.full(phi + steps), float(steps)
+        while lanes.largest(left) > 0:
+            shape = lanes.if_less(0.0, left, shape + 1.0, shape)
+            left, count = left - _next_term(work, steps, (phi + count) / (count + 1)), count + 1
+        store(shapes, tile, shape)
+    return shapes, rates

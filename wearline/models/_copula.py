@@ -1,0 +1,270 @@
+"""Two mixed hazard models of the same groups, with their frailties joined by a copula."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, Self, TypeAlias
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from wearline.core._errors import DataError, WearlineError, check_choice, counted, listing
+from wearline.core._prior import Prior
+from wearline.core._protocols import FitLike, Floats, Method, Point, Twin
+from wearline.data._inspections import Inspections
+from wearline.kernels._copulas import FAMILIES
+from wearline.models import _priors
+from wearline.models._attach import attach, recipe_of
+from wearline.models._frailties import draw_back
+from wearline.models._linked_frailties import FittedSide, LinkedFrailties
+from wearline.models._linked_gamma import linked_gamma, normal_scores, tail_dependence
+from wearline.models._mixed import MixedHazard, describe_mixed
+from wearline.models._pytensor import Tensor
+
+SIDES = ("first", "second")
+Side: TypeAlias = Inspections | pm.Model | FitLike
+Sides = Mapping[str, Inspections]
+
+_TAILS = {"gumbel": "upper tail", "clayton": "lower tail", "gaussian": "either tail"}
+
+
+def copula_hazard(
+    first: Side,
+    second: Side,
+    *,
+    group: str,
+    copula: Literal["gumbel", "clayton", "gaussian"] = "gumbel",
+    priors: Mapping[str, Prior] | None = None,
+) -> pm.Model:
+    """Two kinds of inspection of the same groups, whose gamma frailties a copula joins.
+
+    Parameters
+    ----------
+    first, second
+        Each is a `mixed_hazard` model, which brings its own data, scale, formula and priors; or
+        data from a reader, for the formula ``"~ 1"``. One of them may be a `Fit` of
+        `mixed_hazard`: its frailties are then held at their means, for the two-step fit.
+    group
+        The column that names each pair's group, on both sides. A group may be on one side only.
+    copula
+        Gumbel's ties the fast groups most closely, and Clayton's the slow ones. Only the Gaussian
+        allows negative dependence.
+    priors
+        For ``"tau"``. The default is uniform over the family's range.
+
+    Returns
+    -------
+    A model with Kendall's ``tau``, ``tail_dependence``, ``frailty`` (group, side), and each side's
+    variables under a prefix, as in ``first_phi``. Forecast from `Fit.side`.
+    """
+    check_choice("copula", copula, FAMILIES)
+    least = -1 if copula == "gaussian" else 0
+    default = Prior("Uniform", lower=least, upper=1)
+    tau = _priors.check_priors(priors, ["tau"]).get("tau", default)
+    _priors.check_within("tau", tau, least, 1)
+
+    sides, data, held = {}, {}, {}
+    for name, side in zip(SIDES, (first, second), strict=True):
+        sides[name], data[name] = _describe_side(name, side, group)
+        if hasattr(side, "posterior"):
+            held[name] = side.posterior.mean(["chain", "draw"])
+    if len(held) == 2:
+        raise WearlineError("Both sides are fits, so nothing is left to fit. Give one as a model.")
+    one, two = (set(side.groups) for side in sides.values())
+    if not one & two:
+        raise DataError(
+            f"No group is on both sides, so nothing links them: {group!r} holds "
+            f"{listing(sorted(one), 3)} on the first and {listing(sorted(two), 3)} on the second. "
+            "Spell the groups alike."
+        )
+    groups = tuple(sorted(one | two))
+    for name, own, other in zip(SIDES, (one, two), (two, one), strict=True):
+        note = (
+            f"{counted(len(one & two), 'group')} on both sides, {len(own - other):,} on this side "
+            f"only, and {len(other - own):,} on the other only."
+        )
+        data[name] = data[name]._noting(note)
+
+    fixed = None
+    for name, means in held.items():
+        if means["frailty"].isnull().any():
+            raise WearlineError(f"The {name} side's fit has no frailties. fit.diagnose() says why.")
+        values = means["frailty"].reindex(group=list(groups)).values
+        listed = tuple(None if np.isnan(x) else float(x) for x in values)
+        fixed = Held(name, float(means["phi"]), listed)
+        del sides[name], data[name]
+    fitted = {
+        name: replace(
+            side, groups=groups, unmoved=(*side.unmoved, *sorted({*groups} - {*side.groups}))
+        )
+        for name, side in sides.items()
+    }
+    return attach(CopulaHazard(copula, tau, fitted, fixed), data)
+
+
+def _describe_side(name: str, side: Any, group: str) -> tuple[MixedHazard, Inspections]:
+    if isinstance(side, Inspections):
+        return describe_mixed(side, "~ 1", group, False, None, "each")
+    description: Any
+    data: Any
+    recipe = recipe_of(side) if isinstance(side, pm.Model) else None
+    if recipe is not None and recipe.matches(side):
+        description, data = recipe.description, recipe.data
+    else:
+        description, data = getattr(side, "_description", None), getattr(side, "data", None)
+    if not isinstance(description, MixedHazard) or description.per_rating:
+        raise WearlineError(
+            f"{name} must be data from a reader, an unedited model from mixed_hazard with one "
+            "frailty a group, or a fit of such a model."
+        )
+    if description.group.casefold() != group.casefold():
+        raise WearlineError(f"{name} is grouped by {description.group!r}, not by {group!r}.")
+    return description, data
+
+
+@dataclass(frozen=True)
+class Held:
+    """The side that a two-step fit takes as known. A group that it did not see has None."""
+
+    name: str
+    phi: float
+    frailties: tuple[float | None, ...]
+
+
+@dataclass(frozen=True)
+class CopulaHazard:
+    """The description of `copula_hazard`'s models. Each side lists the groups of both."""
+
+    kind: ClassVar[str] = "copula_hazard"
+    copula: str
+    tau_prior: Prior
+    sides: Mapping[str, MixedHazard]
+    held: Held | None
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """What a summary shows."""
+        own = {"tau": "Kendall's τ", "tail_dependence": f"probability, {_TAILS[self.copula]}"}
+        return own | {
+            f"{name}_{x}": unit
+            for name, side in self.sides.items()
+            for x, unit in side.units.items()
+        }
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """The prior of each parameter."""
+        return {"tau": self.tau_prior} | {
+            f"{name}_{x}": p for name, side in self.sides.items() for x, p in side.priors.items()
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain values."""
+        return {
+            "copula": self.copula,
+            "tau_prior": _priors.to_json([self.tau_prior]),
+            "sides": {name: side.to_json() for name, side in self.sides.items()},
+            "held": self.held and vars(self.held),
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        """The reverse of `to_json`."""
+        sides = {name: MixedHazard.from_json(side) for name, side in stored["sides"].items()}
+        held = stored["held"]
+        held = held and Held(held["name"], held["phi"], tuple(held["frailties"]))
+        return cls(stored["copula"], _priors.from_json(stored["tau_prior"])[0], sides, held)
+
+    @property
+    def _groups(self) -> tuple[str, ...]:
+        return next(iter(self.sides.values())).groups
+
+    @property
+    def _given(self) -> Floats | None:
+        held = self.held
+        return None if held is None else normal_scores(np.array(held.frailties, float), held.phi)
+
+    def _unknowns(self) -> tuple[list[tuple[Tensor, Tensor, Tensor]], Tensor]:
+        tau = _priors.scalar("tau", self.tau_prior)
+        pm.Deterministic("tail_dependence", tail_dependence(self.copula, tau))
+        return [
+            (
+                *side.regression.coefficients(f"{name}_"),
+                _priors.scalar(f"{name}_phi", side.phi_priors[0])[None],
+            )
+            for name, side in self.sides.items()
+        ], tau
+
+    def build(self, data: Sides) -> pm.Model:
+        """The model with every frailty, and for each side an observed entry for each pair."""
+        with pm.Model(coords={"group": self._groups, "side": list(self.sides)}) as model:
+            unknowns, tau = self._unknowns()
+            phi = pt.concatenate([own[2] for own in unknowns])
+            logs = pt.log(linked_gamma(self.copula, phi, tau, self._given))
+            for k, (name, side) in enumerate(self.sides.items()):
+                log_hazards = side.regression.pair_log_hazards(*unknowns[k][:2], data[name])
+                own = logs[side.places(data[name]), k, None]
+                side.observe(data[name], log_hazards + own, f"{name}_")
+        return model
+
+    def twin(self, data: Sides, method: Method) -> Twin:
+        """NUTS moves the frailties on a standard scale. The other methods integrate them out."""
+        sides = [
+            FittedSide(side.frailties(data[name]), side.regression.effect_spread, f"{name}_")
+            for name, side in self.sides.items()
+        ]
+        linked = LinkedFrailties(self.copula, sides, self._given)
+        with pm.Model(check_bounds=False) as model:
+            pm.Potential("after", linked.logp(*self._unknowns(), sampled=method == "nuts"))
+
+        def one(point: Point, rng: np.random.Generator) -> Floats:
+            if method == "nuts":
+                return linked.from_standard(point)
+            if method == "mle":
+                return linked.conditional_mean(point)
+            return linked.conditional_draw(point, rng)
+
+        def restore(draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+            draws = draws.assign_coords(group=list(self._groups), side=list(self.sides))
+            return draw_back(draws, ("group", "side"), one, rng)
+
+        nested = all(side.nests_assets(data[name]) for name, side in self.sides.items())
+        clusters = linked.group_logp if method == "mle" and nested else None
+        return Twin(model, restore, clusters, hierarchical=method == "nuts")
+
+    def findings(self, data: Sides, posterior: xr.Dataset, method: Method) -> list[str]:
+        """Each side's, and a τ that has run to an end of its range."""
+        findings = [
+            f"On the {name} side: {finding}"
+            for name, side in self.sides.items()
+            for finding in side.findings(data[name], posterior, method)
+        ]
+        if posterior["tau"].isnull().any():
+            findings.append(
+                "τ has no peak inside its range. Either the sides are not positively related, "
+                "which only copula='gaussian' can show; or they move as one; or one side's "
+                "groups hardly differ. method='nuts' gives an interval."
+            )
+        return findings
+
+    def side(self, name: str, values: xr.Dataset) -> tuple[MixedHazard, xr.Dataset]:
+        """One side's description, and its variables under the names of `mixed_hazard`."""
+        if self.held is not None and name == self.held.name:
+            raise WearlineError(
+                f"The {name} side was held fixed. Use the fit that you gave for it."
+            )
+        check_choice("side", name, self.sides)
+        prefix = f"{name}_"
+        own = values[[x for x in values if str(x).startswith(prefix)]]
+        if "frailty" in values:
+            own["frailty"] = values["frailty"].sel(side=name, drop=True)
+        names = {x: str(x).removeprefix(prefix) for x in own.variables if str(x).startswith(prefix)}
+        return self.sides[name], own.rename(names)
+
+    def paired_frailties(self, posterior: xr.Dataset) -> xr.DataArray:
+        """Each group's mean frailty on both sides, as (group, side)."""
+        means = posterior["frailty"].mean(["chain", "draw"]).reindex(side=list(SIDES))
+        if self.held is not None:
+            means.loc[:, self.held.name] = np.array(self.held.frailties, float)
+        return means

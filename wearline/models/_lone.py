@@ -1,0 +1,42 @@
+"""The frailties of groups that have one pair each, which no method needs to sample."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wearline.core._protocols import Floats, Integers, Point
+from wearline.kernels._grouped import GroupedTiles
+from wearline.kernels._lone import lone_laws, lone_logp
+from wearline.models._regression import coefficients_at
+
+
+@dataclass(frozen=True)
+class LoneFrailties:
+    """Like `Frailties`, for tiles in which each group has one row."""
+
+    tiles: GroupedTiles
+
+    @cached_property
+    def _lanes(self) -> Integers:
+        """Each group's row. Its copies that fill a tile come later."""
+        return np.unique(self.tiles.groups, return_index=True)[1]
+
+    def _rows(self, point: Point) -> Floats:
+        found = lone_logp(*coefficients_at(point), np.atleast_1d(point["phi"]), *self.tiles[:3])
+        return found[4].reshape(2, -1)[:, self._lanes]
+
+    def group_logp(self, point: Point) -> Floats:
+        """Each group's log-likelihood, with its frailty integrated out."""
+        return self._rows(point)[0]
+
+    def conditional_mean(self, point: Point) -> Floats:
+        """Of each group's frailty, given the other parameters."""
+        return self._rows(point)[1]
+
+    def conditional_draw(self, point: Point, rng: np.random.Generator) -> Floats:
+        """An exact draw of each group's frailty."""
+        uniform = rng.random(self.tiles.groups.shape)
+        laws = lone_laws(*coefficients_at(point), float(point["phi"]), uniform, *self.tiles[:3])
+        shape, rate = (x.ravel()[self._lanes] for x in laws)
+        return (rng.standard_gamma(shape) / rate).clip(1e-300)

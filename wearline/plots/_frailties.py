@@ -1,0 +1,47 @@
+"""The frailties of two kinds of inspection, against each other."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+from wearline.core._errors import WearlineError
+from wearline.core._protocols import FitLike, Linked
+from wearline.plots._style import COLOURS, axes
+
+
+def paired_frailties(fit: FitLike, *, ax: Axes | None = None) -> Axes:
+    """Each group's mean frailty on one side of `copula_hazard` against that on the other.
+
+    Means are drawn towards each other by the copula, so they look more alike than τ says.
+    """
+    description = fit._description
+    if not isinstance(description, Linked):
+        raise WearlineError("paired_frailties takes a fit of copula_hazard.")
+    means = description.paired_frailties(fit.posterior)
+    both = np.ones(means.sizes["group"], bool)
+    for name, side in description.sides.items():
+        both &= np.isin(np.arange(len(both)), side.places(fit.data[name]))
+    known = means.notnull().all("side").values
+    ax = axes(ax)
+    opacity = float(np.clip(12 / np.sqrt(len(both)), 0.25, 0.9))
+    for chosen, marker, colour, text in (
+        (both & known, "o", COLOURS[0], "seen on both sides"),
+        (~both & known, "x", COLOURS[1], "seen on one, forecast on the other"),
+    ):
+        if chosen.any():
+            label = f"{chosen.sum():,} groups {text}"
+            ax.scatter(
+                *means.values[chosen].T, 14, colour, marker=marker, alpha=opacity, label=label
+            )
+    ax.set(xscale="log", yscale="log")
+    for axis, name, values in zip((ax.xaxis, ax.yaxis), means["side"].values, means.T, strict=True):
+        decades = float(np.log10(values.max() / values.min()))
+        steps = (1,) if decades > 3 else (1, 2, 5) if decades > 0.8 else np.arange(1, 10, 0.5)
+        axis.set_label_text(f"Mean frailty on the {name} side")
+        axis.set_major_locator(LogLocator(subs=list(steps)))
+        axis.set_major_formatter(FormatStrFormatter("%g"))
+        axis.set_minor_formatter(NullFormatter())
+    ax.set_title(f"Kendall's τ = {float(fit.posterior['tau'].mean()):.2f}", loc="left")
+    ax.grid(alpha=0.25)
+    ax.legend(frameon=False)
+    return ax

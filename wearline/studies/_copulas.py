@@ -1,0 +1,51 @@
+"""Which copula suits two kinds of inspection."""
+
+import pandas as pd
+
+from wearline.inference._fit import quiet_fit
+from wearline.kernels._copulas import FAMILIES
+from wearline.models._attach import attach, recipe_of
+from wearline.models._copula import Side, copula_hazard
+
+
+def compare_copulas(
+    first: Side, second: Side, *, group: str, progress: bool = True
+) -> pd.DataFrame:
+    """Fit each family of `copula_hazard` by maximum likelihood, and rank them by AIC.
+
+    The arguments are those of `copula_hazard`. Unrelated sides are a row too, ``"independent"``.
+
+    Returns
+    -------
+    For each family its ``log_likelihood``, ``aic``, ``delta_aic`` from the best, ``tau`` with its
+    standard error, ``tail_dependence``, and the ``findings`` of its fit.
+    """
+    rows = {}
+    for family in FAMILIES:
+        model = copula_hazard(first, second, group=group, copula=family)  # type: ignore[arg-type]
+        fit = quiet_fit(model, method="mle", progress=progress)
+        summary = fit.summary()
+        rows[family] = {
+            "log_likelihood": fit.max_log_likelihood,
+            "aic": fit.aic,
+            "tau": summary.loc["tau", "estimate"],
+            "tau_std_error": summary.loc["tau", "std_error"],
+            "tail_dependence": summary.loc["tail_dependence", "estimate"],
+            "findings": " ".join(fit.diagnose().findings),
+        }
+    recipe = recipe_of(model)
+    assert recipe is not None
+    apart = [
+        quiet_fit(attach(side, recipe.data[name]), method="mle", progress=progress)
+        for name, side in recipe.description.sides.items()  # type: ignore[attr-defined]
+    ]
+    rows["independent"] = {
+        "log_likelihood": sum(fit.max_log_likelihood for fit in apart),
+        "aic": sum(fit.aic for fit in apart),
+        "tau": 0.0,
+        "tail_dependence": 0.0,
+        "findings": " ".join(x for fit in apart for x in fit.diagnose().findings),
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("copula").sort_values("aic")
+    table.insert(2, "delta_aic", table["aic"] - table["aic"].min())
+    return table
