@@ -51,7 +51,7 @@ def side_by_side(rounds=15, seconds=0.2, **functions):
     return {name: float(np.median(each)) for name, each in times.items()}
 
 
-def gradient_of(model, method="nuts"):
+def gradient_of(model, method="nuts", at_mode=True):
     """One evaluation of the log density and gradient as `fit` makes it, at a plausible point."""
     from wearline.inference._density import Density
     from wearline.inference._mode import find_mode
@@ -60,7 +60,7 @@ def gradient_of(model, method="nuts"):
     recipe = recipe_of(model)
     twin = recipe.description.twin(recipe.data, method)
     density = Density(twin.model, reusable=True)
-    x = density.start if twin.hierarchical else find_mode(density).x
+    x = density.start if twin.hierarchical or not at_mode else find_mode(density).x
     return lambda: density(x)
 
 

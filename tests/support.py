@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import scipy.linalg
+from numpy.testing import assert_allclose
 
 import wearline as wl
 from wearline.inference._density import Density
@@ -76,3 +77,27 @@ def covers(fit, **truth):
         (abs(draws[name].mean(DRAWS) - value) < 3 * draws[name].std(DRAWS)).all()
         for name, value in truth.items()
     )
+
+
+def run(model, **options):
+    return wl.fit(model, seed=1, progress=False, **options)
+
+
+def likelihood_of(model):
+    recipe = recipe_of(model)
+    return recipe.description.likelihood(recipe.data)
+
+
+def check_densities(model, seed=0):
+    """The model and its twin agree in value and gradient. Returns the point, and its likelihood."""
+    _, density = twin_of(model, "nuts")
+    x = density.start + np.random.default_rng(seed).normal(0, 0.4, len(density.start))
+    assert_allclose(density(x)[1], slopes(density, x), rtol=1e-5, atol=1e-5)
+    cuts = zip(model.value_vars, density._slices, density._shapes, strict=True)
+    values = {value.name: x[cut].reshape(shape) for value, cut, shape in cuts}
+    outputs = [model.logp(), model.dlogp(), model.datalogp]
+    with np.errstate(all="ignore"):
+        found = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")(values)
+    assert_allclose(found[0], density(x)[0], atol=1e-8)
+    assert_allclose(found[1], density(x)[1], atol=1e-7)
+    return {name: value[0] for name, value in density.expand(x[None]).items()}, float(found[2])

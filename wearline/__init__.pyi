@@ -13,14 +13,18 @@ from .data._nbi import read_nbi as read_nbi
 from .data._readers import read_inspections as read_inspections
 from .data._readers import read_pairs as read_pairs
 from .data._readers import read_table as read_table
+from .data._repairs import read_repairs as read_repairs
 from .data._simulate import example_file as example_file
 from .data._simulate import simulate_inspections as simulate_inspections
 from .inference._fit import fit as fit
 from .inference._result import Fit as Fit
 from .inference._result import load as load
 from .models._copula import copula_hazard as copula_hazard
+from .models._dropout import dropout_hazard as dropout_hazard
 from .models._markov import markov_hazard as markov_hazard
+from .models._misrated import misrated_hazard as misrated_hazard
 from .models._mixed import mixed_hazard as mixed_hazard
+from .models._repair import repair_recovery as repair_recovery
 from .models._transition import Transition as Transition
 
 __version__: str

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import log_ndtr, logsumexp
 
 import wearline as wl
-from tests.support import DRAWS, covers, slopes, twin_of
+from tests.support import DRAWS, covers, run, slopes, twin_of
 from wearline.kernels import transition_logp
 from wearline.kernels._copulas import FAMILIES, partner
 from wearline.models._linked_gamma import copula_logp
@@ -54,10 +54,6 @@ def sides(family="gumbel", tau=0.5, groups=150, size=4):
 def only(data, keep):
     pairs = data.pairs[keep(data.pairs["site"].str[1:].astype(int))]
     return wl.read_pairs(pairs, scale=data.ratings, asset="asset")
-
-
-def run(model, **options):
-    return wl.fit(model, seed=1, progress=False, **options)
 
 
 def exact_log_density(family, v, w, tau):

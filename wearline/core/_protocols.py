@@ -4,7 +4,7 @@ An estimator is a `Description`. `fit` knows nothing else of it, and forecasts k
 `Deterioration` that some descriptions also are.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, Self, runtime_checkable
 
@@ -39,12 +39,15 @@ class Twin:
         The log-likelihood of each independent cluster at a point, for clustered standard errors.
     hierarchical
         Latent variables remain, so the mode says little about where the mass lies.
+    bounded
+        The variables whose estimate may lie at an end of their range, as a probability's may.
     """
 
     model: Model
     restore: Callable[[xr.Dataset, np.random.Generator], xr.Dataset] | None = None
     cluster_logp: Callable[[Point], Floats] | None = None
     hierarchical: bool = False
+    bounded: tuple[str, ...] = ()
 
 
 class Description(Protocol):
@@ -77,6 +80,31 @@ class Description(Protocol):
 
     def findings(self, data: Data, posterior: xr.Dataset, method: Method) -> list[str]:
         """What the data leave undetermined, in words, with what to do."""
+
+
+class Likelihood(Protocol):
+    """The law of some data's observed ratings, at one draw."""
+
+    @property
+    def entry(self) -> Integers:
+        """For each pair, the observed entry that holds it: itself, or its history."""
+
+    @property
+    def outcomes(self) -> Sequence[Any]:
+        """The labels of what may become of a pair: the ratings, and perhaps more."""
+
+    @property
+    def observed(self) -> tuple[Integers, Integers]:
+        """Each pair's first rating, and its outcome."""
+
+    def logp(self, point: Point) -> Floats:
+        """Of each entry, without its weight."""
+
+    def replicate(self, point: Point, rng: np.random.Generator) -> tuple[Integers, Integers]:
+        """A draw of what is `observed`."""
+
+    def as_data(self, start: Integers, outcome: Integers) -> Data:
+        """The data as they would be, had that been observed."""
 
 
 @dataclass(frozen=True)
@@ -142,6 +170,31 @@ class Deterioration(Protocol):
 
     def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
         """Check and prepare the assets once; the result takes draws along ``sample``."""
+
+
+@runtime_checkable
+class Repairable(Protocol):
+    """A `Deterioration` with a variable ``recovery`` (kind, before, restored)."""
+
+    @property
+    def kinds(self) -> Sequence[str]:
+        """Of repair."""
+
+    def uninformed(self, posterior: xr.Dataset) -> NDArray[np.bool_]:
+        """As (kind, before): the rows of the matrices that the data say little of."""
+
+    def repaired(
+        self, process: Process, draws: xr.Dataset, years: Floats, kinds: Integers
+    ) -> Process:
+        """The future with repairs of some ``kinds`` after ``years``, which is (asset, repair)."""
+
+
+@runtime_checkable
+class Hidden(Protocol):
+    """A description with true ratings that were not seen."""
+
+    def unseen(self, data: Data, posterior: xr.Dataset) -> pd.DataFrame:
+        """Their probabilities, averaged over the draws."""
 
 
 @runtime_checkable

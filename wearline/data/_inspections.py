@@ -9,11 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wearline.core._errors import DataError, suggest
 from wearline.core._protocols import Floats, Integers
-from wearline.core._scale import Label, Scale
+from wearline.core._scale import Label, Scale, label_key
 from wearline.data._report import Report, entries
+from wearline.data._table import find_column
 
 RESERVED = ("before", "after", "interval")
+IMPROVED = "improved rating"
+_FLAGS = dict.fromkeys(["true", "yes", "1.0"], True) | dict.fromkeys(["false", "no", "0.0"], False)
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,72 @@ class Inspections:
     def _weight(self) -> Floats:
         name = self._roles.weight
         return np.ones(len(self)) if name is None else self.pairs[name].to_numpy(float)
+
+    def _unused_name(self, name: str) -> str:
+        """A name for a new column."""
+        return (
+            name if find_column(name, self.pairs.columns) is None else self._unused_name(name + "_")
+        )
+
+    def _flags(self, name: str, option: str) -> NDArray[np.bool_]:
+        """A column of true and false."""
+        column = find_column(name, self.pairs.columns)
+        if column is None:
+            raise DataError(
+                f"{option}={name!r} is not a column. {suggest(name, self.pairs.columns)}"
+            )
+        cells = self.pairs[column].astype(object)
+        flags = cells.map({x: _FLAGS.get(label_key(x)) for x in cells.unique()})
+        if flags.isna().any():
+            raise DataError(
+                f"{option}={name!r} must hold true and false, yes and no, or 1 and 0, not "
+                f"{cells[flags.isna()].iloc[0]!r}. Correct those cells."
+            )
+        return flags.to_numpy(bool)
+
+    def _subset(self, keep: NDArray[np.bool_]) -> "Inspections":
+        """Some of the pairs. The report stays that of them all."""
+        return replace(self, pairs=self.pairs[keep].reset_index(drop=True), _rows=self._rows[keep])
+
+    def _with_ratings(self, start: Integers, end: Integers) -> "Inspections":
+        """The same pairs with other ratings, as a simulation makes them."""
+        ratings = {"before": self._scale.decode(start), "after": self._scale.decode(end)}
+        return replace(self, pairs=self.pairs.assign(**ratings))
+
+    def _with_improved(self, chosen: NDArray[np.bool_]) -> "Inspections":
+        """The data with some improved pairs among the others, for a model that takes them."""
+        if not chosen.any():
+            return self
+        listed = self.report._entries
+        taken = listed.index[listed["reason"] == IMPROVED][chosen]
+        # The report knows only the later row. The earlier one is most often the row above.
+        rows = listed["row"][taken].to_numpy()[:, None] - [self._roles.time is not None, 0]
+        pairs = pd.concat([self.pairs, self.improved[chosen]], ignore_index=True)
+        if self._roles.time is not None:
+            pairs = pairs.sort_values([self._roles.asset, self._roles.time], kind="stable")
+        moves = (self._scale.encode(pairs[name]) for name in ("before", "after"))
+        report = replace(
+            self.report,
+            rows_used=self.report.rows_used + len(taken),
+            transitions=count_transitions(next(moves), next(moves), self._scale),
+            _entries=listed.drop(taken).reset_index(drop=True),
+        )
+        return replace(
+            self,
+            pairs=pairs.reset_index(drop=True),
+            improved=self.improved[~chosen].reset_index(drop=True),
+            report=report,
+            _rows=np.vstack([self._rows, rows])[pairs.index],
+        )
+
+    def _setting_improved_aside(self, drop: NDArray[np.bool_]) -> "Inspections":
+        """The reverse of `_with_improved`."""
+        if not drop.any():
+            return self
+        moved = self.pairs[drop]
+        detail = [f"from {a} to {b}" for a, b in zip(moved["before"], moved["after"], strict=True)]
+        improved = pd.concat([self.improved, moved], ignore_index=True)
+        return replace(self._without(drop, IMPROVED, detail), improved=improved)
 
     def _noting(self, *notes: str) -> "Inspections":
         """The same data with more lines in the report."""

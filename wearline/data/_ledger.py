@@ -11,7 +11,7 @@ from wearline.core._errors import DataWarning, warn
 from wearline.core._protocols import Floats, Integers
 from wearline.core._scale import Scale
 from wearline.data._cells import covariate, ids
-from wearline.data._inspections import RESERVED, Inspections, Roles, count_transitions
+from wearline.data._inspections import IMPROVED, RESERVED, Inspections, Roles, count_transitions
 from wearline.data._report import Report, entries
 from wearline.data._table import Table
 from wearline.data._threads import each_column
@@ -92,7 +92,7 @@ class Ledger:
         start, end, interval = moves
         kept = end >= start
         detail = phrase("from {} to {}", start[~kept], end[~kept], scale)
-        self.set_aside(second[~kept], "improved rating", detail)
+        self.set_aside(second[~kept], IMPROVED, detail)
 
         def frame(chosen: Mask) -> pd.DataFrame:
             years, rest = _chosen(interval, chosen), take(columns, _chosen(first, chosen))

@@ -12,7 +12,7 @@ from wearline.core._protocols import Integers
 from wearline.data._table import Origin
 
 
-def entries(rows: Integers, reason: str, detail: Any = "", asset: Any = None) -> pd.DataFrame:
+def entries(rows: Integers, reason: Any, detail: Any = "", asset: Any = None) -> pd.DataFrame:
     """Lines for a report. ``detail`` and ``asset`` are one value, or one for each row."""
     frame = pd.DataFrame({"row": rows, "reason": reason, "asset": asset, "detail": detail})
     return frame.astype({"reason": "string", "asset": "string", "detail": "string"})
@@ -62,6 +62,19 @@ class Report:
             rows_used=self.rows_used - len(more),
             transitions=transitions,
             _entries=pd.concat([self._entries, more], ignore_index=True),
+        )
+
+    def _beside(self, origin: Origin, used: int, unused: pd.DataFrame, last: int) -> "Report":
+        """With the rows of a further file. ``last`` is the highest row in use so far."""
+        offset = int(max(last, self._entries["row"].to_numpy().max(initial=0))) + 1
+        names, offsets = self._origin.names + origin.names, (*self._origin.offsets, offset)
+        unused = unused.assign(row=unused["row"] + offset)
+        return replace(
+            self,
+            rows_read=self.rows_read + used + len(unused),
+            rows_used=self.rows_used + used,
+            _origin=replace(self._origin, names=names, offsets=offsets),
+            _entries=pd.concat([self._entries, unused], ignore_index=True),
         )
 
     def _headline(self) -> str:

@@ -40,6 +40,7 @@ def estimate_table(
             reach = ndtri((1 + level) / 2) * table["std_error"]
             lower, upper = interval_names(level)
             table[lower], table[upper] = table["estimate"] - reach, table["estimate"] + reach
-    if table["estimate"].isna().any():
-        table["note"] = np.where(table["estimate"].isna(), "not estimable", "")
+    if table["std_error"].isna().any():
+        missing = [table["estimate"].isna(), table["std_error"].isna()]
+        table["note"] = np.select(missing, ["not estimable", "at its bound"], "")
     return table

@@ -13,6 +13,9 @@ start
 origin
     With ``"latest"``: the calendar year from which ``years`` count. Left out, they count from
     each asset's own latest inspection.
+repairs
+    After `repair_recovery`: the years and kinds of repairs that every asset gets, as
+    ``{5: "overlay"}`` or a list of such pairs. Left out, there are none.
 draws
     Use about this many evenly spaced draws, to save time and memory.
 """
@@ -20,6 +23,7 @@ draws
 from wearline.forecast._condition import condition, simulate, transition_matrix
 from wearline.forecast._groups import rank_groups, treatment_effect
 from wearline.forecast._life import expected_life, hazards, life_distribution
+from wearline.forecast._repairs import repair_gains, unseen_ratings
 
 __all__ = [
     "condition",
@@ -27,7 +31,9 @@ __all__ = [
     "hazards",
     "life_distribution",
     "rank_groups",
+    "repair_gains",
     "simulate",
     "transition_matrix",
     "treatment_effect",
+    "unseen_ratings",
 ]

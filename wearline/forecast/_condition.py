@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from wearline.core._errors import WearlineError, check_choice, check_count
 from wearline.core._protocols import FitLike, Floats, Process
 from wearline.forecast._assets import Covariates, Fleet, Start
+from wearline.forecast._repairs import Schedule, read_schedule
 from wearline.forecast._request import Request
 from wearline.kernels._advance import count_ratings
 
@@ -46,10 +47,11 @@ def condition(
     at: Covariates | None = None,
     start: Start | None = None,
     origin: float | None = None,
+    repairs: Schedule | None = None,
     average: Literal["asset", "draw"] | None = None,
     draws: int | None = None,
 ) -> xr.DataArray:
-    """The probability of each rating after some years without repair.
+    """The probability of each rating after some years.
 
     Parameters
     ----------
@@ -57,7 +59,7 @@ def condition(
         A fitted deterioration model.
     years
         A number, or a list, which adds the dimension ``year``.
-    at, start, origin, draws
+    at, start, origin, repairs, draws
         As `wearline.forecast` describes. The default is the typical asset, from new.
     average
         ``"asset"`` gives the fleet's shares for each draw, and ``"draw"`` each asset's
@@ -66,6 +68,7 @@ def condition(
     check_choice("average", average, [None, "asset", "draw"])
     times = _times(years)
     request = Request.make(fit, at, start, draws, origin)
+    request = replace(request, repairs=read_schedule(fit, repairs))
     labels = request.model.scale.labels
     shape = (times.size, len(labels))
     if average is None:
@@ -99,6 +102,7 @@ def simulate(
     at: Covariates | None = None,
     start: Start | None = None,
     origin: float | None = None,
+    repairs: Schedule | None = None,
     by_asset: bool = False,
     draws: int | None = None,
     seed: int | None = None,
@@ -113,7 +117,7 @@ def simulate(
         A fitted deterioration model.
     years
         A number, or an ascending list, which adds the dimension ``year``.
-    at, start, origin
+    at, start, origin, repairs
         As `wearline.forecast` describes. With neither ``at`` nor ``start``, the fleet is the
         data's own, as last inspected. A row of weight w stands for w assets.
     by_asset
@@ -131,6 +135,7 @@ def simulate(
         check_count("seed", seed, least=0)
     start = "latest" if at is None and start is None else start
     request = Request.make(fit, at, start, draws, origin, seed)
+    request = replace(request, repairs=read_schedule(fit, repairs))
     wanted = draws or (1000 if request.plug_in else 0)
     if wanted > request.samples:
         each = -(-wanted // request.posterior.sizes["chain"])

@@ -3,14 +3,22 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import prod
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import xarray as xr
 
 from wearline.core._draws import thinned
 from wearline.core._errors import FitWarning, WearlineError, warn
-from wearline.core._protocols import Deterioration, FitLike, Floats, Linked, Process
+from wearline.core._protocols import (
+    Deterioration,
+    FitLike,
+    Floats,
+    Integers,
+    Linked,
+    Process,
+    Repairable,
+)
 from wearline.forecast._assets import Covariates, Fleet, Start, choose_fleet
 
 _CHUNK_VALUES = 2**21
@@ -44,6 +52,7 @@ class Request:
     fleet: Fleet
     plug_in: bool
     rng: np.random.Generator
+    repairs: tuple[Floats, Integers] | None = None  # their years, and their kinds
 
     @classmethod
     def make(
@@ -80,7 +89,15 @@ class Request:
             future = self.model.future(assets)
             step = max(1, int(_CHUNK_VALUES / len(assets) / max(width, len(self.model.scale))))
             for draws in (slice(k, k + step) for k in range(0, self.samples, step)):
-                yield draws, rows, future(flat.isel(sample=draws), self.rng)
+                chosen = flat.isel(sample=draws)
+                process = future(chosen, self.rng)
+                if self.repairs is not None:
+                    years, model = (
+                        fleet.lag[rows, None] + self.repairs[0],
+                        cast(Repairable, self.model),
+                    )
+                    process = model.repaired(process, chosen, years, self.repairs[1])
+                yield draws, rows, process
 
     def allocate(self, *shape: int, dtype: Any = float, hint: str = "") -> Any:
         """Zeros for a result, unless it is too large to be meant."""

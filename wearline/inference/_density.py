@@ -1,5 +1,6 @@
 """A model as a compiled function of one flat, unconstrained vector. Every method runs on this."""
 
+import warnings
 from ctypes import CFUNCTYPE, c_int64, c_void_p
 from itertools import accumulate, pairwise
 from math import prod
@@ -99,7 +100,10 @@ class Density:
             arrays |= {root: root.data for root in roots if _is_data(root)}
         inputs = {root: root.type() for root in arrays}
         logp = rewrite_pregrad(graph_replace(logp, inputs))
-        with model:
+        with model, warnings.catch_warnings():
+            # With no C compiler PyTensor fuses 32 operands at most, and says so. A second loop
+            # over the parameters costs nothing.
+            warnings.filterwarnings("ignore", "Loop fusion failed", UserWarning)
             function = pm.pytensorf.compile(
                 [*model.value_vars, weight, *inputs.values()],
                 [logp, *pt.grad(logp, model.value_vars, disconnected_inputs="ignore")],

@@ -58,8 +58,13 @@ def run_mle(job: Job) -> Outcome:
             for name in estimate:
                 share = (loose[name] ** 2).sum(axis=0) / (overall[name] ** 2).sum(axis=0)
                 lost = (share > 1e-6) | ~np.isfinite(estimate[name])
+                unsure = lost
+                if name in job.twin.bounded:
+                    # At its bound a value has stopped moving. It stands, but has no error.
+                    lost = lost & ~((loose[name] ** 2).sum(axis=0) < 1e-8)
+                    unsure = lost | (unsure & ~(errors[name][0] > 1e-5))
                 estimate[name] = np.where(lost, np.nan, estimate[name])
-                errors[name] = np.where(lost, np.nan, errors[name])
+                errors[name] = np.where(unsure, np.nan, errors[name])
 
     posterior = density.labelled({k: x[None] for k, x in estimate.items()}, chain=[0], draw=[0])
     missing = [

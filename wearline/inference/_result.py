@@ -105,8 +105,12 @@ class Fit:
         units = self._units
         if self.method == "mle":
             errors = to_groups(self.idata)["standard_error"]
-            return estimate_table(self.posterior, errors, units, level)
-        table = posterior_table(self.posterior, units, level)
+            table = estimate_table(self.posterior, errors, units, level)
+        else:
+            table = posterior_table(self.posterior, units, level)
+        # Entries of a matrix that its structure holds at 0 or 1 are no parameters.
+        spread = table["std_error" if self.method == "mle" else "sd"]
+        table = table[~((table["unit"] == "probability") & (spread == 0))]
         return table if self._convergence is None else table.join(self._convergence)
 
     def diagnose(self) -> Diagnosis:

@@ -106,3 +106,19 @@ def count_ratings(ratings: NDArray[np.int8], weight: Floats, size: int) -> Float
             for time in range(times):
                 counts[draw, time, ratings[draw, path, time]] += weight[path]
     return counts
+
+
+@kernel
+def draw_ends(
+    rates: Floats, start: NDArray[np.int64], rng: np.random.Generator
+) -> NDArray[np.int64]:
+    """A later rating for each row of hazards × interval."""
+    end = start.copy()
+    for row in range(len(end)):
+        spent = 0.0
+        while end[row] < rates.shape[1]:
+            spent += rng.standard_exponential() / rates[row, end[row]]
+            if not spent <= 1:
+                break
+            end[row] += 1
+    return end

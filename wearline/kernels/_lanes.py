@@ -248,11 +248,20 @@ _ATANH_SERIES = tuple(2 / n for n in range(19, 0, -2))
 
 
 @njit(no_cpython_wrapper=True)
-def zeros(rows: int) -> Any:
+def empty(rows: int) -> Any:
     """An array of ``rows`` vectors that starts on a cache line."""
-    memory = np.zeros(rows * WIDTH + 8)
+    memory = np.empty(rows * WIDTH + 8)
     skip = -np.int64(memory.ctypes.data) % 64 // 8
     return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+
+
+@njit(no_cpython_wrapper=True)
+def zeros(rows: int) -> Any:
+    """The same, filled with zeros."""
+    array = empty(rows)
+    for row in range(rows):
+        store(array, row, full(0.0))
+    return array
 
 
 @inlined

@@ -35,6 +35,15 @@ def merge_rows(rows: Floats, weight: Floats) -> tuple[Floats, Floats]:
     return rows[first], np.add.reduceat(weight[order], first)
 
 
+def distinct_rows(rows: Floats) -> tuple[Integers, Integers]:
+    """The position of one of each distinct row, in lexical order, and which of them each row is."""
+    order = np.lexsort(rows.T[::-1])
+    opens = np.r_[True, (rows[order[1:]] != rows[order[:-1]]).any(axis=1)]
+    which = np.empty(len(rows), np.int64)
+    which[order] = opens.cumsum() - 1
+    return order[opens], which
+
+
 def tile_rows(
     start: Integers, end: Integers, interval: Floats, covariates: Floats, weight: Floats
 ) -> Tiles:

@@ -231,7 +231,13 @@ class CopulaHazard:
 
         nested = all(side.nests_assets(data[name]) for name, side in self.sides.items())
         clusters = linked.group_logp if method == "mle" and nested else None
-        return Twin(model, restore, clusters, hierarchical=method == "nuts")
+        return Twin(
+            model,
+            restore,
+            clusters,
+            hierarchical=method == "nuts",
+            bounded=("tau", "tail_dependence"),
+        )
 
     def findings(self, data: Sides, posterior: xr.Dataset, method: Method) -> list[str]:
         """Each side's, and a τ that has run to an end of its range."""
@@ -240,7 +246,7 @@ class CopulaHazard:
             for name, side in self.sides.items()
             for finding in side.findings(data[name], posterior, method)
         ]
-        if posterior["tau"].isnull().any():
+        if method == "mle" and not 1e-4 < abs(posterior["tau"].item()) < 0.99:
             findings.append(
                 "τ has no peak inside its range. Either the sides are not positively related, "
                 "which only copula='gaussian' can show; or they move as one; or one side's "

@@ -1,6 +1,6 @@
 """What the descriptions of hazard regressions have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from wearline.core._prior import Prior
-from wearline.core._protocols import Method
+from wearline.core._protocols import Assets, Method, Process
 from wearline.core._scale import Scale
 from wearline.data._inspections import Inspections
+from wearline.models._constant import ConstantHazards, exp_hazards
 from wearline.models._pytensor import Tensor
-from wearline.models._regression import Regression
+from wearline.models._regression import Regression, as_read
 from wearline.models._transition import Transition
 
 
@@ -44,6 +45,21 @@ class HazardRegression:
     def typical(self) -> Mapping[str, Any]:
         """The typical asset."""
         return self.regression.design.typical
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain values."""
+        return {"regression": self.regression.to_json()}
+
+    def plain_data(self, data: Inspections) -> Inspections:
+        """The pairs that `markov_hazard` would keep."""
+        return as_read(data)
+
+    def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
+        """Constant hazards: neither age nor the time in a rating matters."""
+        x = self.regression.design.matrix(assets.covariates)
+        return lambda draws, rng: ConstantHazards(
+            exp_hazards(self.regression.log_hazards(draws, x)), assets.rating
+        )
 
     def findings(self, data: Inspections, posterior: xr.Dataset, method: Method) -> list[str]:
         """The ratings that the data do not inform."""

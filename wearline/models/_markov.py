@@ -1,26 +1,19 @@
 """The Markov hazard model: each rating is left at a constant rate that depends on covariates."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-import numpy as np
-import pandas as pd
 import pymc as pm
-import xarray as xr
 
 from wearline.core._prior import Prior
-from wearline.core._protocols import Assets, Floats, Method, Point, Process, Twin
+from wearline.core._protocols import Method, Twin
 from wearline.data._inspections import Inspections
-from wearline.kernels._pointwise import pointwise_logp
 from wearline.models._attach import attach
-from wearline.models._constant import ConstantHazards, exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
-from wearline.models._pytensor import KernelOp
+from wearline.models._likelihood import PairLikelihood, by_asset
 from wearline.models._regression import Regression, usable_pairs
-
-_regression_logp = KernelOp("_regression.regression_logp", ndim=0, gradients=2)
 
 
 def markov_hazard(
@@ -64,10 +57,6 @@ class MarkovHazard(HazardRegression):
     kind: ClassVar[str] = "markov_hazard"
     group: ClassVar[None] = None
 
-    def to_json(self) -> dict[str, Any]:
-        """Plain values."""
-        return {"regression": self.regression.to_json()}
-
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         """The reverse of `to_json`."""
@@ -82,29 +71,10 @@ class MarkovHazard(HazardRegression):
 
     def twin(self, data: Inspections, method: Method) -> Twin:
         """The model with identical rows merged, on the fused kernel."""
-        regression = self.regression
         with pm.Model(check_bounds=False) as model:
-            logp, *_ = _regression_logp(
-                *regression.coefficients(), regression.slots, *regression.tiles(data)
-            )
-            pm.Potential("after", logp)
-        clustered = method == "mle" and data._roles.asset is not None
-        return Twin(model, cluster_logp=self._asset_logp(data) if clustered else None)
+            pm.Potential("after", self.regression.logp(self.regression.named_coefficients(), data))
+        return Twin(model, cluster_logp=by_asset(data, self.likelihood(data), method))
 
-    def _asset_logp(self, data: Inspections) -> Callable[[Point], Floats]:
-        x = self.regression.design.matrix(data.pairs)
-        assets, _ = pd.factorize(data.pairs[data._roles.asset])
-
-        def asset_logp(point: Point) -> Floats:
-            log_rates = self.regression.log_hazards(point, x) + np.log(data._interval)[:, None]
-            logp, _ = pointwise_logp(log_rates, data._start, data._end)
-            return np.bincount(assets, data._weight * logp).astype(float)
-
-        return asset_logp
-
-    def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
-        """Constant hazards: neither age nor the time in a rating matters."""
-        x = self.regression.design.matrix(assets.covariates)
-        return lambda draws, rng: ConstantHazards(
-            exp_hazards(self.regression.log_hazards(draws, x)), assets.rating
-        )
+    def likelihood(self, data: Inspections) -> PairLikelihood:
+        """Of each pair."""
+        return PairLikelihood(self.regression, data)

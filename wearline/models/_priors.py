@@ -111,6 +111,14 @@ def check_within(name: str, prior: Prior, lower: float, upper: float) -> None:
         )
 
 
+def unit_variance(prior: Prior) -> float:
+    """The variance of a prior that lies between 0 and 1."""
+    x = (np.arange(2000) + 0.5) / 2000
+    logp = pm.logp(_distribution(prior).dist(**prior.parameters), x, warn_rvs=False)
+    with np.errstate(all="ignore"):
+        return float(np.cov(x, aweights=np.exp(logp.eval(mode=INTERPRETED)), ddof=0))
+
+
 def _allows(prior: Prior, value: float) -> bool:
     logp = pm.logp(_distribution(prior).dist(**prior.parameters), value, warn_rvs=False)
     with np.errstate(all="ignore"):

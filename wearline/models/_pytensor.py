@@ -47,6 +47,7 @@ class KernelOp(Op):
     """
 
     __props__ = ("kernel", "ndim", "gradients")
+    result = 0  # the position of the value among those that the kernel returns
 
     def __init__(self, kernel: str, *, ndim: int, gradients: int = 1) -> None:
         self.kernel, self.ndim, self.gradients = kernel, ndim, gradients
@@ -70,8 +71,9 @@ class KernelOp(Op):
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[Any]) -> None:
         """Run the kernel, for the back ends other than numba."""
-        results = self.function(*map(np.ascontiguousarray, inputs))
-        for output, result in zip(outputs, results, strict=True):
+        # Read-only arrays are another type to numba, which would compile the kernel again.
+        results = self.function(*(np.require(x, requirements=["C", "W"]) for x in inputs))
+        for output, result in zip(outputs, results[self.result :], strict=False):
             output[0] = np.asarray(result)
 
     def _pullback(self, inputs: list[Tensor], outputs: list[Tensor], seeds: list[Tensor]) -> Any:
@@ -91,6 +93,39 @@ class KernelOp(Op):
         L_op = _pullback
 
 
+class PartsOp(KernelOp):
+    """The terms of a kernel's weighted sum, which it returns at the position ``result``.
+
+    They have the shape of its input ``like``. Its last input is the weights, so that the kernel
+    itself pulls a gradient back.
+    """
+
+    __props__ = ("total", "result", "like")
+
+    def __init__(self, total: KernelOp, *, result: int, like: int) -> None:
+        super().__init__(total.kernel, ndim=2, gradients=0)
+        self.total, self.result, self.like = total, result, like
+
+    def make_node(self, *inputs: Any) -> Apply:
+        """The weights must be empty."""
+        return Apply(self, [pt.as_tensor(x) for x in inputs], [pt.dmatrix()])
+
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        """As in `KernelOp`."""
+        return [arguments[-1][self.like]]
+
+    def _pullback(self, inputs: list[Tensor], outputs: list[Tensor], seeds: list[Tensor]) -> Any:
+        known = self.total(*inputs[:-1], seeds[0])[1:]
+        return (
+            known + [grad_not_implemented(self, k, x) for k, x in enumerate(inputs)][len(known) :]
+        )
+
+    if _HAS_PULLBACK:
+        pullback = _pullback
+    else:
+        L_op = _pullback
+
+
 @numba_dispatch.register_funcify_default_op_cache_key(KernelOp)
 def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, int]:
     kinds = tuple(
@@ -100,11 +135,11 @@ def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, int]:
     # numba needs the arity spelt out.
     inputs = [f"x{k}" for k in range(len(node.inputs))]
     arrays = "".join(f"np.ascontiguousarray({x}), " for x in inputs)
-    gradients = ", ".join(f"result[{k + 1}]" for k in range(op.gradients))
+    gradients = "".join(f", result[{k + 1}]" for k in range(op.gradients))
     source = (
         f"def kernel_op({', '.join(inputs)}):\n"
         f"    result = call(({arrays}))\n"
-        f"    return np.asarray(result[0]), {gradients}\n"
+        f"    return np.asarray(result[{op.result}]){gradients}\n"
     )
     function = numba_dispatch.compile_numba_function_src(
         source, "kernel_op", {"call": call, "np": np}

@@ -2,9 +2,20 @@
 
 from wearline.core._protocols import Description
 from wearline.models._copula import CopulaHazard
+from wearline.models._dropout import DropoutHazard
 from wearline.models._markov import MarkovHazard
+from wearline.models._misrated import MisratedHazard
 from wearline.models._mixed import MixedHazard
+from wearline.models._repair import RepairRecovery
 
 DESCRIPTIONS: dict[str, type[Description]] = {
-    x.kind: x for x in (MarkovHazard, MixedHazard, CopulaHazard)
+    x.kind: x
+    for x in (
+        MisratedHazard,
+        DropoutHazard,
+        RepairRecovery,
+        MarkovHazard,
+        MixedHazard,
+        CopulaHazard,
+    )
 }

@@ -19,18 +19,26 @@ from wearline.data._design import Design, unusable_rows
 from wearline.data._formula import parse
 from wearline.data._inspections import Inspections
 from wearline.data._table import find_column
-from wearline.kernels._regression import Tiles, merge_rows, tile_rows
+from wearline.kernels._regression import merge_rows, tile_rows
 from wearline.models import _priors
 from wearline.models._effects import Effect, EffectsLike, list_effects
-from wearline.models._pytensor import Tensor
+from wearline.models._pytensor import KernelOp, Tensor
+
+_regression_logp = KernelOp("_regression.regression_logp", ndim=0, gradients=2)
 
 
-def usable_pairs(data: Inspections, formula: str) -> Inspections:
-    """The data less the pairs that the formula cannot use, which go to the report."""
+def as_read(data: Inspections) -> Inspections:
+    """The data with every improved pair set aside, even if another model had taken some in."""
     if not isinstance(data, Inspections):
         raise WearlineError(
             f"data must come from read_pairs or read_inspections, not be a {type(data).__name__}."
         )
+    return data._setting_improved_aside(data._end < data._start)
+
+
+def usable_pairs(data: Inspections, formula: str, improved: bool = False) -> Inspections:
+    """The data less the pairs that the formula cannot use, which go to the report."""
+    data = data if improved else as_read(data)
     if any(find_column(name, data.pairs.columns) == "after" for name in parse(formula).columns):
         raise WearlineError("'after' is what the model explains, so take it out of the formula.")
     kept = np.ones(len(data), bool)
@@ -59,10 +67,10 @@ def set_aside(data: Inspections, drop: Any, reason: str, detail: str) -> Inspect
 
 
 def coefficients_at(point: Point, prefix: str = "") -> tuple[Floats, Floats]:
-    """The values of what `Regression.coefficients` returns."""
+    """What `Regression.coefficients` returns, from the variables or their values by name."""
     if f"{prefix}beta" not in point:
-        return np.array(point[f"{prefix}intercept"]), np.zeros(0)
-    return np.array(point[f"{prefix}centred_intercept"]), np.array(point[f"{prefix}beta"])
+        return point[f"{prefix}intercept"], np.zeros(0)
+    return point[f"{prefix}centred_intercept"], point[f"{prefix}beta"]
 
 
 @dataclass(frozen=True)
@@ -112,7 +120,9 @@ class Regression:
         two_valued = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
         spread = np.where(two_valued, np.ptp(x, axis=0) / 2, spread)
         worst = len(data._scale) - 1
-        crude_rate = (weight @ (end - start) + 0.5) / (weight @ (interval * (start < worst)))
+        crude_rate = (weight @ (end - start).clip(0) + 0.5) / (
+            weight @ (interval * (start < worst))
+        )
 
         scope = {"beta": list(range(len(listed)))} if listed else {}
         for key in (lambda e: design.terms[e.column], lambda e: e.column, lambda e: e.label):
@@ -189,10 +199,25 @@ class Regression:
         """The design matrix about its centre."""
         return self.design.matrix(table) - np.array(self.centre)
 
-    def tiles(self, data: Inspections) -> Tiles:
-        """The pairs, merged and laid out for the fused kernel."""
+    def logp(self, variables: Mapping[str, Tensor], data: Inspections) -> Tensor:
+        """The graph of the plain model's log-likelihood, with identical rows merged."""
         x = self.centred(data.pairs)
-        return tile_rows(data._start, data._end, data._interval, x, data._weight)
+        tiles = tile_rows(data._start, data._end, data._interval, x, data._weight)
+        return _regression_logp(*coefficients_at(variables), self.slots, *tiles)[0]
+
+    def named_coefficients(self) -> dict[str, Tensor]:
+        """`coefficients`, by the names that they have in the model."""
+        intercept, beta = self.coefficients()
+        return (
+            {"centred_intercept": intercept, "beta": beta}
+            if self.effects
+            else {"intercept": intercept}
+        )
+
+    def about_centre(self, point: Point, centred: Floats) -> Floats:
+        """One draw's log hazards as (row, rating), for a `centred` design matrix."""
+        intercept, beta = coefficients_at(point)
+        return intercept + centred @ np.r_[beta, 0][self.slots.T]
 
     def coefficients(self, prefix: str = "") -> tuple[Tensor, Tensor]:
         """Add the variables to the model in context. Returns the centred intercept, and beta."""

@@ -1,0 +1,38 @@
+"""Results that show themselves as tables."""
+
+import html
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+_FORMAT: dict[str, Any] = {"float_format": "{:.4g}".format, "max_rows": 60}
+
+
+class Tables:
+    """A dataclass that shows its numbers, texts and tables: plain, or as HTML in Jupyter."""
+
+    def _shown(self) -> Iterator[tuple[str, Any]]:
+        for name, value in vars(self).items():
+            if isinstance(value, xr.DataArray) and value.ndim <= 2 and "draw" not in value.dims:
+                value = value.to_pandas() if value.ndim else value.item()
+            if isinstance(value, pd.Series):
+                value = value.to_frame(name)
+            if not name.startswith("_") and isinstance(value, pd.DataFrame | str | int | float):
+                yield name, f"{value:.6g}" if isinstance(value, float) else value
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            f"{name}:\n{x.to_string(**_FORMAT)}" if isinstance(x, pd.DataFrame) else f"{name}: {x}"
+            for name, x in self._shown()
+        )
+
+    def _repr_html_(self) -> str:
+        parts = [
+            f"<p><strong>{name}</strong></p>{x.to_html(border=0, **_FORMAT)}"
+            if isinstance(x, pd.DataFrame)
+            else f"<p><strong>{name}</strong>: {html.escape(str(x))}</p>"
+            for name, x in self._shown()
+        ]
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

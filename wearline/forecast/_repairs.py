@@ -1,0 +1,99 @@
+"""What repairs buy, and the ratings that nobody saw."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from wearline.core._draws import thinned
+from wearline.core._errors import WearlineError, check_choice, check_level
+from wearline.core._labels import interval_names
+from wearline.core._protocols import FitLike, Floats, Hidden, Integers, Repairable
+from wearline.forecast._life import expected_life
+from wearline.forecast._request import deterioration
+
+Schedule: TypeAlias = Mapping[float, str] | Sequence[tuple[float, str]]
+
+
+def repairable(fit: FitLike) -> Repairable:
+    """The fit's description, if it has repairs."""
+    model = deterioration(fit)
+    if not (isinstance(model, Repairable) and model.kinds):
+        raise WearlineError("This fit knows no repairs. Fit repair_recovery(data, repairs=…).")
+    return model
+
+
+def read_schedule(fit: FitLike, repairs: Schedule | None) -> tuple[Floats, Integers] | None:
+    """The years of the repairs, ascending, and the position of each one's kind."""
+    listed: list[Any] = list(repairs.items() if isinstance(repairs, Mapping) else repairs or ())
+    if not listed:
+        return None
+    kinds = repairable(fit).kinds
+    for item in listed:
+        if not (isinstance(item, tuple | list) and len(item) == 2 and _is_year(item[0])):
+            raise WearlineError(
+                f"repairs gives years from now and kinds, as in {{5: {kinds[0]!r}}}, not {item!r}."
+            )
+        check_choice("repairs: kind", str(item[1]), kinds)
+    listed.sort(key=lambda item: item[0])
+    return np.array([x[0] for x in listed], float), np.array(
+        [kinds.index(str(x[1])) for x in listed]
+    )
+
+
+def _is_year(value: Any) -> bool:
+    return isinstance(value, Real) and 0 <= float(value) < np.inf
+
+
+def repair_gains(
+    fit: FitLike, *, at: Mapping[str, Any] | None = None, level: float = 0.9
+) -> pd.DataFrame:
+    """What each kind of repair buys from each rating, in ratings and in years of expected life.
+
+    Parameters
+    ----------
+    fit
+        Of `repair_recovery`.
+    at
+        One asset's covariates. The default is the typical asset.
+    level
+        The probability within the intervals.
+
+    Returns
+    -------
+    For each kind and rating before: the mean ``ratings`` and ``years`` gained, with intervals, and
+    whether the data ``informed`` that row.
+    """
+    check_level(level)
+    model, labels = repairable(fit), deterioration(fit).scale.labels
+    life = expected_life(fit, at=at, start=labels).values
+    recovery, tails = fit.posterior["recovery"].values, [(1 - level) / 2, (1 + level) / 2]
+    index = pd.MultiIndex.from_product([model.kinds, labels[1:]], names=["kind", "before"])
+    table = pd.DataFrame(index=index)
+    for name, worth in (("ratings", -np.arange(len(labels)) + 0 * life), ("years", life)):
+        gain = (recovery * worth[:, :, None, None]).sum(axis=-1) - worth[:, :, None]
+        draws = gain[..., 1:].reshape(-1, len(table))
+        table[name] = draws.mean(axis=0)
+        if fit.method != "mle":
+            ends = [f"{name} {end}" for end in interval_names(level)]
+            table[ends] = np.quantile(draws, tails, axis=0).T
+    return table.assign(informed=~model.uninformed(fit.posterior)[:, 1:].ravel())
+
+
+def unseen_ratings(fit: FitLike, *, draws: int | None = 200) -> pd.DataFrame:
+    """The posterior probability of the true ratings that no inspection shows.
+
+    Parameters
+    ----------
+    fit
+        Of `misrated_hazard`, for a row for each record; or of `repair_recovery`, for a row for
+        each repair, with the ratings just ``"before"`` and just ``"after"`` it.
+    draws
+        How many evenly spaced draws to average over.
+    """
+    model = deterioration(fit)
+    if not isinstance(model, Hidden):
+        raise WearlineError("Only misrated_hazard and repair_recovery have unseen ratings.")
+    return model.unseen(fit.data, thinned(fit.posterior, draws))

@@ -1,0 +1,47 @@
+"""The matrices of repairs."""
+
+from collections.abc import Sequence
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from wearline.core._errors import WearlineError
+from wearline.core._protocols import FitLike
+from wearline.forecast._repairs import repairable
+from wearline.plots._style import literal
+
+
+def recovery_matrices(fit: FitLike, *, ax: Axes | Sequence[Axes] | None = None) -> list[Axes]:
+    """For each kind of repair, the mean probability of each rating after it, from each before.
+
+    Rows that the data hardly inform are left pale, with their figures in brackets. ``ax`` has one
+    axes for each kind.
+    """
+    model = repairable(fit)
+    means = fit.posterior["recovery"].mean(["chain", "draw"], skipna=False)
+    labels, count = list(map(literal, means["before"].values)), len(model.kinds)
+    if ax is None:
+        side, columns = 1.2 + 0.5 * len(labels), min(count, 3)
+        rows = -(-count // columns)
+        figure = plt.figure(figsize=(side * columns, side * rows), layout="constrained")
+        ax = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    panels = list(np.ravel(np.array(ax, object)))
+    if len(panels) != count:
+        raise WearlineError(f"ax must hold {count} axes, one for each kind of repair.")
+    possible = np.tri(len(labels), dtype=bool)
+    for panel, kind, mean, loose in zip(
+        panels, model.kinds, means.values, model.uninformed(fit.posterior), strict=True
+    ):
+        shade = np.where(possible, np.where(loose[:, None], 0, mean), np.nan)
+        panel.imshow(shade, cmap="Blues", vmin=0, vmax=1)
+        for a, b in zip(*np.nonzero(possible), strict=True):
+            colour = "grey" if loose[a] else "white" if mean[a, b] > 0.55 else "black"
+            text = f"({mean[a, b]:.2f})" if loose[a] else f"{mean[a, b]:.2f}"
+            panel.text(b, a, text, ha="center", va="center", color=colour, fontsize="small")
+        panel.set_xticks(range(len(labels)), labels)
+        panel.set_yticks(range(len(labels)), labels)
+        panel.set(xlabel="Rating just after", ylabel="Rating just before")
+        panel.set_title(literal(kind), loc="left")
+        panel.spines[["top", "right"]].set_visible(False)
+    return panels
