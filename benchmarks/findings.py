@@ -1,12 +1,12 @@
 """The results on real data that the manual quotes.
 
-python benchmarks/findings.py [copula] [repairs] [dropout] [misrating]
+python benchmarks/findings.py [copula] [repairs] [dropout] [misrating] [weibull] [counting]
 """
 
 import warnings
 
 import pandas as pd
-from harness import data_file, massachusetts, run
+from harness import data_file, massachusetts, run, sewers
 
 import wearline as wl
 
@@ -60,9 +60,31 @@ def dropout():
 def misrating():
     for limit in (2, 1):
         fit = wl.fit(wl.misrated_hazard(massachusetts(), max_improvement=limit), **OPTIONS)
-        show(fit.data.report.notes, fit.diagnose(), fit.summary().filter(regex="life|error", axis=0))
+        show(
+            fit.data.report.notes, fit.diagnose(), fit.summary().filter(regex="life|error", axis=0)
+        )
+
+
+def weibull():
+    model = wl.weibull_hazard(sewers(), "~ pipe_length", effects="shared")
+    fit = wl.fit(model, **OPTIONS, draws=500, tune=300)
+    markov = wl.markov_hazard(fit.data, "~ pipe_length", effects="shared")
+    estimates = [wl.fit(x, method="mle", **OPTIONS) for x in (model, markov)]
+    show(fit.data, fit, *estimates)
+    for one in estimates:
+        show(wl.forecast.condition(one, [5, 20, 50, 100]).squeeze().to_pandas())
+
+
+def counting():
+    data = wl.read_pairs(data_file("nyc_decks.csv"), scale=[1, 2, 3, 4, [5, 6, 7]], asset="bridge")
+    found = wl.studies.compare_estimators(data, robustness=True, **OPTIONS)
+    show(found.life, *found.notes["warning"][:3], (data.pairs["interval"] >= 2.5).sum())
+    show(
+        wl.studies.pairs_needed(data, "~ x1", **OPTIONS), wl.studies.assets_needed(data, **OPTIONS)
+    )
+    return found
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wl.FitWarning)  # each diagnosis is printed
-    run(globals(), copula, repairs, dropout, misrating)
+    run(globals(), copula, repairs, dropout, misrating, weibull, counting)

@@ -98,3 +98,11 @@ def run(scope, *parts):
     for part in parts:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
+
+
+def sewers(table=None):
+    import wearline as wl
+
+    columns = {"asset": "pipe_id", "time": "pipe_age", "rating": "substanzklasse"}
+    source = data_file("german_sewers.csv") if table is None else table
+    return wl.read_inspections(source, **columns, scale=range(6, 0, -1), built=0, from_new="all")

@@ -101,3 +101,15 @@ def check_densities(model, seed=0):
     assert_allclose(found[0], density(x)[0], atol=1e-8)
     assert_allclose(found[1], density(x)[1], atol=1e-7)
     return {name: value[0] for name, value in density.expand(x[None]).items()}, float(found[2])
+
+
+def nyc(real, merged=False):
+    scale = [1, 2, 3, 4, [5, 6, 7]] if merged else range(1, 8)
+    return wl.read_pairs(real / "nyc_decks.csv", scale=scale)
+
+
+def sewers(real):
+    columns = {"asset": "pipe_id", "time": "pipe_age", "rating": "substanzklasse"}
+    return wl.read_inspections(
+        real / "german_sewers.csv", **columns, scale=range(6, 0, -1), built=0
+    )

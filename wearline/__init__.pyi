@@ -1,3 +1,5 @@
+from . import baselines as baselines
+from . import diagnostics as diagnostics
 from . import forecast as forecast
 from . import kernels as kernels
 from . import plots as plots
@@ -17,6 +19,7 @@ from .data._repairs import read_repairs as read_repairs
 from .data._simulate import example_file as example_file
 from .data._simulate import simulate_inspections as simulate_inspections
 from .inference._fit import fit as fit
+from .inference._many import fit_many as fit_many
 from .inference._result import Fit as Fit
 from .inference._result import load as load
 from .models._copula import copula_hazard as copula_hazard
@@ -26,5 +29,6 @@ from .models._misrated import misrated_hazard as misrated_hazard
 from .models._mixed import mixed_hazard as mixed_hazard
 from .models._repair import repair_recovery as repair_recovery
 from .models._transition import Transition as Transition
+from .models._weibull import weibull_hazard as weibull_hazard
 
 __version__: str

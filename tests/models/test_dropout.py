@@ -22,10 +22,11 @@ LIFE = sum(1 / np.array(HAZARDS))
 
 def thinned(count, lost_at=(7, 6), kept=0.6):
     """Simulated pairs, of which some that end in ``lost_at`` are lost, and marked so."""
-    table = wl.simulate_inspections(
-        HAZARDS, assets=count, scale=SCALE, inspections=2, interval=(1, 12), max_age=6, seed=1
-    )
-    pairs, rng = simulated(table).pairs, np.random.default_rng(2)
+    rng = np.random.default_rng(2)
+    before, years = rng.choice(4, count, p=[0.5, 0.25, 0.15, 0.1]), rng.integers(1, 13, count)
+    edges = np.array([expm(HAZARDS, z).cumsum(axis=1) for z in range(13)])[years, before]
+    after = (edges < rng.random((count, 1))).sum(axis=1)
+    pairs = pd.DataFrame({"before": 9 - before, "after": 9 - after, "interval": years})
     gone = pairs["after"].isin(lost_at) & (rng.random(count) > kept)
     return pairs.assign(
         gone=gone, after=pairs["after"].mask(gone, pairs["before"]), x=rng.random(count)
@@ -62,7 +63,7 @@ def test_without_losses_it_is_the_plain_model():
 
 @pytest.mark.parametrize("lost", ["gone", "unknown"])
 def test_with_two_fifths_of_the_fast_pairs_lost_only_the_corrected_life_covers_the_truth(lost):
-    pairs = thinned(20_000)
+    pairs = thinned(100_000)
     pairs = pairs if lost == "gone" else pairs[~pairs["gone"]]
     fit = run(wl.dropout_hazard(read(pairs), lost_at=[7, 6], lost=lost))
     assert fit.diagnose().ok
@@ -73,7 +74,7 @@ def test_with_two_fifths_of_the_fast_pairs_lost_only_the_corrected_life_covers_t
 
 
 def test_reverse_bias():
-    pairs = thinned(10_000, lost_at=[9])
+    pairs = thinned(100_000, lost_at=[9])
     fit = run(wl.dropout_hazard(read(pairs[~pairs["gone"]]), lost_at=[9]))
     assert covers(fit, retention=0.6, life=LIFE)
 
@@ -96,7 +97,7 @@ def test_a_loss_that_lost_at_cannot_explain_is_set_aside():
 
 
 def test_treatments_match_a_simulation_of_the_six_processes():
-    slow, fast = thinned(8000), thinned(4000, lost_at=[9])
+    slow, fast = thinned(100_000), thinned(50_000, lost_at=[9])
     pairs = pd.concat([slow.assign(treated=False), fast.assign(treated=True)])
     pairs = pairs[~pairs["gone"]]
     study = wl.studies.treatments(

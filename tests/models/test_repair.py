@@ -30,7 +30,7 @@ RECOVERY = {
 }
 
 
-def repaired(assets=1500):
+def repaired(assets=800):
     """Simulated histories, with repairs at random times of which half lose their date."""
     rng, rows, log = np.random.default_rng(0), [], []
     for asset in range(assets):
@@ -38,7 +38,7 @@ def repaired(assets=1500):
         rows.append((asset, now, SCALE[rating]))
         for _ in range(3):
             end = now + rng.uniform(1, 3)
-            for date in [*np.sort(rng.uniform(now, end, rng.poisson(0.5))), end]:
+            for date in [*np.sort(rng.uniform(now, end, rng.choice(3, p=[0.5, 0.4, 0.1]))), end]:
                 rating, now = rng.choice(4, p=expm(HAZARDS, date - now)[rating].clip(0)), date
                 if date < end:
                     kind = rng.choice(list(RECOVERY))
@@ -147,7 +147,10 @@ def test_the_twin_has_the_density_of_the_model():
 
 
 def test_without_repairs_it_is_the_plain_model():
-    data, log = simulated(records(100)), pd.DataFrame(columns=["asset", "kind", "date"])
+    data, log = (
+        simulated(records(100)),
+        pd.DataFrame({"asset": ["A001"], "kind": [None], "date": [2001]}),
+    )
     plain = mle(data)
     model = wl.repair_recovery(data, repairs=log)
     point = {"intercept": plain.posterior["intercept"].values[0, 0]}

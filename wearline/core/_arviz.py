@@ -4,7 +4,10 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
+
+from wearline.core._protocols import Floats
 
 with warnings.catch_warnings():
     # ArviZ 0.23 announces version 1 once a day. Both are supported, so there is nothing to do.
@@ -35,3 +38,15 @@ def convergence(draws: xr.Dataset) -> dict[str, xr.Dataset]:
     if draws.sizes["chain"] > 1:
         statistics["r_hat"] = az.rhat(draws)
     return statistics
+
+
+def leave_one_out(logp: Floats) -> tuple[Floats, Floats]:
+    """The PSIS score and Pareto k of each column of log-likelihoods under independent draws."""
+    values = xr.Dataset({"y": (("chain", "draw", "entry"), logp[None])})
+    values = values.assign_coords({dim: range(size) for dim, size in values.sizes.items()})
+    draws = to_container({"posterior": values.isel(entry=0, drop=True), "log_likelihood": values})
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        # The caller counts the high k's over all its chunks, and warns once.
+        warnings.filterwarnings("ignore", "Estimated shape parameter|The point-wise LOO")
+        found = az.loo(draws, pointwise=True, reff=1.0)
+    return (found.elpd_i if _USES_DATATREE else found.loo_i).values, found.pareto_k.values

@@ -1,8 +1,12 @@
 """Names for the rows and columns of tables of results."""
 
 import itertools
+from collections.abc import Iterable
 
+import numpy as np
 import xarray as xr
+
+from wearline.core._errors import WearlineError
 
 
 def entry_labels(values: xr.DataArray) -> list[str]:
@@ -16,3 +20,19 @@ def entry_labels(values: xr.DataArray) -> list[str]:
 def interval_names(level: float) -> list[str]:
     """The headers of an equal-tailed interval's ends, such as '5%' and '95%'."""
     return [f"{100 * q:.6g}%" for q in ((1 - level) / 2, (1 + level) / 2)]
+
+
+def band_edges(ages: Iterable[float]) -> tuple[float, ...]:
+    """The lower edge of each band, from the ages that part them."""
+    given = np.asarray(list(ages) if isinstance(ages, Iterable) else [])
+    edges = np.r_[0.0, given[given != 0]] if given.dtype.kind in "iuf" else np.zeros(1)
+    if len(edges) < 2 or not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
+        raise WearlineError(f"age_bands must list ascending ages, such as [20, 40], not {ages!r}.")
+    return tuple(edges.tolist())
+
+
+def band_labels(edges: tuple[float, ...]) -> list[str]:
+    """Such as '00-20' and '20+'. They are padded, so that they sort as text."""
+    digits = len(str(int(edges[-1])))
+    names = ["0" * (digits - len(str(int(x)))) + f"{x:g}" for x in edges]
+    return [*(f"{a}-{b}" for a, b in itertools.pairwise(names)), f"{names[-1]}+"]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from wearline.core._prior import Prior
 from wearline.core._scale import Scale
 
-Method = Literal["nuts", "metropolis", "laplace", "mle"]
+Method = Literal["nuts", "metropolis", "laplace", "mle", "prior"]
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Point = Mapping[str, Floats]  # one value of each variable, by name
@@ -78,6 +78,9 @@ class Description(Protocol):
     def twin(self, data: Data, method: Method) -> Twin:
         """What `fit` runs on. Raises if the model cannot support the method."""
 
+    def likelihood(self, data: Data) -> "Likelihood":
+        """The law of these data, or of any like them, at one draw."""
+
     def findings(self, data: Data, posterior: xr.Dataset, method: Method) -> list[str]:
         """What the data leave undetermined, in words, with what to do."""
 
@@ -88,6 +91,10 @@ class Likelihood(Protocol):
     @property
     def entry(self) -> Integers:
         """For each pair, the observed entry that holds it: itself, or its history."""
+
+    @property
+    def explains(self) -> str:
+        """In words. Likelihoods can be compared only if they explain the same."""
 
     @property
     def outcomes(self) -> Sequence[Any]:
@@ -103,8 +110,8 @@ class Likelihood(Protocol):
     def replicate(self, point: Point, rng: np.random.Generator) -> tuple[Integers, Integers]:
         """A draw of what is `observed`."""
 
-    def as_data(self, start: Integers, outcome: Integers) -> Data:
-        """The data as they would be, had that been observed."""
+    def simulate(self, point: Point, rng: np.random.Generator) -> Data:
+        """The data with a draw in place of what was observed."""
 
 
 @dataclass(frozen=True)
@@ -164,6 +171,17 @@ class Deterioration(Protocol):
     @property
     def group(self) -> str | None:
         """The column among those that names an asset's group. A forecast may leave it out."""
+
+    @property
+    def defaults(self) -> Mapping[str, Any]:
+        """Further columns that a forecast reads, with their values where they are left out."""
+
+    @property
+    def width(self) -> int:
+        """The states that a forecast holds for each rating, which bounds its chunks."""
+
+    def latest_state(self, data: Data) -> pd.DataFrame:
+        """By asset, what the model needs to know beyond the latest record. It may be empty."""
 
     def can_forecast(self, covariates: pd.DataFrame) -> NDArray[np.bool_]:
         """Which rows hold values that the model can take."""
@@ -229,3 +247,22 @@ class FitLike(Protocol):
 
     @property
     def _description(self) -> Description | None: ...
+
+    @property
+    def _edited(self) -> bool: ...
+
+    @property
+    def max_log_likelihood(self) -> float:
+        """After ``"mle"``."""
+
+    @property
+    def aic(self) -> float:
+        """After ``"mle"``."""
+
+    def summary(self, *, level: float = 0.9) -> pd.DataFrame:
+        """A row for each parameter."""
+
+    def side(self, name: str) -> "FitLike":
+        """Of a `Linked` description."""
+
+    def _log_prior(self) -> Floats: ...

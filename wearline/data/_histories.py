@@ -38,7 +38,7 @@ def pair_histories(
     seen = rating.astype(np.int8)[order]
     follows = asset == np.r_[-1, asset[:-1]]
     was = np.roll(seen, 1)
-    origin, rebuilt = _constructions([x[order] for x in built], follows, when, improved=seen < was)
+    origin, rebuilt = constructions([x[order] for x in built], follows, when, improved=seen < was)
     if rebuilt.any():
         ledger.table.notes.append(
             f"{counted(rebuilt.sum(), 'reconstruction')} between two inspections. Each starts "
@@ -100,7 +100,7 @@ def _sorted(rows: Integers, asset: Integers, time: Floats) -> tuple[Integers, In
     return key & (2**bits - 1), key >> bits
 
 
-def _constructions(
+def constructions(
     built: Sequence[Floats], follows: Mask, when: Floats, improved: Mask
 ) -> tuple[Floats, Mask]:
     """Each record's latest construction so far, and whether that came after the record before."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wearline.core._errors import DataError, suggest
+from wearline.core._errors import DataError, WearlineError, suggest
 from wearline.core._protocols import Floats, Integers
 from wearline.core._scale import Label, Scale, label_key
 from wearline.data._report import Report, entries
@@ -28,6 +28,8 @@ class Roles:
     time: str | None = None
     rating: str | None = None
     weight: str | None = None
+    built: tuple[str | float, ...] = ()  # or one time for all
+    past: tuple[str, ...] = ()  # those that forecasts must advance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,6 +100,37 @@ class Inspections:
         others = {"rating": "rating_"} if rating != "rating" else {}
         return latest.rename(columns={**others, str(rating): "rating"})
 
+    def with_history(self) -> "Inspections":
+        """The same data with covariates from each asset's past, as known at the earlier inspection.
+
+        ``years_in_rating`` counts from the first record in the current rating. ``just_dropped`` is
+        1 if the rating is worse than at the record before. ``age`` counts from the latest
+        construction, given ``built=``; a column of that name that the table has is kept.
+        """
+        from wearline.data._past import with_history
+
+        return with_history(self)
+
+    def until(self, time: float) -> "Inspections":
+        """The data as they stood at some time, in years. Later pairs go to the report."""
+        if self.records is None:
+            raise WearlineError("Pairs have no dates to cut at. Use read_inspections.")
+        return self._through(lambda table: time)
+
+    def _through(self, limit: Callable[..., Any]) -> "Inspections":
+        """Up to the time that ``limit`` gives for each row of a table."""
+
+        def later(table: pd.DataFrame) -> NDArray[np.bool_]:
+            ends = table[self._roles.time] + table.get("interval", 0)
+            return (ends > limit(table) + 1e-7).to_numpy()
+
+        assert self.records is not None
+        data = self._with_improved(later(self.improved))
+        data = data._without(later(data.pairs), "after the cut", "")
+        return replace(
+            data, _records=self.records[~later(self.records)].reset_index(drop=True).copy
+        )
+
     @cached_property
     def _start(self) -> Integers:
         return self._scale.encode(self.pairs["before"])
@@ -137,9 +170,11 @@ class Inspections:
             )
         return flags.to_numpy(bool)
 
-    def _subset(self, keep: NDArray[np.bool_]) -> "Inspections":
+    def _subset(self, keep: NDArray[np.bool_] | Integers) -> "Inspections":
         """Some of the pairs. The report stays that of them all."""
-        return replace(self, pairs=self.pairs[keep].reset_index(drop=True), _rows=self._rows[keep])
+        return replace(
+            self, pairs=self.pairs.iloc[keep].reset_index(drop=True), _rows=self._rows[keep]
+        )
 
     def _with_ratings(self, start: Integers, end: Integers) -> "Inspections":
         """The same pairs with other ratings, as a simulation makes them."""
@@ -195,6 +230,15 @@ class Inspections:
         )
         pairs = self.pairs[~drop].reset_index(drop=True)
         return replace(self, pairs=pairs, report=report, _rows=self._rows[~drop])
+
+
+def as_read(data: Inspections) -> Inspections:
+    """The data with every improved pair set aside, even if a model had taken some in."""
+    if not isinstance(data, Inspections):
+        raise WearlineError(
+            f"data must come from read_pairs or read_inspections, not be a {type(data).__name__}."
+        )
+    return data._setting_improved_aside(data._end < data._start)
 
 
 def count_transitions(start: Integers, end: Integers, scale: Scale) -> pd.DataFrame:

@@ -102,7 +102,7 @@ def read_nbi(
     _check_ids(ledger, tidy)
     columns = tidy.drop(columns=component).assign(structure=ledger.asset).reset_index(drop=True)
     built = [tidy[name].to_numpy() for name in _YEARS]
-    roles = Roles(asset="structure", time="inspected", rating=component)
+    roles = Roles(asset="structure", time="inspected", rating=component, built=tuple(_YEARS))
     return pair_histories(ledger, columns, years, places, rate.scale, roles, built)
 
 

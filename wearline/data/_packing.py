@@ -64,7 +64,8 @@ def unpack(layout: Any, table: Callable[[str], xr.Dataset]) -> Data:
         Origin(tuple(origin["names"]), tuple(origin["offsets"]), origin["noun"]),
         parts["set_aside"],
     )
-    roles, rows = Roles(**facts["roles"]), parts["rows"].to_numpy()
+    named = {key: tuple(x) if isinstance(x, list) else x for key, x in facts["roles"].items()}
+    roles, rows = Roles(**named), parts["rows"].to_numpy()  # type: ignore[arg-type]
     records = None if parts["records"] is None else parts["records"].copy
     return Inspections(pairs, parts["improved"], report, scale, roles, rows, records)
 

@@ -229,7 +229,8 @@ def read_inspections(
         )
 
     columns = ledger.columns(parsed, leave=[rating])
-    roles = Roles(asset=ledger.asset_column, time=time, rating=rating)
+    origins = (float(built),) if isinstance(built, Real) else tuple(named["built"])
+    roles = Roles(asset=ledger.asset_column, time=time, rating=rating, built=origins)
     return pair_histories(
         ledger, columns, years, places, rate.scale, roles, starts, from_new or "single"
     )

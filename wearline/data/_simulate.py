@@ -25,6 +25,7 @@ def simulate_inspections(
     inspections: int = 6,
     interval: float | tuple[float, float] = (1.0, 3.0),
     max_age: float = 20.0,
+    shapes: ArrayLike = 1.0,
     seed: int | None = None,
 ) -> pd.DataFrame:
     """Simulate the inspection records of assets that follow the Markov hazard model.
@@ -46,6 +47,8 @@ def simulate_inspections(
     max_age
         Ages at the first inspection are uniform from 0 to this. Assets are built in the best
         rating.
+    shapes
+        Other than 1, the stays are Weibull with these shapes, as in `weibull_hazard`.
     seed
         The same seed gives the same table.
 
@@ -83,7 +86,12 @@ def simulate_inspections(
 
     rng = np.random.default_rng(seed)
     built = 2000 - rng.uniform(0, max_age, count)
-    drops = built[:, None] + rng.exponential(1 / rates).cumsum(axis=1)
+    stays = rng.exponential(1 / rates)
+    if np.size(shapes) not in (1, rates.shape[1]) or not np.all(np.asarray(shapes) > 0):
+        raise WearlineError(f"shapes must be 1 or {rates.shape[1]} positive numbers.")
+    if np.any(np.asarray(shapes) != 1):
+        stays = (stays * rates) ** (1 / np.asarray(shapes)) / rates
+    drops = built[:, None] + stays.cumsum(axis=1)
     gaps = rng.uniform(shortest, longest, (count, inspections - 1))
     times = 2000 + np.column_stack([np.zeros(count), gaps.cumsum(axis=1)])
     places = (drops[:, None, :] <= times[:, :, None]).sum(axis=2)

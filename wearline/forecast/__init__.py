@@ -5,7 +5,7 @@ These arguments mean the same wherever they appear.
 at
     Covariates: a dict for one asset, or a DataFrame (or a dict of lists) for several, which adds
     the dimension ``asset``. Left out, it is the training data's typical asset, which the result's
-    ``attrs["at"]`` names.
+    ``attrs["at"]`` names. Models of ageing also read ``age`` or ``years_in_rating``, by default 0.
 start
     The rating to start from, by default the best; or one for each row of ``at``; or ``"latest"``
     for each asset as last inspected. With ``"latest"``, ``at`` defaults to ``fit.data.latest``,

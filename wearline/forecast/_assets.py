@@ -10,6 +10,7 @@ import pandas as pd
 from wearline.core._errors import DataWarning, WearlineError, counted, listing, suggest, warn
 from wearline.core._protocols import Assets, Data, Deterioration, Floats, Integers
 from wearline.core._scale import Label
+from wearline.data._past import AGE, YEARS_IN_RATING
 from wearline.data._table import find_column
 
 Covariates: TypeAlias = Mapping[str, Any] | pd.DataFrame
@@ -54,7 +55,10 @@ def choose_fleet(
         table = _latest(model, data) if latest else pd.DataFrame([model.typical])
         single = not latest
     else:
-        table = _as_table(at, single, [*model.typical, *(data.latest if latest else ())])
+        known = [*model.typical, *model.defaults, *(data.latest if latest else ())]
+        table = _as_table(at, single, known)
+        if latest and len(state := model.latest_state(data)):
+            table = _with_state(table, state, data._roles.asset)
 
     if latest:
         start = _column(table, "rating", "start='latest' needs the rows of fit.data.latest")
@@ -72,13 +76,20 @@ def choose_fleet(
         name: _column(table, name, f"The model needs it; the typical asset has {typical!r}")
         for name, typical in model.typical.items()
     }
+    columns |= {name: _years(table, name, default) for name, default in model.defaults.items()}
+    shown = list(columns)
+    if latest:
+        columns |= {name: table[name] for name in table if str(name).startswith("_")}
     unknown = np.full(len(table), np.nan)
-    assets = Assets(ratings, pd.DataFrame(columns, index=table.index), unknown, unknown)
+    age, dwell = (columns[x] if x in model.defaults else unknown for x in (AGE, YEARS_IN_RATING))
+    assets = Assets(ratings, pd.DataFrame(columns, index=table.index), age, dwell)
     weighted = latest and data._roles.weight in table
     weight = table[data._roles.weight].to_numpy(float) if weighted else np.ones(len(table))
     lag = np.zeros(len(table)) if origin is None else _lag(table, data._roles.time, origin)
     if single:
-        values = listing((f"{k}={_show(x.iloc[0])}" for k, x in assets.covariates.items()), 100)
+        values = listing(
+            (f"{k}={_show(x.iloc[0])}" for k, x in assets.covariates[shown].items()), 100
+        )
         about = "the typical asset" if at is None else "one asset"
         return Fleet(assets, weight, lag, None, f"{about}: {values}" if values else "any asset")
     about = f"{weight.sum():,.10g} assets" + (" as last inspected" if latest else "")
@@ -87,6 +98,8 @@ def choose_fleet(
 
 def _latest(model: Deterioration, data: Data) -> pd.DataFrame:
     latest = data.latest
+    if len(state := model.latest_state(data)):
+        latest = _with_state(latest, state, data._roles.asset)
     usable = model.can_forecast(latest)
     if not usable.any():
         raise WearlineError("No asset has usable covariates at its latest inspection. Give at=.")
@@ -99,6 +112,22 @@ def _latest(model: Deterioration, data: Data) -> pd.DataFrame:
             DataWarning,
         )
     return latest[usable]
+
+
+def _with_state(table: pd.DataFrame, state: pd.DataFrame, asset: str) -> pd.DataFrame:
+    """The rows, each with what the model knows of its asset's past."""
+    names = _column(table, asset, "start='latest' needs the rows of fit.data.latest").astype(str)
+    return table.assign(**{x: own.to_numpy() for x, own in state.reindex(names).items()})
+
+
+def _years(table: pd.DataFrame, name: str, default: float) -> Floats:
+    header = find_column(name, table.columns)
+    if header is None:
+        return np.full(len(table), default)
+    values = pd.to_numeric(table[header], errors="coerce").to_numpy(float, na_value=np.nan)
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise WearlineError(f"at: {name!r} must be a number, and not negative, for every asset.")
+    return values
 
 
 def _show(value: Any) -> str:

@@ -83,11 +83,12 @@ class Request:
             },
             coords={"sample": np.arange(self.samples)},
         )
+        states = len(self.model.scale) * self.model.width
         for first in range(0, len(fleet.assets), _CHUNK_ASSETS):
             rows = slice(first, first + _CHUNK_ASSETS)
             assets = fleet.assets.take(rows)
             future = self.model.future(assets)
-            step = max(1, int(_CHUNK_VALUES / len(assets) / max(width, len(self.model.scale))))
+            step = max(1, int(_CHUNK_VALUES / len(assets) / max(width, states)))
             for draws in (slice(k, k + step) for k in range(0, self.samples, step)):
                 chosen = flat.isel(sample=draws)
                 process = future(chosen, self.rng)

@@ -3,6 +3,8 @@
 import platform
 import secrets
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
@@ -19,8 +21,9 @@ from wearline.inference._metropolis import run_metropolis
 from wearline.inference._mode import check_start
 from wearline.inference._nuts import run_nuts
 from wearline.inference._optimise import run_laplace, run_mle
+from wearline.inference._prior import prior_draws
 from wearline.inference._result import Fit
-from wearline.inference._run import Job, progress_bar
+from wearline.inference._run import Job, Outcome, progress_bar
 from wearline.inference._storage import Record
 from wearline.models._attach import recipe_of
 
@@ -30,6 +33,7 @@ _METHODS = {
     "metropolis": (run_metropolis, ("draws", "tune", "chains")),
     "laplace": (run_laplace, ("draws", "chains")),
     "mle": (run_mle, ()),
+    "prior": (None, ("draws", "chains")),
 }
 _LIBRARIES = ("wearline", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 
@@ -54,7 +58,8 @@ def fit(
         From a factory, edited or not, or any PyMC model of continuous variables.
     method
         ``"nuts"`` or ``"metropolis"`` to sample; ``"laplace"`` for a normal approximation; or
-        ``"mle"`` for maximum likelihood, which leaves the priors out.
+        ``"mle"`` for maximum likelihood, which leaves the priors out. ``"prior"`` leaves the data
+        out, for predictive checks and forecasts of the prior.
     draws, tune
         Kept and discarded iterations of each chain.
     chains
@@ -76,24 +81,28 @@ def fit(
         )
     options = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
     seed = secrets.randbits(32) if seed is None else seed
-    settings = _settings(method, options, seed)
+    settings = check_settings(method, options, seed)
 
     recipe = recipe_of(model)
     intact = recipe is not None and recipe.matches(model)
-    with progress_bar("Compiling", progress):
-        if recipe is not None and intact:
-            twin = recipe.description.twin(recipe.data, method)
-        else:
-            twin = Twin(model, hierarchical=True)
-        density = Density(twin.model, prior=method != "mle", reusable=intact)
-        check_start(density)
-    rng = np.random.default_rng(seed)
-    job = Job(twin, density, int(draws), int(tune), int(chains), target_accept, rng, progress)
-    outcome = _METHODS[method][0](job)
+    if (runner := _METHODS[method][0]) is None:
+        outcome = Outcome({"posterior": prior_draws(model, int(chains), int(draws), seed)})
+    else:
+        with progress_bar("Compiling", progress):
+            if recipe is not None and intact:
+                twin = recipe.description.twin(recipe.data, method)
+            else:
+                twin = Twin(model, hierarchical=True)
+            density = Density(twin.model, prior=method != "mle", reusable=intact)
+            check_start(density)
+        rng = np.random.default_rng(seed)
+        outcome = runner(
+            Job(twin, density, int(draws), int(tune), int(chains), target_accept, rng, progress)
+        )
+        if twin.restore is not None:
+            outcome.groups["posterior"] = twin.restore(outcome.groups["posterior"], rng)
 
     groups = outcome.groups
-    if twin.restore is not None:
-        groups["posterior"] = twin.restore(groups["posterior"], rng)
     if observed := find_observations(model):
         groups["observed_data"] = label(model, observed)
     idata = to_container(groups)
@@ -113,14 +122,21 @@ def fit(
     return result
 
 
-def quiet_fit(model: pm.Model, **options: Any) -> Fit:
-    """`fit`, for a study that reports the findings itself."""
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For a study that reports the faults of its many fits itself."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
+        yield
+
+
+def quiet_fit(model: pm.Model, **options: Any) -> Fit:
+    """`fit`, `quietly`."""
+    with quietly():
         return fit(model, **options)
 
 
-def _settings(method: Method, options: dict[str, Any], seed: int) -> dict[str, Any]:
+def check_settings(method: Method, options: dict[str, Any], seed: int) -> dict[str, Any]:
     """The options that the method uses, checked."""
     check_choice("method", method, _METHODS)
     check_count("seed", seed, least=0)
@@ -131,6 +147,8 @@ def _settings(method: Method, options: dict[str, Any], seed: int) -> dict[str, A
             f"target_accept must lie between 0 and 1, not {options['target_accept']}."
         )
     used = _METHODS[method][1]
-    if idle := [name for name in options if name not in used and options[name] != _DEFAULTS[name]]:
+    if idle := [
+        name for name in _DEFAULTS if name not in used and options[name] != _DEFAULTS[name]
+    ]:
         warn(f"method={method!r} has no use for {' or '.join(idle)}. Leave that out.", UserWarning)
     return {"seed": int(seed)} | {name: type(_DEFAULTS[name])(options[name]) for name in used}

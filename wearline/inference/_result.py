@@ -13,10 +13,11 @@ import xarray as xr
 from wearline.core._arviz import to_container, to_groups
 from wearline.core._errors import WearlineError, check_level
 from wearline.core._prior import Prior
-from wearline.core._protocols import Data, Description, Linked, Method
+from wearline.core._protocols import Data, Description, Floats, Linked, Method
 from wearline.diagnostics._convergence import Diagnosis, convergence_findings, convergence_table
 from wearline.diagnostics._summary import estimate_table, posterior_table
 from wearline.inference import _storage
+from wearline.inference._prior import log_prior
 from wearline.models._attach import attach
 
 
@@ -115,6 +116,12 @@ class Fit:
 
     def diagnose(self) -> Diagnosis:
         """Whether the numbers can be trusted, and if not, why and what to do."""
+        return self._diagnosis
+
+    @cached_property
+    def _diagnosis(self) -> Diagnosis:
+        if self.method == "prior":
+            return Diagnosis((), "these are draws from the prior")
         findings = list(self._record.findings)
         if self._convergence is not None:
             statistics = to_groups(self.idata)["sample_stats"]
@@ -145,6 +152,13 @@ class Fit:
         settings = ", ".join(f"{name}={value!r}" for name, value in self.settings.items())
         table = self.summary().to_string(float_format="{:.4g}".format, max_rows=60)
         return f"Fit of {kind} ({settings})\n{table}\n{self.diagnose()}"
+
+    @property
+    def _edited(self) -> bool:
+        return self._record.edited
+
+    def _log_prior(self) -> Floats:
+        return log_prior(self.model, self.posterior, getattr(self._description, "latent", ()))
 
     @property
     def _units(self) -> Mapping[str, str]:

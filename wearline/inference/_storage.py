@@ -15,7 +15,7 @@ from wearline.core._protocols import Data, Description, Method
 from wearline.data._packing import pack, unpack
 from wearline.models._registry import DESCRIPTIONS
 
-FORMAT = 1
+FORMAT = 2
 # Below a group of ArviZ's own scheme, where ArviZ passes over it without complaint.
 _TABLES = "constant_data/wearline"
 

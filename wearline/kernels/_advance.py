@@ -122,3 +122,37 @@ def draw_ends(
                 break
             end[row] += 1
     return end
+
+
+@kernel
+def propagate(state: Floats, rates: Floats) -> Floats:
+    """Each row of weights on the ratings, after the time that makes its hazards ``rates``."""
+    rows, worst = rates.shape
+    result, work = np.empty(state.shape), lanes.zeros(3 * (worst + 1))
+    first, latest = worst + 1, 2 * (worst + 1)
+    for head in range(0, rows, WIDTH):
+        for lane in range(WIDTH):
+            row = min(head + lane, rows - 1)
+            for k in range(worst + 1):
+                work[k, lane] = min(rates[row, k], 1e4) if k < worst else 0.0
+                work[latest + k, lane] = state[row, k]
+        top = lanes.full(0.0)
+        for k in range(worst):
+            top = lanes.maximum(load(work, k), top)
+        largest = lanes.largest(top)
+        pieces = 1 + int(largest / MAX_SPREAD) if largest > 0 else 1
+        for _ in range(pieces):  # uniformisation, by Horner's rule
+            for k in range(worst + 1):
+                value = load(work, latest + k) * lanes.exp(top * (-1 / pieces))
+                store(work, first + k, value)
+                store(work, latest + k, value)
+            for r in range(terms_for(largest / pieces) + worst, 0, -1):
+                arriving = lanes.full(0.0)
+                for k in range(worst + 1):
+                    v, u = load(work, latest + k) * (1 / (r * pieces)), load(work, k)
+                    store(work, latest + k, load(work, first + k) + v * (top - u) + arriving)
+                    arriving = v * u
+        for lane in range(min(WIDTH, rows - head)):
+            for k in range(worst + 1):
+                result[head + lane, k] = work[latest + k, lane]
+    return result

@@ -43,6 +43,17 @@ def recipe_of(model: pm.Model) -> Recipe | None:
     return vars(model).get(_ATTRIBUTE)
 
 
+def intact_recipe(model: pm.Model, purpose: str) -> Recipe:
+    """For whatever builds the model again."""
+    recipe = recipe_of(model) if isinstance(model, pm.Model) else None
+    if recipe is None or not recipe.matches(model):
+        raise WearlineError(
+            f"{purpose} builds the model again, so it needs one as a factory made it, such as "
+            "markov_hazard(data) or fit.model: not one written, copied or changed by hand."
+        )
+    return recipe
+
+
 def _parts(model: pm.Model) -> list[Any]:
     tables = (
         model.named_vars,

@@ -17,6 +17,7 @@ from wearline.kernels._copulas import FAMILIES
 from wearline.models import _priors
 from wearline.models._attach import attach, recipe_of
 from wearline.models._frailties import draw_back
+from wearline.models._likelihood import SidesLikelihood
 from wearline.models._linked_frailties import FittedSide, LinkedFrailties
 from wearline.models._linked_gamma import linked_gamma, normal_scores, tail_dependence
 from wearline.models._mixed import MixedHazard, describe_mixed
@@ -238,6 +239,15 @@ class CopulaHazard:
             hierarchical=method == "nuts",
             bounded=("tau", "tail_dependence"),
         )
+
+    @property
+    def group(self) -> str:
+        """The column of the groups."""
+        return next(iter(self.sides.values())).group
+
+    def likelihood(self, data: Sides) -> SidesLikelihood:
+        """Of each pair of each side, given its group's frailty."""
+        return SidesLikelihood({name: x.likelihood(data[name]) for name, x in self.sides.items()})
 
     def findings(self, data: Sides, posterior: xr.Dataset, method: Method) -> list[str]:
         """Each side's, and a τ that has run to an end of its range."""

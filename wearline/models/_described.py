@@ -10,13 +10,15 @@ import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
 
+from wearline.core._errors import WearlineError
 from wearline.core._prior import Prior
 from wearline.core._protocols import Assets, Method, Process
 from wearline.core._scale import Scale
-from wearline.data._inspections import Inspections
+from wearline.data._inspections import Inspections, as_read
 from wearline.models._constant import ConstantHazards, exp_hazards
 from wearline.models._pytensor import Tensor
-from wearline.models._regression import Regression, as_read
+from wearline.models._regression import Regression
+from wearline.models._stepped import slots
 from wearline.models._transition import Transition
 
 
@@ -44,7 +46,30 @@ class HazardRegression:
     @property
     def typical(self) -> Mapping[str, Any]:
         """The typical asset."""
-        return self.regression.design.typical
+        past = self.regression.past
+        return {name: x for name, x in self.regression.design.typical.items() if name not in past}
+
+    @property
+    def defaults(self) -> Mapping[str, Any]:
+        """The columns that a forecast may leave out: a new asset has no past."""
+        return dict.fromkeys(self.regression.past, 0.0)
+
+    @property
+    def width(self) -> int:
+        """The states that a forecast holds for each rating."""
+        return slots(self.regression)
+
+    def latest_state(self, data: Inspections) -> pd.DataFrame:
+        """The latest records hold all that is needed."""
+        return pd.DataFrame()
+
+    def refuse_past(self) -> None:
+        """For the models whose forecasts cannot advance covariates from an asset's past."""
+        if past := self.regression.past:
+            raise WearlineError(
+                f"{past[0]!r} changes as an asset ages, and only markov_hazard advances it. "
+                "Forecast with that, or refit without the covariate."
+            )
 
     def to_json(self) -> dict[str, Any]:
         """Plain values."""
@@ -56,6 +81,7 @@ class HazardRegression:
 
     def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
         """Constant hazards: neither age nor the time in a rating matters."""
+        self.refuse_past()
         x = self.regression.design.matrix(assets.covariates)
         return lambda draws, rng: ConstantHazards(
             exp_hazards(self.regression.log_hazards(draws, x)), assets.rating

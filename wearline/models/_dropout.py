@@ -14,7 +14,7 @@ from wearline.core._errors import WearlineError, counted, listing
 from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Integers, Method, Point, Twin
 from wearline.core._scale import Label
-from wearline.data._inspections import Inspections
+from wearline.data._inspections import Inspections, as_read
 from wearline.kernels._chain_tiles import Batch
 from wearline.models import _priors
 from wearline.models._attach import attach
@@ -25,7 +25,6 @@ from wearline.models._effects import EffectsLike
 from wearline.models._likelihood import PairLikelihood, by_asset
 from wearline.models._regression import (
     Regression,
-    as_read,
     coefficients_at,
     set_aside,
     usable_pairs,
@@ -238,6 +237,11 @@ class DropoutLikelihood(PairLikelihood):
     model: DropoutHazard
 
     @property
+    def explains(self) -> str:
+        """What has a probability."""
+        return "each later rating or its loss" if self.model.column else super().explains
+
+    @property
     def outcomes(self) -> Sequence[Any]:
         """The ratings, and ``"lost"`` if the lost pairs are known."""
         return [*super().outcomes, *(["lost"] if self.model.column else [])]
@@ -285,9 +289,10 @@ class DropoutLikelihood(PairLikelihood):
             kept = np.column_stack([kept, (chances - kept).sum(axis=1)])
         return start, draw_from(kept, rng)
 
-    def as_data(self, start: Integers, outcome: Integers) -> Inspections:
-        """The data with other outcomes."""
+    def simulate(self, point: Point, rng: np.random.Generator) -> Inspections:
+        """The data with new outcomes."""
+        start, outcome = self.replicate(point, rng)
         lost = outcome == len(self.model.scale)
-        data = super().as_data(start, np.where(lost, start, outcome))
+        data = self.data._with_ratings(start, np.where(lost, start, outcome))
         marks = {self.model.column: lost} if self.model.column else {}
         return replace(data, pairs=data.pairs.assign(**marks))

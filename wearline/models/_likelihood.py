@@ -1,9 +1,9 @@
 """The law of the observed ratings at one draw, for checks, scores and clustered errors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,11 @@ class PairLikelihood:
 
     regression: Regression
     data: Inspections
+
+    @property
+    def explains(self) -> str:
+        """What has a probability."""
+        return "each rating given the earlier ones"
 
     @property
     def entry(self) -> Integers:
@@ -56,9 +61,61 @@ class PairLikelihood:
         rates = exp_hazards(self.log_hazards(point)) * self.data._interval[:, None]
         return self.data._start, draw_ends(rates, self.data._start, rng)
 
-    def as_data(self, start: Integers, outcome: Integers) -> Inspections:
-        """The data with other ratings."""
-        return self.data._with_ratings(start, outcome)
+    def simulate(self, point: Point, rng: np.random.Generator) -> Inspections:
+        """The data with new ratings."""
+        return self.data._with_ratings(*self.replicate(point, rng))
+
+
+@dataclass(frozen=True)
+class FrailtyLikelihood(PairLikelihood):
+    """Given the frailties. ``places`` is each pair's group; those from ``known`` on are new."""
+
+    places: Integers
+    known: int
+
+    def log_hazards(self, point: Point) -> Floats:
+        """A new group's frailty is drawn, with the draw itself for a seed."""
+        frailty, phi = point["frailty"].reshape(self.known, -1), np.atleast_1d(point["phi"])
+        if (new := self.places.max(initial=0) + 1 - self.known) > 0:
+            rng = np.random.default_rng(phi.view(np.uint64))
+            frailty = np.vstack([frailty, rng.gamma(phi, 1 / phi, (new, len(phi)))])
+        return super().log_hazards(point) + np.log(frailty.clip(1e-300))[self.places]
+
+
+@dataclass(frozen=True)
+class SidesLikelihood:
+    """The `Likelihood` of the pairs of several sides, one side after the other."""
+
+    sides: Mapping[str, PairLikelihood]
+    explains: ClassVar[str] = "the ratings of linked inspections"
+    outcomes: ClassVar[tuple[()]] = ()
+
+    @property
+    def entry(self) -> Integers:
+        """Each pair is its own."""
+        return np.arange(sum(len(x.data) for x in self.sides.values()))
+
+    @property
+    def observed(self) -> tuple[Integers, Integers]:
+        """Each pair's ratings."""
+        return tuple(np.hstack([x.observed for x in self.sides.values()]))
+
+    def _own(self, point: Point) -> Iterator[tuple[str, PairLikelihood, Point]]:
+        for k, (name, side) in enumerate(self.sides.items()):
+            own = {key.removeprefix(f"{name}_"): x for key, x in point.items()}
+            yield name, side, own | {"frailty": point["frailty"][:, k]}
+
+    def logp(self, point: Point) -> Floats:
+        """Of each pair."""
+        return np.concatenate([side.logp(own) for _, side, own in self._own(point)])
+
+    def replicate(self, point: Point, rng: np.random.Generator) -> tuple[Integers, Integers]:
+        """New later ratings."""
+        return tuple(np.hstack([side.replicate(own, rng) for _, side, own in self._own(point)]))
+
+    def simulate(self, point: Point, rng: np.random.Generator) -> dict[str, Inspections]:
+        """Each side's data with new ratings."""
+        return {name: side.simulate(own, rng) for name, side, own in self._own(point)}
 
 
 def by_asset(

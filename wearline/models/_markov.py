@@ -1,19 +1,23 @@
 """The Markov hazard model: each rating is left at a constant rate that depends on covariates."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+import numpy as np
 import pymc as pm
+import xarray as xr
 
 from wearline.core._prior import Prior
-from wearline.core._protocols import Method, Twin
+from wearline.core._protocols import Assets, Method, Process, Twin
 from wearline.data._inspections import Inspections
 from wearline.models._attach import attach
+from wearline.models._banded import describe_banded
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
 from wearline.models._likelihood import PairLikelihood, by_asset
 from wearline.models._regression import Regression, usable_pairs
+from wearline.models._stepped import stepped_future
 
 
 def markov_hazard(
@@ -22,6 +26,7 @@ def markov_hazard(
     *,
     priors: Mapping[str, Prior] | None = None,
     effects: EffectsLike = "each",
+    age_bands: Sequence[float] | None = None,
 ) -> pm.Model:
     """The Markov hazard model: an asset leaves rating i at the rate exp(interceptᵢ + x·βᵢ) a year.
 
@@ -39,6 +44,10 @@ def markov_hazard(
         ``"each"`` gives a covariate its own effect on each rating, and ``"shared"`` one for all.
         A dict sets this by term, and there a list of ratings confines the effect to them, with
         an inner list for ratings that share one.
+    age_bands
+        The ages at which the hazards may change, such as ``[20, 40]``. The formula gains the
+        category ``age_band``, unless it already uses that. Ages come from ``built=``, or else from
+        a column ``age``.
 
     Returns
     -------
@@ -46,6 +55,8 @@ def markov_hazard(
     (effect); the typical asset's ``stay`` (rating) and ``life`` in years; and the observed
     ``after`` (pair), counted from 0.
     """
+    if age_bands is not None:
+        return attach(*describe_banded(data, formula, age_bands, priors, effects))
     data = usable_pairs(data, formula)
     return attach(MarkovHazard(Regression.learn(data, formula, effects, priors)), data)
 
@@ -78,3 +89,9 @@ class MarkovHazard(HazardRegression):
     def likelihood(self, data: Inspections) -> PairLikelihood:
         """Of each pair."""
         return PairLikelihood(self.regression, data)
+
+    def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
+        """Constant hazards, unless the formula reads the asset's past."""
+        if self.regression.past:
+            return stepped_future(self.regression, assets)
+        return super().future(assets)

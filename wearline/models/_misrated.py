@@ -8,14 +8,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor.tensor as pt
 import xarray as xr
 
 from wearline.core._draws import points
 from wearline.core._errors import WearlineError, check_count, counted
 from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Integers, Method, Point, Twin
-from wearline.data._inspections import Inspections
+from wearline.data._inspections import Inspections, as_read
 from wearline.data._runs import Runs, follows, from_new
 from wearline.kernels._advance import draw_ends
 from wearline.kernels._chain_tiles import Batch
@@ -26,7 +25,7 @@ from wearline.models._constant import exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
 from wearline.models._likelihood import PairLikelihood, by_asset
-from wearline.models._regression import Regression, as_read, coefficients_at, usable_pairs
+from wearline.models._regression import Regression, coefficients_at, usable_pairs
 from wearline.models._repaired import draw_from
 from wearline.models._stochastic import DirichletRows, take_dirichlet
 
@@ -172,7 +171,7 @@ class MisratedHazard(HazardRegression):
         with pm.Model(coords={"history": range(runs.count), "visit": range(runs.width)}) as model:
             observe(
                 self._variables(),
-                lambda value, given: chains.each(self.unknowns(given), pt.ravel(value + shift)),
+                lambda value, given: chains.each(self.unknowns(given), (value + shift).ravel()),
                 draw,
                 likelihood.table(*likelihood.observed),
                 ("history", "visit"),
@@ -229,6 +228,11 @@ class MisratedLikelihood(PairLikelihood):
     """The `Likelihood` of whole histories of records."""
 
     model: MisratedHazard
+
+    @property
+    def explains(self) -> str:
+        """What has a probability."""
+        return "every record, the first too"
 
     @cached_property
     def runs(self) -> Runs:

@@ -25,6 +25,7 @@ from wearline.models._constant import ConstantHazards, exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
 from wearline.models._frailties import Frailties, draw_back
+from wearline.models._likelihood import FrailtyLikelihood
 from wearline.models._lone import LoneFrailties
 from wearline.models._mixture import MixedHazards
 from wearline.models._pytensor import KernelOp, Tensor
@@ -254,6 +255,13 @@ class MixedHazard(HazardRegression):
         arguments: list[Any] = [*(column[chosen] for column in rows), self.regression.slots]
         return tile_groups(*arguments)
 
+    def likelihood(self, data: Inspections) -> FrailtyLikelihood:
+        """Of each pair, given its group's frailty."""
+        places = self.places(data)
+        new = pd.factorize(data.pairs[self.group][places < 0])[0]
+        places[places < 0] = len(self.groups) + new
+        return FrailtyLikelihood(self.regression, data, places, len(self.groups))
+
     def frailties(self, data: Inspections) -> Frailties:
         """Of every group, with all the pairs."""
         tiles = self._tiles(data, slice(None), self.places(data))
@@ -272,6 +280,7 @@ class MixedHazard(HazardRegression):
 
     def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
         """Constant hazards, given the frailty. A group that was not fitted is drawn anew."""
+        self.refuse_past()
         x = self.regression.design.matrix(assets.covariates)
         if assets.covariates[self.group].isna().any():
             raise DataError(

@@ -17,7 +17,7 @@ from wearline.core._protocols import Floats, Integers, Method, Point
 from wearline.core._scale import Scale
 from wearline.data._design import Design, unusable_rows
 from wearline.data._formula import parse
-from wearline.data._inspections import Inspections
+from wearline.data._inspections import Inspections, as_read
 from wearline.data._table import find_column
 from wearline.kernels._regression import merge_rows, tile_rows
 from wearline.models import _priors
@@ -25,15 +25,6 @@ from wearline.models._effects import Effect, EffectsLike, list_effects
 from wearline.models._pytensor import KernelOp, Tensor
 
 _regression_logp = KernelOp("_regression.regression_logp", ndim=0, gradients=2)
-
-
-def as_read(data: Inspections) -> Inspections:
-    """The data with every improved pair set aside, even if another model had taken some in."""
-    if not isinstance(data, Inspections):
-        raise WearlineError(
-            f"data must come from read_pairs or read_inspections, not be a {type(data).__name__}."
-        )
-    return data._setting_improved_aside(data._end < data._start)
 
 
 def usable_pairs(data: Inspections, formula: str, improved: bool = False) -> Inspections:
@@ -85,6 +76,9 @@ class Regression:
         For each rating's log hazard at the centre.
     effect_priors
         For each effect, on the user's scale.
+    limits, step
+        For each covariate from an asset's past, the largest value fitted; and the usual interval,
+        by which forecasts advance them.
     """
 
     scale: Scale
@@ -94,6 +88,8 @@ class Regression:
     spread: tuple[float, ...]
     intercept_priors: tuple[Prior, ...]
     effect_priors: tuple[Prior, ...]
+    limits: tuple[tuple[str, float], ...]
+    step: float
 
     @classmethod
     def learn(
@@ -140,7 +136,11 @@ class Regression:
                     slopes[k] = prior
         intercepts = tuple(_priors.for_each(intercept, "intercept", worst))
         moments = tuple(centre.tolist()), tuple(spread.tolist())
-        return cls(data._scale, design, listed, *moments, intercepts, tuple(slopes))
+        limits = tuple(
+            (x, float(data.pairs[x].max())) for x in data._roles.past if x in design.typical
+        )
+        step = float(np.median(data._interval)) if limits else 1.0
+        return cls(data._scale, design, listed, *moments, intercepts, tuple(slopes), limits, step)
 
     def to_json(self) -> dict[str, Any]:
         """Plain values."""
@@ -152,6 +152,8 @@ class Regression:
             "spread": self.spread,
             "intercept_priors": _priors.to_json(self.intercept_priors),
             "effect_priors": _priors.to_json(self.effect_priors),
+            "limits": self.limits,
+            "step": self.step,
         }
 
     @classmethod
@@ -165,13 +167,21 @@ class Regression:
             tuple(stored["spread"]),
             _priors.from_json(stored["intercept_priors"]),
             _priors.from_json(stored["effect_priors"]),
+            tuple((name, limit) for name, limit in stored.get("limits", ())),
+            stored.get("step", 1.0),
         )
+
+    @property
+    def past(self) -> tuple[str, ...]:
+        """The covariates from an asset's past that the formula reads."""
+        return tuple(name for name, _ in self.limits)
 
     @property
     def units(self) -> dict[str, str]:
         """The variables that `coefficients` makes, years first."""
         slopes = {"beta": "log hazard ratio per unit"} if self.effects else {}
-        return {"life": "years", "stay": "years", "intercept": "log(1/year)", **slopes}
+        years = {} if self.past else {"life": "years", "stay": "years"}
+        return {**years, "intercept": "log(1/year)", **slopes}
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -205,9 +215,9 @@ class Regression:
         tiles = tile_rows(data._start, data._end, data._interval, x, data._weight)
         return _regression_logp(*coefficients_at(variables), self.slots, *tiles)[0]
 
-    def named_coefficients(self) -> dict[str, Tensor]:
+    def named_coefficients(self, mean_stay: Tensor = 1.0) -> dict[str, Tensor]:
         """`coefficients`, by the names that they have in the model."""
-        intercept, beta = self.coefficients()
+        intercept, beta = self.coefficients("", mean_stay)
         return (
             {"centred_intercept": intercept, "beta": beta}
             if self.effects
@@ -219,8 +229,11 @@ class Regression:
         intercept, beta = coefficients_at(point)
         return intercept + centred @ np.r_[beta, 0][self.slots.T]
 
-    def coefficients(self, prefix: str = "") -> tuple[Tensor, Tensor]:
-        """Add the variables to the model in context. Returns the centred intercept, and beta."""
+    def coefficients(self, prefix: str = "", mean_stay: Tensor = 1.0) -> tuple[Tensor, Tensor]:
+        """Add the variables to the model in context. Returns the centred intercept, and beta.
+
+        ``mean_stay`` is that at a rate of 1, or None if the rates do not last through a stay.
+        """
         model, rating, effect = pm.modelcontext(None), f"{prefix}rating", f"{prefix}effect"
         model.add_coord(rating, self.scale.labels[:-1])
         name = f"{prefix}centred_intercept" if self.effects else f"{prefix}intercept"
@@ -234,8 +247,9 @@ class Regression:
             pm.Deterministic(f"{prefix}intercept", at_zero, dims=rating)
             typical = self.centred(pd.DataFrame([self.design.typical]))
             at_typical = at_centre + (slopes * typical.T).sum(axis=0)
-        stay = pm.Deterministic(f"{prefix}stay", pt.exp(-at_typical), dims=rating)
-        pm.Deterministic(f"{prefix}life", stay.sum())
+        if mean_stay is not None and not self.past:
+            stay = pm.Deterministic(f"{prefix}stay", mean_stay * pt.exp(-at_typical), dims=rating)
+            pm.Deterministic(f"{prefix}life", stay.sum())
         return at_centre, beta
 
     def _slopes(self, beta: Tensor) -> Tensor:
@@ -244,9 +258,13 @@ class Regression:
 
     def pair_log_hazards(self, at_centre: Tensor, beta: Tensor, data: Inspections) -> Tensor:
         """The graph of the log hazards of every pair."""
+        return self.graph(at_centre, beta, self.centred(data.pairs))
+
+    def graph(self, at_centre: Tensor, beta: Tensor, x: Floats) -> Tensor:
+        """The same, for the rows of a `centred` design matrix."""
         if not self.effects:
             return at_centre
-        x, slopes = self.centred(data.pairs), self._slopes(beta)
+        slopes = self._slopes(beta)
         # A product of matrices makes PyTensor's C back end warn of a missing BLAS, and pays only
         # for many columns.
         return at_centre + (

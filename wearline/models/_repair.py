@@ -16,7 +16,7 @@ from wearline.core._draws import points
 from wearline.core._errors import listing
 from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Integers, Method, Point, Process, Twin
-from wearline.data._inspections import Inspections
+from wearline.data._inspections import Inspections, as_read
 from wearline.data._repairs import Repairs, events_of, read_repairs, with_repairs
 from wearline.data._sources import Source
 from wearline.kernels._chain_tiles import Batch
@@ -29,7 +29,7 @@ from wearline.models._constant import exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
 from wearline.models._likelihood import PairLikelihood, by_asset
-from wearline.models._regression import Regression, as_read, coefficients_at, usable_pairs
+from wearline.models._regression import Regression, coefficients_at, usable_pairs
 from wearline.models._repaired import RepairedHazards, draw_repaired
 from wearline.models._stochastic import DirichletRows, take_dirichlet
 

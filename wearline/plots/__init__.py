@@ -1,5 +1,6 @@
 """Plots of fits and forecasts. Each takes an ``ax`` and returns the one that it drew on."""
 
+from wearline.plots._draws import forest, predictive_check, rank, trace
 from wearline.plots._forecasts import condition_shares, deterioration_curve, group_curves
 from wearline.plots._frailties import paired_frailties
 from wearline.plots._recovery import recovery_matrices
@@ -7,7 +8,11 @@ from wearline.plots._recovery import recovery_matrices
 __all__ = [
     "condition_shares",
     "deterioration_curve",
+    "forest",
     "group_curves",
     "paired_frailties",
+    "predictive_check",
+    "rank",
     "recovery_matrices",
+    "trace",
 ]

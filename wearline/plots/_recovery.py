@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from wearline.core._errors import WearlineError
 from wearline.core._protocols import FitLike
 from wearline.forecast._repairs import repairable
-from wearline.plots._style import literal
+from wearline.plots._style import literal, panels
 
 
 def recovery_matrices(fit: FitLike, *, ax: Axes | Sequence[Axes] | None = None) -> list[Axes]:
@@ -21,17 +19,10 @@ def recovery_matrices(fit: FitLike, *, ax: Axes | Sequence[Axes] | None = None) 
     model = repairable(fit)
     means = fit.posterior["recovery"].mean(["chain", "draw"], skipna=False)
     labels, count = list(map(literal, means["before"].values)), len(model.kinds)
-    if ax is None:
-        side, columns = 1.2 + 0.5 * len(labels), min(count, 3)
-        rows = -(-count // columns)
-        figure = plt.figure(figsize=(side * columns, side * rows), layout="constrained")
-        ax = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-    panels = list(np.ravel(np.array(ax, object)))
-    if len(panels) != count:
-        raise WearlineError(f"ax must hold {count} axes, one for each kind of repair.")
+    drawn = panels(ax, count, (1.2 + 0.5 * len(labels),) * 2)
     possible = np.tri(len(labels), dtype=bool)
     for panel, kind, mean, loose in zip(
-        panels, model.kinds, means.values, model.uninformed(fit.posterior), strict=True
+        drawn, model.kinds, means.values, model.uninformed(fit.posterior), strict=True
     ):
         shade = np.where(possible, np.where(loose[:, None], 0, mean), np.nan)
         panel.imshow(shade, cmap="Blues", vmin=0, vmax=1)
@@ -43,5 +34,4 @@ def recovery_matrices(fit: FitLike, *, ax: Axes | Sequence[Axes] | None = None) 
         panel.set_yticks(range(len(labels)), labels)
         panel.set(xlabel="Rating just after", ylabel="Rating just before")
         panel.set_title(literal(kind), loc="left")
-        panel.spines[["top", "right"]].set_visible(False)
-    return panels
+    return drawn

@@ -1,5 +1,6 @@
 """One look for every plot, legible with any colour vision and in grey."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -7,16 +8,33 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
+from wearline.core._errors import WearlineError
+
 # Okabe and Ito's palette.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D")
+LINES = ("-", "--", ":", "-.")
 
 
-def axes(ax: Axes | None) -> Axes:
+def axes(ax: Axes | None, height: float = 4) -> Axes:
     """The user's axes, or new ones."""
     if ax is None:
-        _, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+        _, ax = plt.subplots(figsize=(7, height), layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def panels(ax: Axes | Sequence[Axes] | None, count: int, size: tuple[float, float]) -> list[Axes]:
+    """The user's axes, or new ones of some size, three abreast."""
+    if ax is None:
+        columns = min(count, 3)
+        rows = -(-count // columns)
+        figure = plt.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+        ax = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    listed = list(np.ravel(np.array(ax, object)))
+    if len(listed) != count:
+        raise WearlineError(f"ax must hold {count} axes, one for each panel.")
+    return [axes(one) for one in listed]
 
 
 def rating_colours(count: int) -> Any:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from wearline.inference._fit import quiet_fit
 from wearline.kernels._copulas import FAMILIES
-from wearline.models._attach import attach, recipe_of
+from wearline.models._attach import attach, intact_recipe
 from wearline.models._copula import Side, copula_hazard
 
 
@@ -33,8 +33,7 @@ def compare_copulas(
             "tail_dependence": summary.loc["tail_dependence", "estimate"],
             "findings": " ".join(fit.diagnose().findings),
         }
-    recipe = recipe_of(model)
-    assert recipe is not None
+    recipe = intact_recipe(model, "compare_copulas")
     apart = [
         quiet_fit(attach(side, recipe.data[name]), method="mle", progress=progress)
         for name, side in recipe.description.sides.items()  # type: ignore[attr-defined]

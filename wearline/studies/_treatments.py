@@ -13,13 +13,12 @@ from wearline.core._labels import interval_names
 from wearline.core._protocols import Floats
 from wearline.core._scale import Label
 from wearline.core._tables import Tables
-from wearline.data._inspections import Inspections
+from wearline.data._inspections import Inspections, as_read
 from wearline.forecast import hazards
 from wearline.inference._fit import fit
 from wearline.inference._result import Fit
 from wearline.models._dropout import dropout_hazard
 from wearline.models._markov import markov_hazard
-from wearline.models._regression import as_read
 
 _PATHS, _DRAWS = 2**13, 400
 # For each share of the damage, its process without treatment and with it.

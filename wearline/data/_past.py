@@ -1,0 +1,129 @@
+"""What an asset's own past says at each inspection. Nothing here looks at a later record."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wearline.core._errors import DataError, WearlineError
+from wearline.core._protocols import Floats
+from wearline.data._histories import constructions
+from wearline.data._inspections import IMPROVED, Inspections, count_transitions
+from wearline.data._runs import from_new
+
+AGE, YEARS_IN_RATING, JUST_DROPPED = "age", "years_in_rating", "just_dropped"
+
+
+def _pasts(data: Inspections) -> pd.DataFrame:
+    """By asset and time: the three covariates, the rating, and whether a history opens."""
+    records, roles = data.records, data._roles
+    assert records is not None
+    asset, when = pd.factorize(records[roles.asset])[0], records[roles.time].to_numpy(float)
+    rating = data._scale.encode(records[roles.rating])
+    follows, step = np.r_[False, asset[1:] == asset[:-1]], np.diff(rating, prepend=0)
+    built = [
+        records[x].to_numpy(float) if isinstance(x, str) else np.full(len(when), x)
+        for x in roles.built
+    ]
+    origin, rebuilt = constructions(built, follows, when, improved=step < 0)
+    opens = ~follows | rebuilt
+    since = np.maximum.accumulate(np.where(opens | (step != 0), np.arange(len(when)), 0))
+    return pd.DataFrame(
+        {
+            AGE: (when - origin).round(10),
+            YEARS_IN_RATING: (when - when[since]).round(10),
+            JUST_DROPPED: 1 * (~opens & (step > 0)),
+            "opens": opens,
+            "rating": rating,
+        },
+        pd.MultiIndex.from_arrays([records[roles.asset].astype(str), when]),
+    )
+
+
+def _places(
+    pasts: pd.DataFrame, data: Inspections, pairs: pd.DataFrame, ending: bool = False
+) -> Any:
+    """The record that starts each pair, or ends it; -1 if there is none."""
+    time = pairs[data._roles.time] + ending * pairs["interval"]
+    keys = pd.MultiIndex.from_arrays([pairs[data._roles.asset].astype(str), time.round(7)])
+    known = pd.MultiIndex.from_arrays(
+        [pasts.index.get_level_values(0), pasts.index.get_level_values(1).to_numpy().round(7)]
+    )
+    return known.get_indexer(keys)
+
+
+def _at_start(pasts: pd.DataFrame, data: Inspections, name: str) -> Floats:
+    values = pasts[name].to_numpy()[_places(pasts, data, data.pairs)]
+    return np.where(from_new(data), 0, values)
+
+
+def with_history(data: Inspections) -> Inspections:
+    """See `Inspections.with_history`."""
+    if data.records is None:
+        raise WearlineError("An asset's past needs its whole history. Use read_inspections.")
+    if data._roles.past:
+        return data
+    if taken := [x for x in (YEARS_IN_RATING, JUST_DROPPED) if x in data.pairs]:
+        raise DataError(f"The table has a column {taken[0]!r} of its own. Rename it.")
+    pasts = _pasts(data)
+    made = [AGE] * (bool(data._roles.built) and AGE not in data.pairs) + [
+        YEARS_IN_RATING,
+        JUST_DROPPED,
+    ]
+    pairs = data.pairs.assign(**{name: _at_start(pasts, data, name) for name in made})
+    if AGE in data.pairs:  # a pair from construction has the cells of its later row
+        pairs[AGE] = pairs[AGE].mask(from_new(data), 0)
+    places = _places(pasts, data, data.improved)
+    improved = data.improved.assign(**{name: pasts[name].to_numpy()[places] for name in made})
+    records = data.records.assign(**{name: pasts[name].to_numpy() for name in made})
+    past = tuple(x for x in (AGE, YEARS_IN_RATING, JUST_DROPPED) if x in pairs)
+    roles = replace(data._roles, past=past)
+    return replace(data, pairs=pairs, improved=improved, _records=records.copy, _roles=roles)
+
+
+def pair_ages(data: Inspections, purpose: str) -> Floats:
+    """The age at each pair's start, from ``built=`` or else a column ``age``. NaN if unknown."""
+    if data._roles.built:
+        return _at_start(_pasts(data), data, AGE)
+    if AGE in data.pairs and pd.api.types.is_numeric_dtype(data.pairs[AGE]):
+        return data.pairs[AGE].where(data.pairs[AGE] >= 0).to_numpy(float, na_value=np.nan)
+    raise DataError(
+        f"{purpose} needs each asset's age, and the data have no origin for their histories. Give "
+        "read_inspections the year of construction, as built='year_built', or built=0 if time is "
+        "an age."
+    )
+
+
+def latest_past(data: Inspections) -> pd.DataFrame:
+    """By asset: the covariates of its past at its latest record, and the ``time`` of that."""
+    pasts = _pasts(data).rename_axis(["asset", "time"]).reset_index("time")
+    return pasts[~pasts.index.duplicated(keep="last")]
+
+
+def from_construction(data: Inspections) -> Inspections:
+    """The data with a pair from construction before every history of known age."""
+    pasts, roles = _pasts(data), data._roles
+    wanted = np.array(pasts["opens"] & (pasts[AGE] > 0))
+    ends = _places(pasts, data, data.pairs[from_new(data)], ending=True)
+    wanted[ends[ends >= 0]] = False
+    # The report knows a record's row through the pair that it starts.
+    rows, listed = np.full(len(pasts) + 1, -1), data.report._entries
+    rows[_places(pasts, data, data.improved)] = listed["row"][listed["reason"] == IMPROVED]
+    rows[_places(pasts, data, data.pairs)] = data._rows[:, 0]
+    wanted &= rows[:-1] != -1
+    if not wanted.any():
+        return data
+
+    assert data.records is not None
+    first, age = data.records[wanted], pasts[AGE].to_numpy()[wanted]
+    moves = {"before": data._scale.labels[0], "after": first[roles.rating], "interval": age}
+    added = first.assign(**moves, **{str(roles.time): first[roles.time] - age})
+    added = added.assign(**dict.fromkeys(roles.past, 0)).reindex(columns=data.pairs.columns)
+    pairs = pd.concat([data.pairs, added], ignore_index=True)
+    closing = pairs.assign(_end=pairs[roles.time] + pairs["interval"])
+    order = closing.sort_values([roles.asset, "_end"], kind="stable").index
+    rows = np.vstack([data._rows, np.repeat(rows[:-1][wanted, None], 2, axis=1)])
+    data = replace(data, pairs=pairs.loc[order].reset_index(drop=True), _rows=rows[order])
+    counts = count_transitions(data._start, data._end, data._scale)
+    return replace(data, report=replace(data.report, transitions=counts))

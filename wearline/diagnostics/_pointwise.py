@@ -1,0 +1,51 @@
+"""Log-likelihoods under many draws, a chunk of the data at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from wearline.core._draws import points
+from wearline.core._errors import WearlineError
+from wearline.core._protocols import Data, Description, FitLike, Floats, Integers
+from wearline.data._parts import some_of, weights_of
+
+_CHUNK_VALUES = 2**22
+
+
+def described(fit: FitLike, purpose: str) -> Description:
+    """The fit's description, if that says all there is of its model."""
+    if not hasattr(fit, "_description"):
+        raise WearlineError(
+            f"{purpose} takes a Fit, not a {type(fit).__name__}. For a model's prior, pass "
+            "fit(model, method='prior')."
+        )
+    if fit._description is None or fit._edited:
+        raise WearlineError(
+            f"{purpose} needs a factory's model as it was made. For one changed by hand, "
+            "use PyMC and ArviZ on fit.idata."
+        )
+    return fit._description
+
+
+def by_unit(
+    description: Description,
+    data: Data,
+    posterior: xr.Dataset,
+    unit: Integers,
+    weighted: bool = False,
+) -> Iterator[tuple[slice, Floats]]:
+    """Slices of the units, with their log-likelihoods as (draw, unit).
+
+    ``unit`` numbers each row's unit from 0. A unit holds whole entries.
+    """
+    draws = posterior.sizes["chain"] * posterior.sizes["draw"]
+    count, step = int(unit.max()) + 1, max(1, _CHUNK_VALUES // draws)
+    for first in range(0, count, step):
+        rows = (first <= unit) & (unit < first + step)
+        part = some_of(data, rows)
+        likelihood = description.likelihood(part)
+        opener = np.unique(likelihood.entry, return_index=True)[1]
+        own, weight = unit[rows][opener] - first, weights_of(part)[opener] if weighted else 1
+        logp = [np.bincount(own, weight * likelihood.logp(x)) for x in points(posterior)]
+        yield slice(first, min(first + step, count)), np.array(logp)

@@ -1,0 +1,166 @@
+"""The observed transitions beside replicated ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wearline.core._draws import points, thinned
+from wearline.core._errors import WearlineError, check_count, check_level, suggest
+from wearline.core._labels import interval_names
+from wearline.core._protocols import FitLike, Integers, Linked
+from wearline.core._tables import Tables
+from wearline.data._parts import rows_of, weights_of
+from wearline.data._table import find_column
+from wearline.diagnostics._pointwise import described
+
+_LEAST_P = 0.01
+_BINS = 5
+_MOVES = ("improved", "stayed", "dropped 1", "dropped 2 or more")
+
+
+@dataclass(frozen=True, repr=False)
+class PredictiveCheck(Tables):
+    """The result of `predictive_check`. `plots.predictive_check` draws it.
+
+    Attributes
+    ----------
+    p_values
+        For each check, the share of replicates that lie as far from the expected counts as the
+        data do, by Freeman and Tukey's measure.
+    table
+        For each check, level and outcome: the ``observed`` count; the ``expected`` one with its
+        interval; and the two-sided ``p`` of the observed count.
+    """
+
+    p_values: pd.Series
+    table: pd.DataFrame
+
+    @property
+    def ok(self) -> bool:
+        """Whether every check's p-value is at least 0.01."""
+        return bool((self.p_values >= _LEAST_P).all())
+
+
+def predictive_check(
+    fit: FitLike,
+    *,
+    by: str | Sequence[str] | None = None,
+    draws: int = 400,
+    level: float = 0.9,
+    seed: int | None = 0,
+) -> PredictiveCheck:
+    """Count the transitions in the data, and in replicates at each pair's own interval.
+
+    Parameters
+    ----------
+    fit
+        Of any factory. One by ``method="prior"`` checks the prior. After ``"mle"`` the replicates
+        are all at the estimate.
+    by
+        ``"rating"``, and columns such as ``"interval"``; numbers are cut into five bins. The
+        default is those two, and the model's group if it has one.
+    draws, seed
+        How many replicates, and their seed.
+    level
+        The probability within the intervals.
+    """
+    check_level(level)
+    check_count("draws", draws, least=20)
+    description, options = described(fit, "predictive_check"), (draws, level, seed)
+    if isinstance(description, Linked):
+        sides = {name: _check(fit.side(name), by, *options) for name in description.sides}
+        renamed = [
+            (
+                x.p_values.add_prefix(f"{name}: "),
+                x.table.rename(lambda c, n=name: f"{n}: {c}", level=0),
+            )
+            for name, x in sides.items()
+        ]
+        return PredictiveCheck(*(pd.concat(x) for x in zip(*renamed, strict=True)))
+    return _check(fit, by, *options)
+
+
+def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) -> PredictiveCheck:
+    description, rows = described(fit, "predictive_check"), rows_of(fit.data)
+    likelihood, weight = description.likelihood(fit.data), weights_of(fit.data)
+    rated, outcomes = hasattr(description, "scale"), list(map(str, likelihood.outcomes))
+    if by is None:
+        by = ["rating", "interval", getattr(description, "group", None)] if rated else ["all"]
+    levels = {
+        x: _levels(rows, x, rated) for x in ([by] if isinstance(by, str) else by) if x is not None
+    }
+    size = len(description.scale) if rated else 0  # type: ignore[attr-defined]
+    moves = [*_MOVES, *outcomes[size:]] if rated else outcomes
+
+    def count(start: Integers, outcome: Integers, weight: Any) -> list[Any]:
+        move = np.where(
+            outcome < size, (outcome - start).clip(-1, 2) + 1, outcome - size + 4 * rated
+        )
+        return [
+            np.bincount(start * len(outcomes) + outcome, weight, size * len(outcomes))
+            if own is None
+            else np.bincount(
+                own.codes.astype(int) * len(moves) + move, weight, len(own.categories) * len(moves)
+            )
+            for own in levels.values()
+        ]
+
+    # A row of weight w is w pairs, each with its own fate. Beyond a few, they share them.
+    copies = int(np.ceil(min(weight.max(), 20)))
+    shares = np.minimum(np.ceil(weight), copies)
+    rng, sample, replicas = (
+        np.random.default_rng(seed),
+        list(points(thinned(fit.posterior, draws))),
+        [],
+    )
+    if any(np.isnan(x).any() for x in sample[0].values()):
+        raise WearlineError(
+            "Some parameters are not estimable, so nothing can be replicated. See fit.diagnose()."
+        )
+    for n in range(draws):
+        found = [
+            count(
+                *likelihood.replicate(sample[n % len(sample)], rng), weight / shares * (k < shares)
+            )
+            for k in range(copies)
+        ]
+        replicas.append([sum(x) for x in zip(*found, strict=True)])
+
+    tables, p_values = {}, {}
+    for k, ((name, own), observed) in enumerate(
+        zip(levels.items(), count(*likelihood.observed, weight), strict=True)
+    ):
+        replicated = np.array([x[k] for x in replicas])
+        both = np.sqrt(np.vstack([observed, replicated]))
+        distance = ((both - both.mean(axis=0)) ** 2).sum(axis=1)
+        p_values[name] = (distance >= distance[0]).mean()
+        labels = (
+            (outcomes[:size], outcomes) if own is None else (list(map(str, own.categories)), moves)
+        )
+        table = pd.DataFrame({"observed": observed, "expected": replicated.mean(axis=0)})
+        table[interval_names(level)] = np.quantile(
+            replicated, [(1 - level) / 2, (1 + level) / 2], axis=0
+        ).T
+        tails = np.minimum((both >= both[0]).mean(axis=0), (both <= both[0]).mean(axis=0))
+        table = table.assign(p=(2 * tails).clip(max=1)).set_axis(pd.MultiIndex.from_product(labels))
+        tables[name] = table[both.any(axis=0)]
+    table = pd.concat(tables, names=["check", "level", "outcome"])
+    return PredictiveCheck(pd.Series(p_values, name="p").rename_axis("check"), table)
+
+
+def _levels(rows: pd.DataFrame, name: str, rated: bool) -> pd.Categorical | None:
+    if name == ("rating" if rated else "all"):
+        return None if rated else pd.Categorical(["all"] * len(rows))
+    column = find_column(name, rows.columns)
+    if column is None:
+        raise WearlineError(f"by={name!r} is not a column. {suggest(name, ['rating', *rows])}")
+    values = rows[column]
+    if pd.api.types.is_float_dtype(values) and values.nunique() > _BINS:
+        edges = np.unique(np.nanquantile(values, np.linspace(0, 1, _BINS + 1)))
+        edges = edges if len(edges) > 2 else np.linspace(edges[0], edges[-1], _BINS + 1)
+        values = pd.cut(values, edges, include_lowest=True, precision=2)
+    found = pd.Categorical(values).remove_unused_categories()
+    return found.add_categories("missing").fillna("missing") if values.isna().any() else found

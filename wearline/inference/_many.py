@@ -1,0 +1,209 @@
+"""Many fits at once, on local processes or on any executor."""
+
+import hashlib
+import json
+import os
+import re
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, as_completed
+from inspect import signature
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import pandas as pd
+import pymc as pm
+from joblib.externals.loky import get_reusable_executor
+
+from wearline.core._errors import FitWarning, WearlineError, check_count, listing, suggest, warn
+from wearline.core._protocols import Data, Description
+from wearline.data._packing import pack
+from wearline.inference._fit import check_settings, fit, quiet_fit
+from wearline.inference._result import Fit, load
+from wearline.inference._run import progress_bar
+from wearline.models._attach import attach, recipe_of
+
+Task = tuple[Description, Data] | bytes  # what builds a model; or an edited one, pickled
+
+
+class Fits(dict[Any, Fit]):
+    """The fits that finished, by name. ``failed`` holds the error of each that did not."""
+
+    failed: dict[Any, str]
+
+    def table(self) -> pd.DataFrame:
+        """For each model, whether it is ``ok``, and its findings or its error."""
+        rows = {
+            name: (x.diagnose().ok, " ".join(x.diagnose().findings)) for name, x in self.items()
+        }
+        rows |= {name: (False, f"Failed: {error}") for name, error in self.failed.items()}
+        return pd.DataFrame(rows.values(), index=list(rows), columns=["ok", "findings"])
+
+    def __repr__(self) -> str:
+        return self.table().to_string(max_rows=60, max_colwidth=100)
+
+    def _repr_html_(self) -> str:
+        return self.table().to_html(border=0, max_rows=60)
+
+
+def fit_many(
+    models: Mapping[Any, pm.Model] | Sequence[pm.Model],
+    *,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    folder: str | PathLike[str] | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Fits:
+    """Fit many models in parallel. One that fails gives a warning, and the others go on.
+
+    Parameters
+    ----------
+    models
+        By name, or a list, whose positions become the names.
+    executor
+        Any ``concurrent.futures.Executor`` of processes, such as Dask's ``client.get_executor()``.
+    workers
+        Without one: how many local processes. The default is one for each core; 1 is this process.
+    folder
+        Each fit is saved there as it finishes. A later run takes up those whose model, data and
+        options are unchanged.
+    seed
+        Each fit's own seed follows from this and its name alone.
+    progress, **options
+        Those of `fit`.
+
+    Returns
+    -------
+    A dict of fits, with the errors of the others in its attribute ``failed``.
+    """
+    named = dict(models) if isinstance(models, Mapping) else dict(enumerate(models))
+    tasks: dict[Any, Task] = {}
+    for name, model in named.items():
+        if not isinstance(model, pm.Model):
+            raise WearlineError(f"models[{name!r}] is a {type(model).__name__}, not a model.")
+        recipe = recipe_of(model)
+        if recipe is not None and recipe.matches(model):
+            tasks[name] = recipe.description, recipe.data
+        else:
+            tasks[name] = cloudpickle.dumps(model)
+    fits = run_tasks(tasks, executor, workers, folder, seed, progress, **options)
+    if doubtful := [name for name, x in fits.items() if not x.diagnose().ok]:
+        warn(f"Check the fits of {listing(doubtful)}: the result's table() says why.", FitWarning)
+    return fits
+
+
+def run_tasks(
+    tasks: Mapping[Any, Task],
+    executor: Executor | None = None,
+    workers: int | None = None,
+    folder: str | PathLike[str] | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Fits:
+    """`fit_many` on tasks, with a warning only of those that fail."""
+    defaults = {name: x.default for name, x in list(signature(fit).parameters.items())[1:]}
+    for name in options.keys() - defaults.keys():
+        raise WearlineError(f"fit has no option {name!r}. {suggest(name, defaults)}")
+    given = defaults | options
+    check_settings(given["method"], given, seed or 0)
+    if workers is not None:
+        check_count("workers", workers)
+        if executor is not None:
+            raise WearlineError("An executor has its own workers. Give one or the other.")
+    home = None if folder is None else Path(folder).expanduser()
+    seed = lasting_seed(seed, home)
+
+    found: dict[Any, Fit | str] = {}
+    jobs, paths = {}, {}
+    for name, task in tasks.items():
+        own = options | {"seed": int(_digest(f"{seed} {name}")[:8], 16), "progress": False}
+        if home is not None:
+            stem = re.sub(r"[^\w-]+", "_", str(name))[:60]
+            paths[name] = home / f"{stem}-{_fingerprint(task, own)}.nc"
+        if name in paths and paths[name].exists():
+            found[name] = load(paths[name])
+        else:
+            jobs[name] = task, own
+    with progress_bar("Fitting", progress, len(tasks)) as show:
+        for name, result in _results(jobs, executor, workers or os.cpu_count() or 1):
+            if name in paths and isinstance(result, Fit):
+                result.save(paths[name])
+            found[name] = result
+            show(len(found))
+
+    fits = Fits({name: x for name in tasks if isinstance(x := found[name], Fit)})
+    fits.failed = {name: x for name in tasks if isinstance(x := found[name], str)}
+    if fits.failed:
+        name, error = next(iter(fits.failed.items()))
+        warn(
+            f"{len(fits.failed)} of {len(tasks)} fits failed, as {name!r} did: {error}", FitWarning
+        )
+    return fits
+
+
+def lasting_seed(seed: int | None, folder: str | PathLike[str] | None) -> int:
+    """The seed given, or else the one that an earlier run left in the folder, or else a new one."""
+    if folder is None:
+        return secrets.randbits(32) if seed is None else seed
+    note = Path(folder).expanduser() / "seed.txt"
+    note.parent.mkdir(parents=True, exist_ok=True)
+    if seed is None and not note.exists():
+        note.write_text(str(secrets.randbits(32)))
+    return int(note.read_text()) if seed is None else seed
+
+
+def _digest(text: str | bytes) -> str:
+    return hashlib.sha256(text if isinstance(text, bytes) else text.encode()).hexdigest()
+
+
+def _fingerprint(task: Task, options: dict[str, Any]) -> str:
+    parts = [json.dumps(options, sort_keys=True, default=str)]
+    if isinstance(task, bytes):
+        parts.append(_digest(task))
+    else:
+        parts.append(json.dumps([task[0].kind, task[0].to_json()]))
+        columns = (x.values for table in pack(task[1])[1].values() for x in table.values())
+        parts += [_digest(pd.util.hash_array(x).tobytes()) for x in columns]
+    return _digest("".join(parts))[:12]
+
+
+def _run(task: Task, options: dict[str, Any]) -> Fit | str:
+    try:
+        model = cloudpickle.loads(task) if isinstance(task, bytes) else attach(*task)
+        return quiet_fit(model, **options)
+    except Exception as error:
+        return f"{type(error).__name__}: {error}"
+
+
+def _results(
+    jobs: Mapping[Any, Any], executor: Executor | None, workers: int, alone: bool = False
+) -> Iterator[tuple[Any, Fit | str]]:
+    """Each job's fit or error, as they finish."""
+    if executor is None and not alone and min(workers, len(jobs)) <= 1:
+        yield from ((name, _run(*job)) for name, job in jobs.items())
+        return
+    # Loky's processes need no guard in the user's script, and stay warm between calls.
+    pool = executor or get_reusable_executor(workers, timeout=60)
+    futures = {pool.submit(_run, *job): name for name, job in jobs.items()}
+    broken = []
+    try:
+        for future in as_completed(futures):
+            error = future.exception()
+            if isinstance(error, BrokenExecutor) and executor is None and not alone:
+                broken.append(futures[future])
+            else:
+                yield futures[future], repr(error) if error else future.result()
+    except BaseException:
+        if executor is None:
+            pool.shutdown(wait=False, kill_workers=True)  # type: ignore[call-arg]
+        for future in futures if executor else ():
+            future.cancel()
+        raise
+    # One process that dies takes its whole pool along, so each of its jobs is tried by itself.
+    for name in broken:
+        yield from _results({name: jobs[name]}, None, workers, alone=True)

@@ -1,0 +1,39 @@
+"""Draws from a model's prior, and its density at a fit's draws."""
+
+from collections.abc import Container
+
+import numpy as np
+import pymc as pm
+import pytensor
+import xarray as xr
+from pytensor.graph.traversal import ancestors
+
+from wearline.core._protocols import Floats
+from wearline.inference._density import label
+from wearline.models._pytensor import INTERPRETED
+
+
+def prior_draws(model: pm.Model, chains: int, draws: int, seed: int) -> xr.Dataset:
+    """Of every unobserved variable."""
+    named = [*model.free_RVs, *model.deterministics]
+    with pytensor.config.change_flags(cxx=""), np.errstate(all="ignore"):
+        values = pm.draw(named, chains * draws, random_seed=seed, mode=INTERPRETED)
+    found = {
+        x.name: own if chains * draws > 1 else own[None]
+        for x, own in zip(named, values, strict=True)
+    }
+    return label(model, found, chain=np.arange(chains), draw=np.arange(draws))
+
+
+def log_prior(model: pm.Model, posterior: xr.Dataset, latent: Container[str]) -> Floats:
+    """For each draw, that of the parameters at the top of the hierarchy."""
+    total = np.zeros(posterior.sizes["chain"] * posterior.sizes["draw"])
+    for variable in model.free_RVs:
+        if variable.name not in latent and not {*model.free_RVs} & {
+            *ancestors(variable.owner.inputs)
+        }:
+            values = posterior[variable.name].values
+            logp = pm.logp(variable, values.reshape(len(total), *values.shape[2:]), warn_rvs=False)
+            with np.errstate(all="ignore"):
+                total += logp.eval(mode=INTERPRETED).reshape(len(total), -1).sum(axis=1)
+    return total

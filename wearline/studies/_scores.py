@@ -1,0 +1,148 @@
+"""Scores of forecasts of ratings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from wearline.core._errors import DataError
+from wearline.core._labels import interval_names
+from wearline.core._protocols import Floats, Integers
+from wearline.core._tables import Tables
+from wearline.inference._result import Fit
+from wearline.plots._style import COLOURS, MARKERS, axes, literal
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Each case's ``chances`` of the ratings, and its rating in some simulated ``futures``."""
+
+    chances: Floats
+    futures: NDArray[np.int8]
+
+    @classmethod
+    def blank(cls, cases: int, size: int, futures: int) -> Self:
+        """With nothing forecast yet."""
+        return cls(np.full((cases, size), np.nan), np.zeros((futures, cases), np.int8))
+
+    @classmethod
+    def of(cls, chances: Floats, rng: np.random.Generator) -> Self:
+        """From probabilities that are taken as certain."""
+        forecast = cls(chances, np.zeros((200, len(chances)), np.int8))
+        forecast.draw(slice(None), np.arange(len(chances)), chances, rng)
+        return forecast
+
+    def draw(
+        self, futures: slice, cases: Integers, chances: Floats, rng: np.random.Generator
+    ) -> None:
+        """Fill in some futures of some cases."""
+        edges = chances.cumsum(axis=1)[:, :-1]
+        for future in self.futures[futures]:
+            future[cases] = (edges < rng.random((len(cases), 1))).sum(axis=1)
+
+
+@dataclass(frozen=True, repr=False)
+class Backtest(Tables):
+    """The result of `backtest`. Standard errors are clustered by asset.
+
+    Attributes
+    ----------
+    cases
+        How many records were scored.
+    scores
+        For each model: the mean ``log_score``, higher when better; ``gain``, its improvement as a
+        share of counting's; the mean ranked probability score ``rps``, lower when better; and
+        ``coverage``, the share of the ratings whose count fell within its interval.
+    counts
+        For each model and rating, the observed count beside the forecast one.
+    fits
+        Of the models, to the earlier inspections.
+    """
+
+    cases: int
+    scores: pd.DataFrame
+    counts: pd.DataFrame
+    fits: dict[str, Fit]
+    _bins: pd.DataFrame
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """The share that dropped against the forecast chance of a drop, in up to ten bins."""
+        ax = axes(ax)
+        for k, (name, own) in enumerate(self._bins.groupby(level=0, sort=False)):
+            style: dict[str, Any] = {
+                "color": COLOURS[k % 7],
+                "marker": MARKERS[k % 4],
+                "markersize": 4,
+            }
+            error = 1.645 * own["error"]
+            ax.errorbar(
+                own["forecast"], own["observed"], error, ls="", label=literal(name), **style
+            )
+        ax.axline((0, 0), slope=1, color="0.6", linewidth=0.8, zorder=0)
+        ax.set(xlabel="Forecast chance of a drop", ylabel="Share that dropped (90% interval)")
+        ax.legend(frameon=False)
+        return ax
+
+
+def _mean(values: Floats, asset: Integers) -> tuple[float, float]:
+    """With its clustered standard error."""
+    with np.errstate(invalid="ignore"):
+        totals = np.bincount(asset, values - values.mean())
+    return values.mean(), np.sqrt(totals @ totals) / len(values)
+
+
+def score(
+    cases: pd.DataFrame,
+    forecasts: Mapping[str, Forecast],
+    known: NDArray[np.bool_],
+    ratings: list[Any],
+    level: float,
+    fits: dict[str, Fit],
+) -> Backtest:
+    """Score the ``known`` cases, which have ``asset``, ``start`` and ``end``. Counting is first."""
+    if not known.any():
+        raise DataError("No record can be forecast by all the models, so nothing is scored.")
+    asset, (start, end) = (
+        pd.factorize(cases["asset"][known])[0],
+        cases[known][["start", "end"]].values.T,
+    )
+    rows, counts, bins, each = {}, {}, {}, np.arange(len(end))
+    observed, ends = np.bincount(end, minlength=len(ratings)), interval_names(level)
+    base = np.log(forecasts["counting"].chances[known][each, end])
+    for name, forecast in forecasts.items():
+        chances = forecast.chances[known]
+        with np.errstate(divide="ignore"):
+            logs = np.log(chances[each, end])
+        ranked = ((chances.cumsum(axis=1) - (np.arange(len(ratings)) >= end[:, None])) ** 2).sum(
+            axis=1
+        )
+        futures = np.array(
+            [np.bincount(x[known], minlength=len(ratings)) for x in forecast.futures]
+        )
+        own = pd.DataFrame({"observed": observed, "forecast": chances.sum(axis=0)}, ratings)
+        own[ends] = np.quantile(futures, [(1 - level) / 2, (1 + level) / 2], axis=0).T
+        counts[name] = own.assign(covered=own["observed"].between(own[ends[0]], own[ends[1]]))
+        gain = _mean((logs - base) / -base.mean(), asset)
+        rows[name] = (
+            *_mean(logs, asset),
+            *gain,
+            *_mean(ranked, asset),
+            counts[name]["covered"].mean(),
+        )
+
+        drop = 1 - chances[each, start]
+        place = np.searchsorted(np.quantile(drop, np.arange(1, 10) / 10), drop)
+        found = [
+            (drop[place == k].mean(), *_mean(1.0 * (end > start)[place == k], asset[place == k]))
+            for k in np.unique(place)
+        ]
+        bins[name] = pd.DataFrame(found, columns=["forecast", "observed", "error"])
+    columns = [f"{x}{suffix}" for x in ("log_score", "gain", "rps") for suffix in ("", "_error")]
+    table = pd.DataFrame(rows.values(), list(rows), [*columns, "coverage"]).rename_axis("model")
+    return Backtest(
+        len(end), table, pd.concat(counts, names=["model", "rating"]), fits, pd.concat(bins)
+    )

@@ -1,0 +1,127 @@
+"""How much data an estimate needs."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wearline import forecast
+from wearline.core._errors import DataError, WearlineError, check_count
+from wearline.core._scale import Label
+from wearline.data._inspections import Inspections, as_read
+from wearline.inference._fit import quiet_fit, quietly
+from wearline.inference._result import Fit
+from wearline.inference._run import progress_bar
+from wearline.models._markov import markov_hazard
+
+
+def _refits(
+    data: Inspections,
+    formula: str,
+    unit: Any,
+    sizes: Sequence[int],
+    repeats: int,
+    measure: Callable[[Fit, int], dict[str, float]],
+    rng: np.random.Generator,
+    progress: bool,
+) -> Any:
+    """Measures of fits to resamples of the units, grouped by size. A failed fit gives NaN."""
+    check_count("repeats", repeats, least=2)
+    members = pd.Series(np.arange(len(data))).groupby(unit).indices
+    chances = None if data._roles.asset else data._weight / data._weight.sum()
+    if data._roles.weight and chances is not None:
+        data.pairs[data._roles.weight] = 1.0
+    rows = []
+    with progress_bar("Refitting", progress, len(sizes) * repeats) as show:
+        for size in np.repeat(sizes, repeats):
+            check_count("sizes", size, least=2)
+            chosen = np.concatenate([members[k] for k in rng.choice(len(members), size, p=chances)])
+            try:
+                with quietly():
+                    model = markov_hazard(data._subset(chosen), formula)
+                    found = measure(quiet_fit(model, method="mle", progress=False), size)
+            except DataError:
+                found = {}
+            rows.append({"size": size, **found})
+            show(len(rows))
+    return pd.DataFrame(rows)
+
+
+def pairs_needed(
+    data: Inspections,
+    formula: str = "~ 1",
+    *,
+    sizes: Sequence[int] = (250, 500, 1000, 2000, 4000, 8000),
+    repeats: int = 10,
+    precision: float = 0.1,
+    seed: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """How many pairs a precise estimate needs, by maximum likelihood on resamples of the data.
+
+    Returns
+    -------
+    For each size: the share of resamples that are ``estimable``; among those, the medians of the
+    life's standard error over the life, and of the smallest absolute t-value of the effects; and
+    ``enough``: nine in ten resamples have that error within ``precision`` and all t-values above 2.
+    """
+    data = as_read(data)
+    data = data._subset(np.arange(len(data)))
+
+    def measure(fit: Fit, size: int) -> dict[str, float]:
+        summary = fit.summary()
+        t_values = abs(summary["t_value"])
+        effects = t_values[summary.index.str.startswith("beta")]
+        return {
+            "life_error": 1 / t_values["life"],
+            "least_t": effects.to_numpy().min(initial=np.inf),
+        }
+
+    rng = np.random.default_rng(seed)
+    found = _refits(data, formula, np.arange(len(data)), sizes, repeats, measure, rng, progress)
+    found = found.reindex(columns=["size", "life_error", "least_t"])
+    precise = (found["life_error"] <= precision) & (found["least_t"] > 2)
+    table = found.groupby("size").median().rename_axis("pairs")
+    table.insert(0, "estimable", found.notna().all(axis=1).groupby(found["size"]).mean())
+    table["enough"] = precise.groupby(found["size"]).mean() >= 0.9
+    return table.drop(columns="least_t") if np.isinf(table["least_t"]).any() else table
+
+
+def assets_needed(
+    data: Inspections,
+    *,
+    rating: Label | None = None,
+    sizes: Sequence[int] = (50, 100, 250, 500, 1000, 2000),
+    repeats: int = 10,
+    precision: float = 0.05,
+    seed: int | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """How many assets a steady forecast needs: refit on resamples, and follow a like fleet.
+
+    The forecast is the year by which half the fleet has reached ``rating``, by default the worst.
+
+    Returns
+    -------
+    For each size: the share of resamples that are ``estimable``; the mean ``year``, its ``sd`` and
+    their ratio ``cv``; and ``enough``: all are estimable, and that ratio is within ``precision``.
+    """
+    data, rng = as_read(data), np.random.default_rng(seed)
+    if data._roles.asset is None:
+        raise WearlineError("assets_needed resamples assets, so name their column with asset=.")
+    end = len(data.ratings) - 1 if rating is None else data._scale.position(rating, "rating")
+
+    def measure(fit: Fit, size: int) -> dict[str, float]:
+        rates = forecast.hazards(fit).values.ravel()[:end]
+        return {"year": np.median((rng.standard_exponential((size, end)) / rates).sum(axis=1))}
+
+    assets = pd.factorize(data.pairs[data._roles.asset])[0]
+    found = _refits(data, "~ 1", assets, sizes, repeats, measure, rng, progress)
+    years = found.reindex(columns=["size", "year"]).groupby("size")["year"]
+    table = pd.DataFrame(
+        {"estimable": years.count() / repeats, "year": years.mean(), "sd": years.std()}
+    )
+    table["cv"] = table["sd"] / table["year"]
+    table["enough"] = (table["cv"] <= precision) & (table["estimable"] == 1)
+    return table.rename_axis("assets")
