@@ -66,8 +66,9 @@ def misrating():
 
 
 def weibull():
-    model = wl.weibull_hazard(sewers(), "~ pipe_length", effects="shared")
-    fit = wl.fit(model, **OPTIONS, draws=500, tune=300)
+    data = sewers(scale=[6, 5, 4, 3, [2, 1]])
+    model = wl.weibull_hazard(data, "~ pipe_length", effects="shared")
+    fit = wl.fit(model, **OPTIONS, draws=300, tune=200)
     markov = wl.markov_hazard(fit.data, "~ pipe_length", effects="shared")
     estimates = [wl.fit(x, method="mle", **OPTIONS) for x in (model, markov)]
     show(fit.data, fit, *estimates)

@@ -100,9 +100,9 @@ def run(scope, *parts):
             part()
 
 
-def sewers(table=None):
+def sewers(table=None, scale=(6, 5, 4, 3, 2, 1)):
     import wearline as wl
 
     columns = {"asset": "pipe_id", "time": "pipe_age", "rating": "substanzklasse"}
     source = data_file("german_sewers.csv") if table is None else table
-    return wl.read_inspections(source, **columns, scale=range(6, 0, -1), built=0, from_new="all")
+    return wl.read_inspections(source, **columns, scale=scale, built=0, from_new="all")

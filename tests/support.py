@@ -108,8 +108,8 @@ def nyc(real, merged=False):
     return wl.read_pairs(real / "nyc_decks.csv", scale=scale)
 
 
-def sewers(real):
+def sewers(real, scale=(6, 5, 4, 3, 2, 1)):
     columns = {"asset": "pipe_id", "time": "pipe_age", "rating": "substanzklasse"}
     return wl.read_inspections(
-        real / "german_sewers.csv", **columns, scale=range(6, 0, -1), built=0
+        real / "german_sewers.csv", **columns, scale=scale, built=0
     )

@@ -65,7 +65,7 @@ def test_without_losses_it_is_the_plain_model():
 def test_with_two_fifths_of_the_fast_pairs_lost_only_the_corrected_life_covers_the_truth(lost):
     pairs = thinned(100_000)
     pairs = pairs if lost == "gone" else pairs[~pairs["gone"]]
-    fit = run(wl.dropout_hazard(read(pairs), lost_at=[7, 6], lost=lost))
+    fit = run(wl.dropout_hazard(read(pairs), lost_at=[7, 6], lost=lost), draws=2500)
     assert fit.diagnose().ok
     assert covers(fit, retention=0.6, intercept=np.log(HAZARDS))
     life = wl.studies.beside_plain(fit, level=0.95, progress=False).loc["life"]
@@ -101,7 +101,7 @@ def test_treatments_match_a_simulation_of_the_six_processes():
     pairs = pd.concat([slow.assign(treated=False), fast.assign(treated=True)])
     pairs = pairs[~pairs["gone"]]
     study = wl.studies.treatments(
-        read(pairs), treated="treated", lost_at=[7, 6], missing_at=[9], seed=1, progress=False
+        read(pairs), treated="treated", lost_at=[7, 6], missing_at=[9], draws=2500, seed=1, progress=False
     )
     effect = study.effects["mean"]
     assert_allclose(effect.groupby(level=[0, 1]).sum(), 0, atol=1e-12)

@@ -34,7 +34,7 @@ def repaired(assets=800):
     """Simulated histories, with repairs at random times of which half lose their date."""
     rng, rows, log = np.random.default_rng(0), [], []
     for asset in range(assets):
-        rating, now = rng.integers(4), 2000.0
+        rating, now = rng.choice(4, p=[0.55, 0.25, 0.1, 0.1]), 2000.0
         rows.append((asset, now, SCALE[rating]))
         for _ in range(3):
             end = now + rng.uniform(1, 3)

@@ -70,7 +70,7 @@ def test_the_twin_has_the_density_of_the_model():
 
 @pytest.fixture(scope="module")
 def estimate():
-    return run(wl.weibull_hazard(histories(1500), "~ x", effects="shared"), method="mle")
+    return run(wl.weibull_hazard(histories(5000), "~ x", effects="shared"), method="mle")
 
 
 def test_maximum_likelihood_recovers_the_shapes(estimate):
@@ -136,7 +136,7 @@ def test_histories_need_an_origin():
 
 def test_it_converges_on_the_sewers(real):
     with pytest.warns(wl.DataWarning, match="broken or of unknown age"):
-        model = wl.weibull_hazard(sewers(real))
+        model = wl.weibull_hazard(sewers(real, [6, 5, 4, 3, [2, 1]]))
     fit = run(model, method="mle")
     assert fit.diagnose().ok
     assert fit.aic < run(wl.markov_hazard(fit.data), method="mle").aic

@@ -39,6 +39,8 @@ class Twin:
         The log-likelihood of each independent cluster at a point, for clustered standard errors.
     hierarchical
         Latent variables remain, so the mode says little about where the mass lies.
+    caution
+        NUTS aims at this many times fewer rejections, for a posterior known to be curved.
     bounded
         The variables whose estimate may lie at an end of their range, as a probability's may.
     """
@@ -47,6 +49,7 @@ class Twin:
     restore: Callable[[xr.Dataset, np.random.Generator], xr.Dataset] | None = None
     cluster_logp: Callable[[Point], Floats] | None = None
     hierarchical: bool = False
+    caution: float = 1.0
     bounded: tuple[str, ...] = ()
 
 

@@ -30,7 +30,7 @@ def run_nuts(job: Job) -> Outcome:
         chains=job.chains,
         cores=min(job.chains, os.cpu_count() or 1),
         seed=int(job.rng.integers(2**63)),
-        target_accept=job.target_accept,
+        target_accept=job.target_accept + (1 - job.target_accept) * (1 - 1 / job.twin.caution),
         save_warmup=False,
         progress_bar=False,
         blocking=False,

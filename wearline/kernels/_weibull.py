@@ -57,6 +57,21 @@ def _interpolate(target: Floats, logs: Floats, base: int, matrix: Floats) -> Non
 
 
 @inlined
+def _end_weight(gauss: Floats, power: Lanes) -> tuple[Lanes, Lanes]:
+    """The log of a factor on the rule's end point that makes it exact for x^(power - 1).
+
+    Below a power of 1 the rule misses mass at the end. The derivative by the power comes second.
+    """
+    missing, slope = 1.0 / power, -1.0 / (power * power)
+    for m in range(gauss.shape[1] - 1, -1, -1):
+        term = lanes.exp((power - 1.0) * gauss[2, m] + gauss[3, m])
+        missing, slope = missing - term, slope - term * gauss[2, m]
+    slope = (slope - missing * gauss[2, 0]) / (term + missing)
+    factor = lanes.if_less(power, 1.0, 1.0 + missing / term, 1.0)
+    return lanes.log(factor), lanes.if_less(power, 1.0, slope, 0.0)
+
+
+@inlined
 def _convolve(
     k: int, shared: bool, last: bool, gap: Lanes, rule: Any, stages: Floats, space: Any
 ) -> None:
@@ -73,6 +88,13 @@ def _convolve(
     for m in range(points if shared else 0):
         store(work, points + m, lanes.exp(shape * gauss[1, m]))
 
+    near, by_near = _end_weight(gauss, power)
+    far = by_far = by_far_z = lanes.full(0.0)
+    if shared:  # the far end's survival moves too, so that the rule is exact to first order in it
+        (far, by_far), (twice, by_twice) = _end_weight(gauss, shape), _end_weight(gauss, 2.0 * shape)
+        store(work, 2 * points - 1, load(work, 2 * points - 1) * lanes.exp(twice - far))
+        by_far_z = (by_far - 2.0 * by_twice) * load(work, 2 * points - 1)
+
     for i in range(1 if last else nodes):
         if shared or i == 0:
             _interpolate(work, logs, (k - 1) * nodes, spread[i if shared else nodes])
@@ -88,6 +110,8 @@ def _convolve(
                 z = lanes.exp(shape * log_y)
             term = lanes.minimum(load(work, m), ceiling) + (power - 1.0) * gauss[2, m] + gauss[3, m]
             term = term + density * (shape - 1.0) * log_y - z
+            if m == 0 or m == points - 1:
+                term = term + (far if m else near)
             top = lanes.maximum(term, top)
             for field, x in enumerate((term, density - z, log_y)):
                 store(work, (2 + field) * points + m, x)
@@ -102,6 +126,8 @@ def _convolve(
                 by_power + share * gauss[2, m],
             )
             by_shape = by_shape + slope * load(work, 4 * points + m)
+        by_power = by_power + load(shares, home) * by_near
+        by_shape = by_shape + load(shares, home + points - 1) * (by_far + whole_z * by_far_z)
         value, inverse = top + lanes.log(total) + log_wide + power * log_r, 1.0 / total
         if not last:
             value = value + lanes.log(shape) + log_rate

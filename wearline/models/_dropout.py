@@ -200,7 +200,9 @@ class DropoutHazard(HazardRegression):
                 chains = self.likelihood(data._subset(lost)).chains(outcome[lost])
                 logp += chains.total(unknowns, data._weight[lost])
             pm.Potential("after", logp)
-        return Twin(model, cluster_logp=by_asset(data, likelihood, method), bounded=("retention",))
+        # Without the lost pairs, retentions and hazards trade off along a narrow, bent ridge.
+        caution, clusters = 1 if self.column else 20, by_asset(data, likelihood, method)
+        return Twin(model, cluster_logp=clusters, caution=caution, bounded=("retention",))
 
     def likelihood(self, data: Inspections) -> "DropoutLikelihood":
         """Of each pair's outcome."""

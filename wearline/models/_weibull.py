@@ -37,7 +37,7 @@ from wearline.models._weibull_process import WeibullStays
 _logp = KernelOp("_weibull.weibull_logp", ndim=1, gradients=2)
 
 _DEFAULT_SHAPE = Prior("LogNormal", mu=0, sigma=0.5)
-_NEVER = 1e300
+_NEVER = 1e30
 _MOST_ERROR = 0.1  # in the log-likelihood
 
 

@@ -4,10 +4,14 @@ from wearline.plots._draws import forest, predictive_check, rank, trace
 from wearline.plots._forecasts import condition_shares, deterioration_curve, group_curves
 from wearline.plots._frailties import paired_frailties
 from wearline.plots._recovery import recovery_matrices
+from wearline.plots._risk import cost_bands, cost_risk, exceedance
 
 __all__ = [
     "condition_shares",
+    "cost_bands",
+    "cost_risk",
     "deterioration_curve",
+    "exceedance",
     "forest",
     "group_curves",
     "paired_frailties",

@@ -1,5 +1,37 @@
 """Tail risk. Losses are bad when large, and level 0.9 looks at the worst 10% of them."""
 
+from wearline.risk._attitudes import CVaR, EVaR, Mean, MeanCVaR, VaR
+from wearline.risk._faults import FaultTree
+from wearline.risk._fleet import plan_fleet
+from wearline.risk._insurance import insurance
 from wearline.risk._measures import cvar, evar, var
+from wearline.risk._policy import repair_policy
+from wearline.risk._priority import importance_thresholds, priority
+from wearline.risk._problems import MDP, POMDP, Tree
+from wearline.risk._simulators import CorrodingSlabs, FleetSimulator, FleetStep, RatedFleet
+from wearline.risk._solve import solve
 
-__all__ = ["cvar", "evar", "var"]
+__all__ = [
+    "MDP",
+    "POMDP",
+    "CVaR",
+    "CorrodingSlabs",
+    "EVaR",
+    "FaultTree",
+    "FleetSimulator",
+    "FleetStep",
+    "Mean",
+    "MeanCVaR",
+    "RatedFleet",
+    "Tree",
+    "VaR",
+    "cvar",
+    "evar",
+    "importance_thresholds",
+    "insurance",
+    "plan_fleet",
+    "priority",
+    "repair_policy",
+    "solve",
+    "var",
+]

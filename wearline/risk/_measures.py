@@ -13,7 +13,7 @@ from wearline.core._protocols import Floats
 
 Dim = str | int | Sequence[str] | Sequence[int] | None
 
-_ROUNDING = 1e-12  # 0.7 + 0.2 must reach the level 0.9
+ROUNDING = 1e-12  # 0.7 + 0.2 must reach the level 0.9
 
 
 def var(
@@ -37,7 +37,7 @@ def var(
     -------
     A float, or an array of the same kind as ``losses`` over the dimensions left.
     """
-    return _reduce("var", _var, losses, level, weights, dim)
+    return _at_level("var", _var, losses, level, weights, dim)
 
 
 def cvar(
@@ -47,7 +47,7 @@ def cvar(
 
     A loss that straddles the quantile counts in part. The arguments are those of `var`.
     """
-    return _reduce("cvar", _cvar, losses, level, weights, dim)
+    return _at_level("cvar", _cvar, losses, level, weights, dim)
 
 
 def evar(
@@ -57,12 +57,12 @@ def evar(
 
     The arguments are those of `var`.
     """
-    return _reduce("evar", _evar, losses, level, weights, dim)
+    return _at_level("evar", evar_of, losses, level, weights, dim)
 
 
 def _var(x: Floats, p: Floats, level: float) -> float:
     order = np.argsort(x)
-    place = int(np.searchsorted(p[order].cumsum(), level - _ROUNDING))
+    place = int(np.searchsorted(p[order].cumsum(), level - ROUNDING))
     return float(x[order[min(place, len(x) - 1)]])
 
 
@@ -71,9 +71,10 @@ def _cvar(x: Floats, p: Floats, level: float) -> float:
     return min(quantile + float(p @ np.maximum(x - quantile, 0)) / (1 - level), x.max())
 
 
-def _evar(x: Floats, p: Floats, level: float) -> float:
+def evar_of(x: Floats, p: Floats, level: float) -> float:
+    """For positive probabilities that sum to 1."""
     top, radius = x.max(), -np.log1p(-level)
-    if p[x == top].sum() >= (1 - level) * (1 - _ROUNDING):
+    if p[x == top].sum() >= (1 - level) * (1 - ROUNDING):
         return top
     # Measured down from the largest loss, in units of the range, so that nothing overflows.
     y = (x - top) / np.ptp(x)
@@ -90,7 +91,7 @@ def _evar(x: Floats, p: Floats, level: float) -> float:
     return min(top + np.ptp(x) * (np.log(p @ np.exp(t * y)) + radius) / t, top)
 
 
-def _reduce(
+def _at_level(
     name: str,
     measure: Callable[[Floats, Floats, float], float],
     losses: Any,
@@ -99,6 +100,14 @@ def _reduce(
     dim: Dim,
 ) -> Any:
     check_level(level)
+    result = reduce(name, lambda x, p: measure(x, p, level), losses, weights, dim)
+    return result.assign_attrs(level=level) if isinstance(result, xr.DataArray) else result
+
+
+def reduce(
+    name: str, measure: Callable[[Floats, Floats], float], losses: Any, weights: Any, dim: Dim
+) -> Any:
+    """Check the losses, and apply a measure along some dimensions."""
     labelled = isinstance(losses, xr.DataArray)
     array = losses if labelled else xr.DataArray(np.asarray(losses))
     if array.dtype.kind not in "biuf" or not array.size:
@@ -113,14 +122,14 @@ def _reduce(
         x, w = x.ravel().astype(float), w.ravel()
         if not (np.isfinite(w).all() and (w >= 0).all() and w.any()):
             raise WearlineError("weights must be finite, not negative and not all zero.")
-        return measure(x[w > 0], w[w > 0] / w.sum(), level)
+        return measure(x[w > 0], w[w > 0] / w.sum())
 
     spread = _weights(array, weights, dims)
     result = xr.apply_ufunc(
         one, array, spread, input_core_dims=[dims, dims], vectorize=True, keep_attrs=False
     )
     if labelled:
-        return result.rename(name).assign_attrs(array.attrs, level=level)
+        return result.rename(name).assign_attrs(array.attrs)
     return result.values if result.ndim else float(result)
 
 

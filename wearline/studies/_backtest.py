@@ -35,7 +35,7 @@ def backtest(
 ) -> Backtest:
     """Fit to the inspections up to a date, and score the forecasts of later ones beside counting's.
 
-    Assets that were in the worst rating, or that improved, are not scored.
+    Assets that were in the worst rating, or that improved on the way, are not scored.
 
     Parameters
     ----------
@@ -119,7 +119,8 @@ def _cases(data: Inspections, until: float, horizon: float | None) -> tuple[Inte
             ends.append(gap[near].groupby(asset[near]).idxmin())
         first, last = pd.concat(ends, axis=1, join="inner").to_numpy(np.int64).T
     rating = data._scale.encode(data.records[data._roles.rating])
-    scored = (rating[first] < len(data._scale) - 1) & (rating[last] >= rating[first])
+    improvements = (np.diff(rating, prepend=0) < 0).cumsum()
+    scored = (rating[first] < len(data._scale) - 1) & (improvements[last] == improvements[first])
     return first[scored], last[scored]
 
 
@@ -147,7 +148,7 @@ def _rounds(
     for rows in table.groupby(table.groupby(asset, observed=True).cumcount()).indices.values():
         dates = table.iloc[rows].set_index(table[asset].iloc[rows].astype(str))[time]
         made = make(
-            data._through(lambda x, dates=dates: x[asset].astype(str).map(dates).fillna(np.inf))
+            data._through(lambda x, dates=dates: x[asset].astype(str).map(dates).astype(float).fillna(np.inf))
         )
         yield rows, made.data if isinstance(made, Fit) else intact_recipe(made, "backtest").data
 

@@ -1,0 +1,89 @@
+import threading
+import time
+
+import pymc as pm
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import wearline as wl
+from tests.support import records, simulated
+from wearline.inference import _many
+
+OPTIONS = {"seed": 1, "progress": False, "draws": 500}
+
+
+@pytest.fixture(scope="module")
+def models():
+    return {f"state/{k}": wl.markov_hazard(simulated(records(100, seed=k))) for k in range(4)}
+
+
+@pytest.fixture(scope="module")
+def serial(models):
+    return wl.fit_many(models, workers=1, **OPTIONS)
+
+
+def assert_same(fits, serial):
+    assert sorted(fits) == sorted(serial)
+    for name, fit in fits.items():
+        xr.testing.assert_equal(fit.posterior, serial[name].posterior)
+
+
+def test_local_processes_give_the_serial_draws_and_outlive_a_failure(models, serial):
+    with pm.Model() as broken:
+        pm.Bernoulli("coin", 0.5)
+    with pytest.warns(wl.FitWarning, match="1 of 5 fits failed"):
+        fits = wl.fit_many(
+            {"broken": broken} | dict(reversed(models.items())), workers=2, **OPTIONS
+        )
+    assert "continuous" in fits.failed["broken"]
+    assert_same(fits, serial)
+
+
+def test_an_interrupted_run_resumes(models, serial, tmp_path, monkeypatch):
+    calls, run = [], _many._run
+
+    def interrupted(*job):
+        calls.append(job)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return run(*job)
+
+    monkeypatch.setattr(_many, "_run", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        wl.fit_many(models, workers=1, folder=tmp_path, **OPTIONS)
+    assert_same(wl.fit_many(models, workers=1, folder=tmp_path, **OPTIONS), serial)
+    assert len(calls) == 5
+    wl.fit_many({"state/0": models["state/1"]}, workers=1, folder=tmp_path, **OPTIONS)
+    assert len(calls) == 6  # other data under an old name are not taken for done
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_draws(models, serial, tmp_path):
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "local_directory": str(tmp_path),
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        lost = []
+
+        def kill_a_busy_worker():
+            while not (busy := [x for x, tasks in client.processing().items() if tasks]):
+                time.sleep(0.05)
+            nanny = next(x for x in cluster.workers.values() if x.worker_address == busy[0])
+            nanny.process.process._process.kill()
+            lost.append(busy[0])
+
+        killer = threading.Thread(target=kill_a_busy_worker, daemon=True)
+        killer.start()
+        fits = wl.fit_many(models, executor=client.get_executor(), **OPTIONS)
+        assert lost[0] not in client.nthreads()
+    assert_same(fits, serial)
+
+
+def test_a_misspelt_option_is_refused_before_any_work(models):
+    with pytest.raises(wl.WearlineError, match="Did you mean 'draws'"):
+        wl.fit_many(models, drawz=5)

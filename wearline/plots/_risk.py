@@ -1,0 +1,97 @@
+"""Plots of plans, policies and insurance."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from wearline.core._errors import WearlineError, check_choice, check_level
+from wearline.plots._style import COLOURS, LINES, axes, literal
+from wearline.risk._fleet import FleetPlan
+from wearline.risk._insurance import Insurance
+from wearline.risk._policy import RepairPolicy
+
+
+def _check(result: Any, kind: type, maker: str) -> None:
+    if not isinstance(result, kind):
+        raise WearlineError(
+            f"This plot takes the result of risk.{maker}, not a {type(result).__name__}."
+        )
+
+
+def exceedance(result: FleetPlan | RepairPolicy, *, ax: Axes | None = None) -> Axes:
+    """The probability of exceeding each total loss, for a fleet's plan or a repair policy."""
+    if isinstance(result, RepairPolicy):
+        curves, label = {"policy": result.cost.values}, "Discounted life-cycle cost"
+    else:
+        _check(result, FleetPlan, "plan_fleet")
+        curves, label = {x["plan"].item(): x.values for x in result.losses}, "Total loss"
+    ax = axes(ax)
+    for k, (name, losses) in enumerate(curves.items()):
+        style: dict[str, Any] = {
+            "color": COLOURS[k % len(COLOURS)],
+            "linestyle": LINES[k % len(LINES)],
+        }
+        ax.step(
+            np.sort(losses),
+            np.arange(len(losses), 0, -1) / len(losses),
+            label=literal(name),
+            **style,
+        )
+    ax.set(xlabel=label, ylabel="Probability of reaching it", yscale="log")
+    ax.grid(alpha=0.25)
+    ax.legend(frameon=False)
+    return ax
+
+
+def cost_risk(policy: RepairPolicy, *, ax: Axes | None = None) -> Axes:
+    """Each policy's mean life-cycle cost against its CVaR, with the efficient ones joined."""
+    _check(policy, RepairPolicy, "repair_policy")
+    ax, table = axes(ax), policy.frontier
+    best = table[table["efficient"]].drop_duplicates(["mean", "cvar"])
+    near = table[~table["efficient"] & (table["mean"] <= 2 * best["mean"].max())]
+    ax.plot(near["mean"], near["cvar"], "x", color="0.5", label="beaten in both")
+    ax.plot(best["mean"], best["cvar"], "o-", color=COLOURS[0], label="efficient")
+    chosen = table.loc["chosen"]
+    ax.plot(
+        chosen["mean"], chosen["cvar"], "D", color=COLOURS[1], mfc="none", ms=11, label="chosen"
+    )
+    for name, row in table.loc[[*near.index, *best.index]].iterrows():
+        if " from rating " in name:
+            ax.annotate(
+                literal(name),
+                row[["mean", "cvar"]],
+                (5, 4),
+                textcoords="offset points",
+                size="small",
+            )
+    ax.margins(x=0.2, y=0.1)
+    ax.set(xlabel="Mean life-cycle cost", ylabel="CVaR of the life-cycle cost")
+    ax.legend(frameon=False)
+    return ax
+
+
+def cost_bands(
+    result: Insurance, *, parameters: str = "uncertain", level: float = 0.9, ax: Axes | None = None
+) -> Axes:
+    """The cumulative cost with and without cover, for ``"uncertain"`` or ``"fixed"`` parameters."""
+    _check(result, Insurance, "insurance")
+    check_choice("parameters", parameters, result.summary.index)
+    check_level(level)
+    ax = axes(ax)
+    for k, costs in enumerate(result.costs.sel(parameters=parameters)):
+        band, colour = costs.quantile([(1 - level) / 2, (1 + level) / 2], "path"), COLOURS[1 - k]
+        ax.fill_between(costs["year"], band[0], band[1], color=colour, alpha=0.25, linewidth=0)
+        ax.plot(
+            costs["year"],
+            costs.mean("path"),
+            LINES[1 - k],
+            color=colour,
+            label=costs["cover"].item(),
+        )
+    ax.set(xlabel="Year", ylabel=f"Cumulative discounted cost (mean, {100 * level:g}% band)")
+    ax.set_title(
+        f"χ = {result.summary.loc[parameters, 'chi']:.2f}, parameters {parameters}", loc="left"
+    )
+    ax.legend(frameon=False)
+    return ax

@@ -1,0 +1,229 @@
+"""What to do with an asset in each rating, over its life."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wearline.core._checks import check_number, finite
+from wearline.core._draws import thinned
+from wearline.core._errors import WearlineError, check_count, check_level, suggest
+from wearline.core._protocols import Floats, Integers
+from wearline.core._scale import Label, Scale, ScaleLike
+from wearline.core._tables import Tables
+from wearline.risk._attitudes import MEAN, CVaR, MeanCVaR, Measure, check_measure
+from wearline.risk._sources import Source, by_rating, hazard_draws, is_fit, matrices, one_asset
+
+NOTHING = "nothing"
+
+
+@dataclass(frozen=True, repr=False)
+class RepairPolicy(Tables):
+    """The result of `repair_policy`. `plots.cost_risk` draws its frontier.
+
+    Attributes
+    ----------
+    actions
+        For each rating: the best ``action`` now, its ``risk``, and for each action the
+        probability that it would be best if the parameters were known.
+    frontier
+        The mean and CVaR of the life-cycle cost under the policy chosen, under more and less
+        cautious ones, and under rules of thumb. ``efficient`` marks those that none beats in both.
+    schedule
+        The best action by year and rating. It changes as the horizon nears.
+    cost
+        Simulated discounted life-cycle costs under the policy.
+    """
+
+    actions: pd.DataFrame
+    frontier: pd.DataFrame
+    _schedule: pd.DataFrame
+    _cost: xr.DataArray
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """See the class."""
+        return self._schedule
+
+    @property
+    def cost(self) -> xr.DataArray:
+        """See the class."""
+        return self._cost
+
+
+@dataclass(frozen=True)
+class _Upkeep:
+    """``moves`` is (draw, action, rating, next), and ``costs`` (action, rating); inf is barred."""
+
+    moves: Floats
+    costs: Floats
+    factor: float
+    periods: int
+
+    def _risks(self, measure: Measure, values: Floats) -> Floats:
+        return self.costs + self.factor * measure._rows(values[:, None, None], self.moves)
+
+    def best_if_known(self, measure: Measure) -> Integers:
+        """The first action, as (draw, rating)."""
+        values = np.zeros((len(self.moves), self.costs.shape[1]))
+        for _ in range(self.periods):
+            risks = self._risks(measure, values)
+            values = risks.min(axis=1)
+        return risks.argmin(axis=1)
+
+    def policy(self, measure: Measure) -> tuple[Integers, Floats]:
+        """One action for each period and rating, judged over all the draws; and the first risks."""
+        draws, size = len(self.moves), self.costs.shape[1]
+        pooled = np.moveaxis(self.moves, 0, 2).reshape(*self.costs.shape, -1) / draws
+        values, chosen = np.zeros((draws, size)), []
+        for _ in range(self.periods):
+            # Each draw keeps its own values, since a fast asset stays fast.
+            risks = self.costs + self.factor * measure._rows(values.ravel(), pooled)
+            chosen.append(risks.argmin(axis=0))
+            cells = chosen[-1], np.arange(size)
+            later = measure._rows(values[:, None], self.moves[:, cells[0], cells[1]])
+            values = self.costs[cells] + self.factor * later
+        return np.array(chosen[::-1]), risks.min(axis=0)
+
+    def simulate(self, policy: Integers, start: int, uniform: Floats) -> Floats:
+        """A path for each column of ``uniform``, which keeps one draw throughout."""
+        paths, edges = uniform.shape[1], self.moves.cumsum(axis=-1)[..., :-1]
+        draw, rating, total = np.arange(paths) % len(edges), np.full(paths, start), np.zeros(paths)
+        for period, (actions, u) in enumerate(zip(policy, uniform, strict=True)):
+            total += self.factor**period * self.costs[actions[rating], rating]
+            rating = (edges[draw, actions[rating], rating] < u[:, None]).sum(axis=1)
+        return total
+
+
+def repair_policy(
+    fit: Source,
+    costs: Mapping[str, Any],
+    *,
+    restores: Mapping[str, Label] | None = None,
+    discount_rate: float = 0.04,
+    interval: float = 2,
+    horizon: float = 100,
+    measure: Measure = MEAN,
+    level: float = 0.9,
+    at: Mapping[str, Any] | None = None,
+    start: Label | None = None,
+    scale: ScaleLike | None = None,
+    draws: int = 200,
+    paths: int = 10_000,
+    seed: int | None = 0,
+) -> RepairPolicy:
+    """The best action in each rating, for an asset that is inspected and acted on at intervals.
+
+    Parameters
+    ----------
+    fit
+        A fit with constant hazards; or plain hazards, with ``scale`` for their ratings.
+    costs
+        For each action: one cost, a list by rating, or a dict of the ratings where it is allowed.
+        ``"nothing"`` leaves the asset alone, and may cost something in a poor rating. It is free
+        unless it is listed.
+    restores
+        The rating that each action restores. An action that is a kind of repair in a fit of
+        `repair_recovery` needs none: it follows the fitted matrix.
+    discount_rate, interval, horizon
+        A share a year, and years. Costs fall at the inspections, the first of which is now.
+    measure
+        Iterated at each inspection.
+    level
+        Of the frontier's CVaR.
+    at, start
+        The asset's covariates, and its rating now. The defaults are the typical asset, new.
+    draws, paths, seed
+        How many of the fit's draws to use, and how many lives to simulate.
+    """
+    check_measure(measure)
+    check_level(level)
+    check_count("paths", paths)
+    check_number("discount_rate", discount_rate, 0, 1)
+    check_number("interval", interval, above=True)
+    check_number("horizon", horizon, interval, 1e4 * interval)
+    rates, levels = hazard_draws(fit, scale, draws, at)
+    costs, rates = {NOTHING: 0, **costs}, one_asset(rates)
+    table = np.array([by_rating(f"costs[{a!r}]", x, levels, np.inf) for a, x in costs.items()])
+    if (stuck := np.isinf(table).all(axis=0)).any():
+        raise WearlineError(
+            f"No action is allowed in rating {levels.labels[stuck.argmax()]}. Give one a cost."
+        )
+    effects = _effects(fit, list(costs), restores or {}, levels, draws, len(rates))
+    periods = int(np.ceil(horizon / interval - 1e-9))
+    upkeep = _Upkeep(
+        effects @ matrices(rates, interval)[:, None],
+        table,
+        (1 + discount_rate) ** -interval,
+        periods,
+    )
+
+    names, ratings = np.array(list(costs), object), pd.Index(levels.labels, name="rating")
+    policy, risk = upkeep.policy(measure)
+    known = upkeep.best_if_known(measure)
+    actions = pd.DataFrame({"action": names[policy[0]], "risk": risk}, ratings)
+    for k, name in enumerate(names):
+        actions[f"p_best[{name}]"] = (known == k).mean(axis=0)
+
+    rivals = {"chosen": policy}
+    for weight in (0, 0.05, 0.2, 0.5, 1):
+        rivals[f"iterated CVaR, weight {weight:g}"] = upkeep.policy(MeanCVaR(level, weight))[0]
+    place = np.arange(len(levels))
+    for a, k in np.argwhere(np.isfinite(table[1:, 1:])) + 1:
+        rule = np.where(
+            (place >= k) & np.isfinite(table[a]), a, table.argmin(axis=0) * np.isinf(table[0])
+        )
+        rivals[f"{names[a]} from rating {levels.labels[k]}"] = np.tile(rule, (periods, 1))
+    first = 0 if start is None else levels.position(start, "start")
+    uniform = np.random.default_rng(seed).random((periods, paths))
+    lives = {name: upkeep.simulate(x, first, uniform) for name, x in rivals.items()}
+    frontier = pd.DataFrame(
+        [(x.mean(), CVaR(level)(x)) for x in lives.values()], list(lives), ["mean", "cvar"]
+    )
+    x = frontier.to_numpy()
+    frontier["efficient"] = ~((x[:, None] >= x).all(axis=2) & (x[:, None] > x).any(axis=2)).any(
+        axis=1
+    )
+    schedule = pd.DataFrame(
+        names[policy], pd.Index(interval * np.arange(periods), name="year"), ratings
+    )
+    cost = xr.DataArray(lives["chosen"], dims="path", name="life_cycle_cost")
+    return RepairPolicy(
+        actions, frontier.sort_values("mean", kind="stable").rename_axis("policy"), schedule, cost
+    )
+
+
+def _effects(
+    fit: Any,
+    actions: list[str],
+    restores: Mapping[str, Label],
+    scale: Scale,
+    draws: int,
+    count: int,
+) -> Floats:
+    """What each action does at once, as (draw, action, rating, restored)."""
+    kinds = list(getattr(fit._description, "kinds", ())) if is_fit(fit) else []
+    for name in restores.keys() - actions[1:]:
+        raise WearlineError(
+            f"restores names {name!r}, which has no cost. {suggest(name, actions[1:])}"
+        )
+    eye, effects = np.eye(len(scale)), np.empty((count, len(actions), len(scale), len(scale)))
+    for k, name in enumerate(actions):
+        if name in restores or name == NOTHING:
+            best = scale.position(restores[name], "restores") if k else len(scale)
+            effects[:, k] = eye[np.minimum(np.arange(len(scale)), best)]
+        elif name in kinds:
+            fitted = thinned(fit.posterior, draws)["recovery"].sel(kind=name).values
+            effects[:, k] = finite(f"The fit's recovery by {name!r}", fitted).reshape(
+                count, *eye.shape
+            )
+        else:
+            raise WearlineError(
+                f"What does {name!r} do? Give the rating that it leaves, as restores="
+                f"{{{name!r}: {scale.labels[0]!r}}}."
+                + (f" The fit knows {kinds}." if kinds else "")
+            )
+    return effects

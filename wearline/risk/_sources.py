@@ -1,0 +1,77 @@
+"""Hazards from a fit or as plain numbers, and values by rating."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from wearline.core._checks import finite
+from wearline.core._errors import WearlineError
+from wearline.core._protocols import FitLike, Floats
+from wearline.core._scale import Scale, ScaleLike
+from wearline.forecast import hazards
+from wearline.forecast._request import deterioration
+from wearline.kernels._advance import occupancy
+
+Source: TypeAlias = FitLike | ArrayLike
+
+
+def is_fit(source: Any) -> bool:
+    """Whether it is a fit, and not plain hazards."""
+    return hasattr(source, "_description")
+
+
+def hazard_draws(
+    source: Any, scale: ScaleLike | None, draws: int | None, at: Any
+) -> tuple[Floats, Scale]:
+    """Constant hazards as (draw, asset, rating), and their scale."""
+    if is_fit(source):
+        if scale is not None:
+            raise WearlineError("A fit has its own scale, so leave scale= out.")
+        found = hazards(source, at=at, draws=draws)
+        rates = found.values.reshape(
+            found.sizes["chain"] * found.sizes["draw"], -1, found.sizes["rating"]
+        )
+        return finite("The fit's hazard", rates), deterioration(source).scale
+    rates = finite("hazards", source)
+    if rates.ndim not in (1, 2) or not rates.size or (rates <= 0).any() or at is not None:
+        raise WearlineError(
+            "Plain hazards are positive rates per year, one for each rating but the worst, or "
+            "draws of those in rows. They take no at=."
+        )
+    levels = Scale.parse(range(1, rates.shape[-1] + 2) if scale is None else scale)
+    if len(levels) != rates.shape[-1] + 1:
+        raise WearlineError(f"A scale of {len(levels)} ratings needs {len(levels) - 1} hazards.")
+    return rates.reshape(-1, 1, rates.shape[-1]), levels
+
+
+def one_asset(rates: Floats) -> Floats:
+    """As (draw, rating)."""
+    if rates.shape[1] != 1:
+        raise WearlineError("at must describe one asset here, with one value for each column.")
+    return rates[:, 0]
+
+
+def matrices(rates: Floats, years: float) -> Floats:
+    """As (draw, before, after), from rates as (draw, rating)."""
+    size = rates.shape[1] + 1
+    each = np.repeat(rates[:, None], size, axis=1)
+    return occupancy(each, np.arange(size), np.full(each.shape[:2], float(years)))
+
+
+def by_rating(name: str, values: Any, scale: Scale, missing: float | None = None) -> Floats:
+    """From one number, a list from best to worst, or a dict by rating, which may lack some."""
+    if isinstance(values, Mapping | pd.Series):
+        given = {scale.position(label, name): x for label, x in dict(values).items()}
+        if missing is None and len(given) < len(scale):
+            raise WearlineError(f"{name} needs a value for each rating of the scale {scale}.")
+        result = np.full(len(scale), missing, float)
+        result[list(given)] = finite(name, list(given.values()))
+        return result
+    if np.size(values) not in (1, len(scale)):
+        raise WearlineError(
+            f"{name} must be one number, or one for each rating of the scale {scale}."
+        )
+    return finite(name, values) + np.zeros(len(scale))
