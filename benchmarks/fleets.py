@@ -32,7 +32,9 @@ def nested(outer=300, inner=400):
     def losses():
         step = slabs.step(slabs.start(outer, rng), "generous", rng)
         copies = (np.tile(x, (inner, 1)) for x in step.particles)
-        return step.loss, np.array([[slabs.step(x, s, rng).loss for s in slabs.strategies] for x in copies])
+        return step.loss, np.array(
+            [[slabs.step(x, s, rng).loss for s in slabs.strategies] for x in copies]
+        )
 
     seconds, (first, later) = timed(losses)
 
@@ -58,7 +60,9 @@ def plan():
     error = max(ours["cv"], ours["stated_cv"])
     outer = theirs["spread"] ** 2 / (2 / 3 * error**2)
     inner = max(theirs["bias"] / (error / np.sqrt(3)), 1 / (1 - MEASURE.level))
-    print(f"  nested Monte Carlo needs {outer:,.0f} × {inner:,.0f} fleets for an error of {error:.4f}")
+    print(
+        f"  nested Monte Carlo needs {outer:,.0f} × {inner:,.0f} fleets for an error of {error:.4f}"
+    )
     seconds = outer * inner * theirs["seconds_a_pair"]
     report("nested Monte Carlo over plan_fleet", seconds / ours["seconds"], at_least=50)
     report("peak GB", ours["peak_gb"], at_most=4)

@@ -20,19 +20,37 @@ HISTORY = "np.log1p(years_in_rating) + just_dropped"
 AGE = "np.log1p(age)"
 ATTRIBUTES = "np.log1p(area) + national_highway_system"
 OTHERS = "gap_1 + gap_2"
-CANDIDATES = {
+FORMULAS = {
     "plain": "1",
     "attributes": ATTRIBUTES,
     "age": AGE,
     "drift": "I(data_year - 2005)",
     "history": HISTORY,
     "others": OTHERS,
-    "age, history": f"{AGE} + {HISTORY}",
     "age, others": f"{AGE} + {OTHERS}",
-    "age, history, others": f"{AGE} + {HISTORY} + {OTHERS}",
-    "those and attributes": f"{AGE} + {HISTORY} + {OTHERS} + {ATTRIBUTES}",
+    "age, others, history": f"{AGE} + {OTHERS} + {HISTORY}",
+    "age, others, just dropped": f"{AGE} + {OTHERS} + just_dropped",
+    "those and attributes": f"{AGE} + {OTHERS} + just_dropped + {ATTRIBUTES}",
+    "those and settled": f"{AGE} + {OTHERS} + just_dropped + {ATTRIBUTES} + I(data_year < 2002)",
 }
-CHOSEN = None
+CANDIDATES = {
+    name: partial(wl.markov_hazard, formula=f"~ {x}", effects="shared")
+    for name, x in FORMULAS.items()
+}
+CANDIDATES |= {
+    f"{name}; by rating": partial(wl.markov_hazard, formula=f"~ {FORMULAS[name]}", effects=effects)
+    for name, effects in (
+        ("age, others", "each"),
+        ("age, others, just dropped", {"just_dropped": "shared"}),
+    )
+}
+CANDIDATES["age, others; towns"] = partial(
+    wl.mixed_hazard,
+    formula=f"~ {AGE.replace('age', 'years_old')} + {OTHERS}",
+    group="town",
+    effects="shared",
+)
+CHOSEN = "age, others, just dropped; by rating"
 
 
 def read(component):
@@ -46,6 +64,7 @@ def read(component):
         for x in ("year_built", "year_rebuilt")
     )
     table["age"] = (table["data_year"] - np.fmax(built, rebuilt)).fillna(40)
+    table = table.assign(years_old=table["age"], town=table["town"].astype(object).fillna("?"))
     columns = {"asset": "bridgeID", "time": "data_year", "rating": component}
     return wl.read_inspections(
         table, **columns, scale=[9, 8, 7, 6, 5, 4, [3, 2, 1, 0]]
@@ -77,10 +96,6 @@ def counting_by_cycle(past):
     return predict
 
 
-def markov(formula, effects):
-    return partial(wl.markov_hazard, formula=f"~ {formula}", effects=effects)
-
-
 def both_horizons(data, models, until, horizon):
     """The first backtest's fits serve the second."""
     models = {"counting by cycle": counting_by_cycle, **models}
@@ -93,20 +108,15 @@ def both_horizons(data, models, until, horizon):
 
 
 def choose():
-    models = {name: markov(formula, "shared") for name, formula in CANDIDATES.items()}
-    for name in ("age, others", "age, history, others", "those and attributes"):
-        models[f"{name}; by rating"] = markov(CANDIDATES[name], "each")
-    near, far = both_horizons(read("deck").until(2010), models, 2006, 4)
-    gains = pd.concat([near.scores["gain"], far.scores["gain"]], axis=1)
-    print(
-        "Best in the lesser of its two gains:", gains.min(axis=1).drop("counting by cycle").idxmax()
-    )
+    near, far = both_horizons(read("deck").until(2010), CANDIDATES, 2006, 4)
+    gains = pd.concat([near.scores["gain"], far.scores["gain"]], axis=1).loc[list(CANDIDATES)]
+    print("Best in the sum of its two gains:", gains.sum(axis=1).idxmax())
 
 
 def score():
     for component in COMPONENTS:
         print(component)
-        models = {"plain": wl.markov_hazard, "chosen": markov(CANDIDATES[CHOSEN[0]], CHOSEN[1])}
+        models = {"plain": wl.markov_hazard, "chosen": CANDIDATES[CHOSEN]}
         near, _ = both_horizons(read(component), models, 2010, 6)
         print(near.fits["chosen"].summary().filter(like="beta", axis=0).round(2).to_string())
 

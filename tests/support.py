@@ -110,6 +110,4 @@ def nyc(real, merged=False):
 
 def sewers(real, scale=(6, 5, 4, 3, 2, 1)):
     columns = {"asset": "pipe_id", "time": "pipe_age", "rating": "substanzklasse"}
-    return wl.read_inspections(
-        real / "german_sewers.csv", **columns, scale=scale, built=0
-    )
+    return wl.read_inspections(real / "german_sewers.csv", **columns, scale=scale, built=0)

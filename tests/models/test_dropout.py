@@ -101,7 +101,13 @@ def test_treatments_match_a_simulation_of_the_six_processes():
     pairs = pd.concat([slow.assign(treated=False), fast.assign(treated=True)])
     pairs = pairs[~pairs["gone"]]
     study = wl.studies.treatments(
-        read(pairs), treated="treated", lost_at=[7, 6], missing_at=[9], draws=2500, seed=1, progress=False
+        read(pairs),
+        treated="treated",
+        lost_at=[7, 6],
+        missing_at=[9],
+        draws=2500,
+        seed=1,
+        progress=False,
     )
     effect = study.effects["mean"]
     assert_allclose(effect.groupby(level=[0, 1]).sum(), 0, atol=1e-12)

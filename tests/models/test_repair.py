@@ -139,7 +139,7 @@ def test_undated_repairs_equal_quadrature_over_their_dates(kinds):
 
 
 def test_the_twin_has_the_density_of_the_model():
-    data, log = repaired(40)
+    data, log = repaired(150)
     data.pairs["x"], data.improved["x"] = data.pairs["interval"] ** 2, 1.0
     model = wl.repair_recovery(data, "~ x", repairs=log)
     point, logp = check_densities(model)

@@ -136,7 +136,7 @@ def test_histories_need_an_origin():
 
 def test_it_converges_on_the_sewers(real):
     with pytest.warns(wl.DataWarning, match="broken or of unknown age"):
-        model = wl.weibull_hazard(sewers(real, [6, 5, 4, 3, [2, 1]]))
+        model = wl.weibull_hazard(sewers(real, [6, 5, 4, 3, [2, 1]]), nodes=32)
     fit = run(model, method="mle")
     assert fit.diagnose().ok
     assert fit.aic < run(wl.markov_hazard(fit.data), method="mle").aic

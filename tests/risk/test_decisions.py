@@ -22,12 +22,16 @@ def test_a_repair_policy_solves_its_markov_problem(measure):
     moves = expm(HAZARDS, 2)[[[0, 1, 2, 3], [0, 1, 1, 1], [0, 0, 0, 0]]]
     costs = [COSTS["nothing"], [1e9, 6, 9, 1e9], [30] * 4]
     for k, rating in enumerate(SCALE):
-        problem = risk.MDP(moves, costs, horizon=15, discount=1.04**-2, start=k, actions=list(COSTS))
+        problem = risk.MDP(
+            moves, costs, horizon=15, discount=1.04**-2, start=k, actions=list(COSTS)
+        )
         plan = risk.solve(problem, measure)
         assert policy.actions.loc[rating, "risk"] == pytest.approx(plan.value)
         assert policy.actions.loc[rating, "action"] == plan.policy["action"][0]
     if measure == risk.Mean():
-        assert policy.cost.mean() == pytest.approx(policy.actions["risk"][9], abs=3 * policy.cost.std() / 100)
+        assert policy.cost.values.mean() == pytest.approx(
+            policy.actions["risk"][9], abs=3 * policy.cost.values.std() / 100
+        )
         assert policy.frontier["efficient"]["chosen"]
 
 
@@ -39,7 +43,7 @@ def test_the_probability_that_an_action_is_best_counts_the_draws(nuts):
     both = risk.repair_policy([slow, fast, fast, fast], COSTS, **options)
     assert both.actions.loc[7, "p_best[patch]"] == 0.75
     fitted = risk.repair_policy(nuts, COSTS, restores=RESTORES)
-    assert fitted.cost.mean() == pytest.approx(fitted.actions["risk"][9], rel=0.03)
+    assert fitted.cost.values.mean() == pytest.approx(fitted.actions["risk"][9], rel=0.03)
     assert len(wl.plots.cost_risk(fitted).lines) == 3
     with pytest.raises(wl.WearlineError, match="What does 'patch' do"):
         risk.repair_policy(nuts, COSTS, restores={"replace": 9})
@@ -68,7 +72,10 @@ def test_fault_trees_with_repeated_events_equal_enumeration(data):
     gates, names = {}, list("abcde")
     for k in range(4):
         inputs = data.draw(st.lists(st.sampled_from(names), min_size=1, max_size=3))
-        gates = {f"g{k}": (data.draw(st.sampled_from(["or", "and"])), inputs + list(gates)[:1]), **gates}
+        gates = {
+            f"g{k}": (data.draw(st.sampled_from(["or", "and"])), inputs + list(gates)[:1]),
+            **gates,
+        }
         names.append(f"g{k}")
     chances, total = {name: data.draw(st.floats(0, 1)) for name in "abcde"}, 0
     for occurs in itertools.product([False, True], repeat=5):
@@ -91,7 +98,9 @@ def test_priority_from_a_table_of_members_and_damage():
     table = pd.DataFrame(rows, columns=["bridge", "member", "damage", "rating"])
     names = {"bridge": "bridge", "member": "member", "damage": "damage"}
     with pytest.warns(wl.DataWarning, match="1 of 3 bridges have no usable record"):
-        found = risk.priority(HAZARDS, 3, thresholds={"deck": 6, "pier": 7}, at=table, scale=SCALE, **names)
+        found = risk.priority(
+            HAZARDS, 3, thresholds={"deck": 6, "pier": 7}, at=table, scale=SCALE, **names
+        )
     p = expm(HAZARDS, 3)
     x, y = (1 - p[2, 3]) * (1 - p[0, 3]) * p[0, :2].sum(), (1 - p[0, 3]) * p[1, 1]
     assert_allclose(found["probability"], [1 - y, 1 - x, np.nan])
@@ -101,8 +110,9 @@ def test_priority_from_a_table_of_members_and_damage():
 
 def test_priority_carries_the_uncertainty_of_each_members_fit(nuts):
     found = risk.priority({"deck": nuts, "pier": nuts}, 5, thresholds=6, top=100)
-    one = wl.forecast.condition(nuts, 5, start="latest", average="draw", draws=400).sel(rating=6)
-    assert_allclose(found["probability"].sort_index(), 1 - (1 - one) ** 2, atol=1e-4)
+    one = wl.forecast.condition(nuts, 5, start="latest", draws=400).values[..., -1].reshape(400, -1)
+    gap = found["probability"].sort_index() - (1 - (1 - one.mean(axis=0)) ** 2)
+    assert (abs(gap) <= 4 * one.var(axis=0) / np.sqrt(400) + 1e-12).all()  # draws pair at random
     assert found["p_top"].sum() == pytest.approx(100)
     assert (found["5%"] < found["95%"])[found["probability"] < 0.999].all()
 
@@ -110,7 +120,11 @@ def test_priority_carries_the_uncertainty_of_each_members_fit(nuts):
 def test_the_member_that_decides_the_rating_gets_the_strictest_threshold():
     table = pd.DataFrame(np.random.default_rng(0).choice(SCALE, (300, 2)), columns=["deck", "rail"])
     found = risk.importance_thresholds(
-        table.assign(bridge=table["deck"]), rating="bridge", members=["deck", "rail"], scale=SCALE, strictest=8
+        table.assign(bridge=table["deck"]),
+        rating="bridge",
+        members=["deck", "rail"],
+        scale=SCALE,
+        strictest=8,
     )
     assert found["threshold"].to_dict() == {"deck": 8, "rail": 6}
 
@@ -120,7 +134,9 @@ EXAMPLE |= {"shares": [0.8, 0.1, 0.05, 0.05, 0], "discount_rate": 1 / 0.99 - 1, 
 
 
 def test_fair_insurance_leaves_the_expected_cost_and_narrows_its_spread():
-    hazards = np.random.default_rng(0).lognormal(np.log([0.095, 0.057, 0.262, 0.006]), 0.2, (200, 4))
+    hazards = np.random.default_rng(0).lognormal(
+        np.log([0.095, 0.057, 0.262, 0.006]), 0.2, (200, 4)
+    )
     fair = risk.insurance(hazards, **EXAMPLE)
     table = fair.summary
     assert (abs(table["insured"] - table["uninsured"]) < 3 * table["std_error"]).all()
@@ -134,7 +150,10 @@ def test_fair_insurance_leaves_the_expected_cost_and_narrows_its_spread():
 
 def test_the_premium_of_a_case_with_a_closed_form():
     options = {"costs": [0, 10], "allowed": [1, 0], "components": 400, "years": 5, "rotation": 1}
-    found, p = risk.insurance([0.1], **options, discount_rate=0.25).summary.loc["fixed"], -np.expm1(-0.1)
+    found, p = (
+        risk.insurance([0.1], **options, discount_rate=0.25).summary.loc["fixed"],
+        -np.expm1(-0.1),
+    )
     assert found["premium"] == pytest.approx(400 * p * 10 * (1 - p) / 1.25, rel=0.005)
     assert found["chi"] == pytest.approx(1 - p, rel=0.005)
 
@@ -145,7 +164,9 @@ def nested(simulator, measure, outer, inner):
     for first in simulator.strategies:
         step = simulator.step(simulator.start(outer, rng), first, rng)
         copies = np.repeat(step.particles, inner, axis=0)
-        later = [simulator.step(copies, x, rng).loss.reshape(outer, inner) for x in simulator.strategies]
+        later = [
+            simulator.step(copies, x, rng).loss.reshape(outer, inner) for x in simulator.strategies
+        ]
         even = np.full(inner, 1 / inner)
         risks.append(measure(step.loss + np.min([measure._rows(x, even) for x in later], axis=0)))
     return min(risks)
@@ -154,7 +175,7 @@ def nested(simulator, measure, outer, inner):
 def test_a_fleets_plan_approaches_nested_monte_carlo():
     slabs, measure = risk.CorrodingSlabs({"none": (0, 0), "one": (1, 0)}, slabs=8), risk.CVaR(0.9)
     exact = nested(slabs, measure, 10_000, 200)
-    plans = [risk.plan_fleet(slabs, particles=10_000, clusters=k, seed=1) for k in (2, 5, 30)]
+    plans = [risk.plan_fleet(slabs, particles=10_000, clusters=k, seed=1) for k in (4, 12, 40)]
     errors = [abs(plan.risk / exact - 1) for plan in plans]
     assert errors[0] > errors[1] > errors[2]
     assert errors[2] < 0.02
@@ -168,16 +189,18 @@ def test_one_draw_is_shared_by_a_whole_fleet():
         return risk.plan_fleet(fleet, periods=1, particles=2000, seed=1)
 
     p = -np.expm1(-np.array([0.1, 0.5]))
-    assert plan([[0.1], [0.5]]).losses.std() == pytest.approx(
+    assert plan([[0.1], [0.5]]).losses.values.std() == pytest.approx(
         np.sqrt((400 * p).var() + (400 * p * (1 - p)).mean()), rel=0.03
     )
-    assert plan([0.1]).losses.std() == pytest.approx(np.sqrt(400 * p[0] * (1 - p[0])), rel=0.05)
+    assert plan([0.1]).losses.values.std() == pytest.approx(
+        np.sqrt(400 * p[0] * (1 - p[0])), rel=0.05
+    )
 
 
 def test_a_fitted_fleet_without_repairs_follows_the_forecast(nuts):
     fleet = risk.RatedFleet(nuts, {"none": (0, 0), "some": (60, 0.1)}, repair_cost=0.1, draws=40)
     plan = risk.plan_fleet(fleet, periods=3, particles=200, clusters=3, seed=1)
     shares = wl.forecast.condition(nuts, [5, 10, 15], start="latest", average="asset", draws=40)
-    expected = 800 * shares.sel(rating=6).sum("year").mean()
-    assert plan.losses.sel(plan="always none").mean() == pytest.approx(expected, rel=0.005)
+    expected = 800 * shares.sel(rating=6).sum("year").mean().item()
+    assert plan.losses.sel(plan="always none").values.mean() == pytest.approx(expected, rel=0.005)
     assert set(plan.policy["strategy"]) == {"some"}

@@ -20,7 +20,12 @@ def papers_tree(strategies, root="A"):
 
 @pytest.mark.parametrize(
     ("root", "strategy", "values"),
-    [("A", 1, (6.5, 20, 20)), ("A", 2, (5.7, 12, 30)), ("B", 1, (20, 20, 20)), ("B", 2, (12, 30, 30))],
+    [
+        ("A", 1, (6.5, 20, 20)),
+        ("A", 2, (5.7, 12, 30)),
+        ("B", 1, (20, 20, 20)),
+        ("B", 2, (12, 30, 30)),
+    ],
 )
 def test_table_1(root, strategy, values):
     tree = papers_tree([strategy], root)
@@ -89,7 +94,9 @@ def test_cvar_and_evar_are_coherent(x, y, level, factor, kind):
 @given(LOSSES, st.floats(0.01, 0.99))
 def test_the_measures_are_ordered_and_equal_the_functions(x, level):
     found = [kind(level)(x) for kind in (VaR, CVaR, EVaR)]
-    assert_allclose(found, [f(x, level) for f in (wl.risk.var, wl.risk.cvar, wl.risk.evar)], atol=1e-8)
+    assert_allclose(
+        found, [f(x, level) for f in (wl.risk.var, wl.risk.cvar, wl.risk.evar)], atol=1e-8
+    )
     assert (np.diff([Mean()(x), MeanCVaR(level)(x), *found[1:], x.max()]) > -1e-6).all()
     assert found[0] <= found[1] + 1e-9
 
@@ -102,7 +109,10 @@ def test_the_measures_are_ordered_and_equal_the_functions(x, level):
         (lambda: Tree({"A": {1: [(0.5, 1), (0.4, 2)]}}), r"nodes\['A'\]\[1\] sum to 0.9"),
         (lambda: Tree({"A": {1: [(1, np.nan)]}}), "NaN"),
         (lambda: Tree({"A": {1: [(1, 0, "B")]}, "B": {1: [(1, 0, "A")]}}), "cycle: . → . → ."),
-        (lambda: MDP([[[1, 0], [0.5, 0.4]]], [[0, 0]], horizon=1), r"transitions\[0, 1\] sum to 0.9"),
+        (
+            lambda: MDP([[[1, 0], [0.5, 0.4]]], [[0, 0]], horizon=1),
+            r"transitions\[0, 1\] sum to 0.9",
+        ),
         (lambda: solve(papers_tree([1]), VaR(0.9), iterated=False), "takes risk.Mean"),
     ],
 )

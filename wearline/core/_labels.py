@@ -1,9 +1,11 @@
 """Names for the rows and columns of tables of results."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from wearline.core._errors import WearlineError
@@ -36,3 +38,9 @@ def band_labels(edges: tuple[float, ...]) -> list[str]:
     digits = len(str(int(edges[-1])))
     names = ["0" * (digits - len(str(int(x)))) + f"{x:g}" for x in edges]
     return [*(f"{a}-{b}" for a, b in itertools.pairwise(names)), f"{names[-1]}+"]
+
+
+def product_index(**levels: Sequence[Any]) -> pd.MultiIndex:
+    """Every combination, in an order that pandas takes for sorted, whichever way ratings run."""
+    codes = np.indices([len(x) for x in levels.values()]).reshape(len(levels), -1)
+    return pd.MultiIndex(list(map(list, levels.values())), list(codes), names=list(levels))

@@ -91,7 +91,10 @@ def _convolve(
     near, by_near = _end_weight(gauss, power)
     far = by_far = by_far_z = lanes.full(0.0)
     if shared:  # the far end's survival moves too, so that the rule is exact to first order in it
-        (far, by_far), (twice, by_twice) = _end_weight(gauss, shape), _end_weight(gauss, 2.0 * shape)
+        (far, by_far), (twice, by_twice) = (
+            _end_weight(gauss, shape),
+            _end_weight(gauss, 2.0 * shape),
+        )
         store(work, 2 * points - 1, load(work, 2 * points - 1) * lanes.exp(twice - far))
         by_far_z = (by_far - 2.0 * by_twice) * load(work, 2 * points - 1)
 

@@ -128,13 +128,13 @@ def _counting(past: Inspections, start: Integers, years: Floats) -> Floats:
     """The counted shares, to the power of the usual intervals ahead."""
     size = len(past._scale)
     counts = np.bincount(past._start * size + past._end, past._weight, size**2).reshape(size, size)
-    # A move that was never seen counts as half of one, so that no log score is infinite.
-    counts = np.triu(np.maximum(counts, 0.5))
-    steps = np.floor(years / np.median(past._interval) + 0.5).clip(1).astype(int)
+    counts, totals = counts + 1e-9 * np.eye(size), counts.sum(axis=1, keepdims=True)
     matrix = counts / counts.sum(axis=1, keepdims=True)
-    return np.array([np.linalg.matrix_power(matrix, n) for n in range(steps.max() + 1)])[
-        steps, start
-    ]
+    steps = np.floor(years / np.median(past._interval) + 0.5).clip(1).astype(int)
+    powers = np.array([np.linalg.matrix_power(matrix, n) for n in range(steps.max() + 1)])
+    # A drop that counting holds impossible gets half a count, so that no log score is infinite.
+    powers = np.triu(np.where(powers > 0, powers, 0.5 / totals.clip(1)))
+    return (powers / powers.sum(axis=2, keepdims=True))[steps, start]
 
 
 def _rounds(
@@ -148,7 +148,9 @@ def _rounds(
     for rows in table.groupby(table.groupby(asset, observed=True).cumcount()).indices.values():
         dates = table.iloc[rows].set_index(table[asset].iloc[rows].astype(str))[time]
         made = make(
-            data._through(lambda x, dates=dates: x[asset].astype(str).map(dates).astype(float).fillna(np.inf))
+            data._through(
+                lambda x, dates=dates: x[asset].astype(str).map(dates).astype(float).fillna(np.inf)
+            )
         )
         yield rows, made.data if isinstance(made, Fit) else intact_recipe(made, "backtest").data
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import qmc
 
 from wearline.core._errors import DataError, WearlineError, check_level
-from wearline.core._labels import interval_names
+from wearline.core._labels import interval_names, product_index
 from wearline.core._protocols import Floats
 from wearline.core._scale import Label
 from wearline.core._tables import Tables
@@ -116,9 +116,7 @@ def treatments(
     names = [(n, s, bool(k)) for s, own in _SHARES.items() for k, n in enumerate(own)]
     index = pd.MultiIndex.from_tuples(sorted(names), names=["process", "share", "treated"])
     changes = [moves[b][:, restored, None] - moves[a][:, restored:] for a, b in _SHARES.values()]
-    cells = pd.MultiIndex.from_product(
-        [list(_SHARES), labels[restored:], labels], names=["share", "treated_at", "rating"]
-    )
+    cells = product_index(share=list(_SHARES), treated_at=labels[restored:], rating=labels)
     effects = table(np.stack(changes, axis=1).reshape(-1, len(cells)), cells)
     return Treatments(table(np.column_stack(list(life.values())), index), effects, fits)
 
