@@ -69,9 +69,8 @@ def weibull():
     data = sewers(scale=[6, 5, 4, 3, [2, 1]])
     model = wl.weibull_hazard(data, "~ pipe_length", effects="shared")
     fit = wl.fit(model, **OPTIONS, draws=300, tune=200)
-    finer = wl.weibull_hazard(fit.data, "~ pipe_length", effects="shared", nodes=32)
     markov = wl.markov_hazard(fit.data, "~ pipe_length", effects="shared")
-    estimates = [wl.fit(x, method="mle", **OPTIONS) for x in (finer, markov)]
+    estimates = [wl.fit(x, method="mle", **OPTIONS) for x in (model, markov)]
     show(fit.data, fit, *estimates)
     for one in estimates:
         show(wl.forecast.condition(one, [5, 20, 50, 100]).squeeze().to_pandas())

@@ -1,10 +1,12 @@
 from . import baselines as baselines
 from . import diagnostics as diagnostics
+from . import efficiency as efficiency
 from . import forecast as forecast
 from . import kernels as kernels
 from . import plots as plots
 from . import risk as risk
 from . import studies as studies
+from . import voi as voi
 from .core._errors import DataError as DataError
 from .core._errors import DataWarning as DataWarning
 from .core._errors import FitWarning as FitWarning
@@ -24,11 +26,14 @@ from .inference._result import Fit as Fit
 from .inference._result import load as load
 from .models._copula import copula_hazard as copula_hazard
 from .models._dropout import dropout_hazard as dropout_hazard
+from .models._field import gaussian_field as gaussian_field
+from .models._frontier import cost_frontier as cost_frontier
 from .models._markov import markov_hazard as markov_hazard
 from .models._misrated import misrated_hazard as misrated_hazard
 from .models._mixed import mixed_hazard as mixed_hazard
 from .models._repair import repair_recovery as repair_recovery
 from .models._transition import Transition as Transition
+from .models._trend import smooth_trend as smooth_trend
 from .models._weibull import weibull_hazard as weibull_hazard
 
 __version__: str

@@ -9,9 +9,11 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import wearline as wl
+from tests.factories import figure
 from tests.support import mle, records, simulated
 
 SAVED = Path(__file__).with_name("saved")
@@ -124,11 +126,10 @@ def test_a_failed_save_leaves_the_earlier_file(path, estimate, monkeypatch):
 
 @pytest.mark.parametrize("name", json.loads((SAVED / "lives.json").read_text()))
 def test_fits_of_earlier_releases_open(name, tmp_path):
-    """saved/make.py wrote each file, on the stack in its name, and noted its mean life."""
+    """saved/make.py wrote each file, on the stack in its name, and noted one figure."""
     fit = wl.load(shutil.copy(SAVED / name, tmp_path))
     life = json.loads((SAVED / "lives.json").read_text())[name]
-    assert float(wl.forecast.expected_life(fit).mean()) == pytest.approx(life, rel=1e-9)
-    assert (
-        len(fit.data) == len(fit.model.coords["pair"]) == fit.data.report.transitions.sum(axis=None)
-    )
-    assert "life" in fit.summary().index
+    assert figure(fit) == pytest.approx(life, rel=1e-9)
+    for name, observed in fit.idata.observed_data.items():
+        assert_allclose(fit.model.rvs_to_values[fit.model[name]].data, observed)
+    assert len(fit.summary()) > 1

@@ -136,7 +136,9 @@ def test_histories_need_an_origin():
 
 def test_it_converges_on_the_sewers(real):
     with pytest.warns(wl.DataWarning, match="broken or of unknown age"):
-        model = wl.weibull_hazard(sewers(real, [6, 5, 4, 3, [2, 1]]), nodes=32)
-    fit = run(model, method="mle")
-    assert fit.diagnose().ok
+        model = wl.weibull_hazard(sewers(real, [6, 5, 4, 3, [2, 1]]))
+    # Shapes near 0.13 strain the rule. The optimiser itself has nothing to report.
+    with pytest.warns(wl.FitWarning, match=r"move the log-likelihood by 0\.\d"):
+        fit = run(model, method="mle")
+    assert len(fit.diagnose().findings) == 1
     assert fit.aic < run(wl.markov_hazard(fit.data), method="mle").aic

@@ -173,9 +173,11 @@ def nested(simulator, measure, outer, inner):
 
 
 def test_a_fleets_plan_approaches_nested_monte_carlo():
-    slabs, measure = risk.CorrodingSlabs({"none": (0, 0), "one": (1, 0)}, slabs=8), risk.CVaR(0.9)
-    exact = nested(slabs, measure, 10_000, 200)
-    plans = [risk.plan_fleet(slabs, particles=10_000, clusters=k, seed=1) for k in (4, 12, 40)]
+    strategies = {"none": (0, 0), "two": (2, 0)}
+    costs = {"losses": [0, 1, 5], "repair_cost": 2}
+    fleet = risk.RatedFleet([0.1, 0.1], strategies, start=[1] * 8 + [2] * 4, **costs)
+    exact = nested(fleet, risk.CVaR(0.9), 6000, 200)
+    plans = [risk.plan_fleet(fleet, clusters=k, seed=1) for k in (2, 5, 20)]
     errors = [abs(plan.risk / exact - 1) for plan in plans]
     assert errors[0] > errors[1] > errors[2]
     assert errors[2] < 0.02
@@ -204,3 +206,12 @@ def test_a_fitted_fleet_without_repairs_follows_the_forecast(nuts):
     expected = 800 * shares.sel(rating=6).sum("year").mean().item()
     assert plan.losses.sel(plan="always none").values.mean() == pytest.approx(expected, rel=0.005)
     assert set(plan.policy["strategy"]) == {"some"}
+
+
+def test_a_plan_for_slabs_costs_a_little_more_than_knowing_all():
+    """Inspections show only the mean and the tail, so the plan cannot match full information."""
+    slabs, measure = risk.CorrodingSlabs({"none": (0, 0), "one": (1, 0)}, slabs=8), risk.CVaR(0.9)
+    plan, exact = risk.plan_fleet(slabs, seed=1), nested(slabs, measure, 5000, 200)
+    assert exact < plan.risk < 1.07 * exact
+    assert plan.strategy == "one"
+    assert measure(plan.losses.sel(plan="plan").values) < plan.risk

@@ -114,4 +114,6 @@ def test_the_massachusetts_reference(real, horizon, cases, scores):
         massachusetts(real), wl.markov_hazard, until=2010, horizon=horizon, method="mle", **SERIAL
     )
     assert found.cases == cases
-    assert_allclose(found.scores["log_score"], scores, atol=3e-4)
+    assert found.scores["log_score"]["model"] == pytest.approx(scores[1], abs=3e-4)
+    # The reference's counting adds half a count to every cell, which makes it a little worse.
+    assert scores[0] < found.scores["log_score"]["counting"] < scores[0] + 1.1e-3

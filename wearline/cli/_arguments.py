@@ -99,6 +99,16 @@ def _add_fitting(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("results")
     group.add_argument("--years", type=float, default=10, help="the risk's horizon (default: 10)")
     group.add_argument("--level", type=float, default=0.9, help="of the CVaR (default: 0.9)")
+    group.add_argument(
+        "--inspect", type=int, default=5, metavar="N", help="list the N best to inspect"
+    )
+    group.add_argument(
+        "--failure-cost",
+        type=float,
+        default=5,
+        metavar="X",
+        help="of reaching the worst rating within the horizon, in repairs (default: 5)",
+    )
     group.add_argument("-o", "--output", metavar="PATH", help="default: FILE's name with .nc, here")
     group.add_argument("--quiet", action="store_true", help="show no progress")
 

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import wearline as wl
 from wearline.cli._arguments import with_flags
-from wearline.cli._printing import group_table, life_table, risk_lines
+from wearline.cli._printing import group_table, inspection_lines, life_table, risk_lines
 from wearline.cli._reading import given, read
-from wearline.core._errors import WearlineError, check_level
+from wearline.core._checks import check_number
+from wearline.core._errors import WearlineError, check_count, check_level
 
 
 def fit(options: Namespace) -> None:
@@ -16,6 +17,8 @@ def fit(options: Namespace) -> None:
     check_level(options.level)
     if not 0 <= options.years < float("inf"):
         raise WearlineError(f"--years must be 0 or more, not {options.years:g}.")
+    check_count("--inspect", options.inspect, least=0)
+    check_number("--failure-cost", options.failure_cost)
     data = read(options)
     files = options.nbi or [options.file]
     output = Path(options.output or f"{'nbi' if options.nbi else Path(options.file).stem}.nc")
@@ -41,6 +44,7 @@ def fit(options: Namespace) -> None:
     if options.group is not None:
         print(f"\n{group_table(result)}")
     print(f"\n{risk_lines(result, options.years, options.level, seed)}")
+    print(f"\n{inspection_lines(result, options.years, options.failure_cost, options.inspect)}")
 
 
 def check(options: Namespace) -> None:

@@ -50,3 +50,26 @@ def risk_lines(fit: "wl.Fit", years: float, level: float, seed: int) -> str:
     if fit.method == "mle":
         lines.append("This leaves out the uncertainty of the estimates; --method nuts counts it.")
     return "\n".join(lines)
+
+
+def inspection_list(fit: "wl.Fit", years: float, failure: float, count: int) -> pd.DataFrame:
+    """The assets whose inspection next year is worth most, in repairs."""
+    worst = (
+        wl.forecast.transition_matrix(fit, years, draws=200).isel(after=-1).mean(["chain", "draw"])
+    )
+    if worst.isnull().any():
+        return pd.DataFrame(columns=["rating", "value", "otherwise"])
+    costs = {"wait": failure * worst.values, "repair": 1}
+    best = wl.voi.inspection(fit, costs, years=1, error=0.1, budget=count).best
+    found = {"rating": fit.data.latest["rating"].reindex(best.index), "value": best["value"]}
+    return pd.DataFrame(found | {"otherwise": best["action"]})
+
+
+def inspection_lines(fit: "wl.Fit", years: float, failure: float, count: int) -> str:
+    """That list, with what it rests on."""
+    best, worst = inspection_list(fit, years, failure, count), fit.data.ratings[-1]
+    return (
+        f"Inspect next year, if a repair costs 1, reaching rating {worst} within {years:g} years "
+        f"costs {failure:g},\nand one rating in ten is off by one\n"
+        + (best.to_string(float_format="{:.3f}".format) if len(best) else "nothing")
+    )

@@ -4,7 +4,7 @@ An estimator is a `Description`. `fit` knows nothing else of it, and forecasts k
 `Deterioration` that some descriptions also are.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, Self, runtime_checkable
 
@@ -233,6 +233,55 @@ class Linked(Protocol):
         """Each group's mean frailty on both sides, as (group, side)."""
 
 
+class Field(Protocol):
+    """A Gaussian field given its data, under one draw. Positions are (row, axis)."""
+
+    noise: float
+
+    def prior(self, a: Floats, b: Floats) -> Floats:
+        """The covariance before any data."""
+
+    def explained(self, at: Floats) -> Floats:
+        """W, such that the covariance given the data is the prior's less W'W."""
+
+    def at(self, positions: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """For a centred design matrix: the mean, the variance and `explained`."""
+
+
+@runtime_checkable
+class Mapped(Protocol):
+    """A description of a field."""
+
+    coords: tuple[str, ...]
+    linear: Any
+
+    def positions(self, table: Any) -> Floats:
+        """Of a table's rows."""
+
+    def fields(self, data: Data, posterior: xr.Dataset) -> Iterator[Field]:
+        """One for each draw."""
+
+
+@runtime_checkable
+class Trend(Protocol):
+    """A description of curves by unit."""
+
+    def outlook(self, data: Data, posterior: xr.Dataset, years: Floats, anchor: bool) -> Floats:
+        """As (draw, unit, year): the curves some years after each unit's last reading."""
+
+
+@runtime_checkable
+class Frontier(Protocol):
+    """A description with an inefficiency ``u`` (cluster), which has ``sign`` in the response."""
+
+    linear: Any
+    sign: int
+    set_aside: tuple[tuple[str, str], ...]
+
+    def clusters(self, data: Data) -> tuple[Integers, pd.Index]:
+        """Each row's cluster, and the clusters' labels."""
+
+
 class FitLike(Protocol):
     """What post-processors may ask of a fit."""
 
@@ -267,5 +316,8 @@ class FitLike(Protocol):
 
     def side(self, name: str) -> "FitLike":
         """Of a `Linked` description."""
+
+    def predict(self, new: pd.DataFrame, *, draws: int | None = None) -> xr.DataArray:
+        """Of a frontier, field or trend."""
 
     def _log_prior(self) -> Floats: ...

@@ -155,6 +155,17 @@ def unusable_rows(
         yield infinite, "covariate not finite", f"{name} is not finite"
 
 
+def evaluate(expression: str, table: pd.DataFrame) -> Floats:
+    """A response, such as ``np.log(cost)``; or the column that a simulation put in its place."""
+    if (simulated := f"simulated {expression}") in table:
+        return table[simulated].to_numpy(float)
+    parsed = parse(f"~ I({expression})")
+    values = _evaluate(parsed, _variables(parsed, table))
+    if values.shape[1] != 2:
+        raise DataError(f"The response {expression} must be a number in every row.")
+    return values.iloc[:, 1].to_numpy(float)
+
+
 def _variables(parsed: Parsed, table: pd.DataFrame) -> pd.DataFrame:
     """The columns that a formula reads, under its spelling, as numbers or as objects."""
     variables = {}

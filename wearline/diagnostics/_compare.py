@@ -29,7 +29,7 @@ def row_keys(data: Data) -> Any:
     if isinstance(data, Mapping):
         return np.concatenate([row_keys(x) for x in data.values()])
     if not isinstance(data, Inspections):
-        return pd.util.hash_pandas_object(data.index).to_numpy()
+        return pd.util.hash_pandas_object(data["source_row"], index=False).to_numpy()
     named = [x for x in (data._roles.asset, data._roles.time) if x is not None]
     table = data.pairs[["before", "after", "interval", *named]]
     return pd.util.hash_pandas_object(
@@ -52,7 +52,12 @@ def _shared_units(fits: dict[Any, FitLike]) -> Integers:
     for name, fit in others:
         one, two = laws[leader], laws[name]
         pairs = [
-            *zip(one.observed, two.observed, strict=True),
+            # A table's outcomes are bins of residuals, which differ from model to model.
+            *(
+                []
+                if isinstance(fit.data, pd.DataFrame)
+                else zip(one.observed, two.observed, strict=True)
+            ),
             (weights_of(first.data), weights_of(fit.data)),
         ]
         if not all(

@@ -23,13 +23,17 @@ draws
 from wearline.forecast._condition import condition, simulate, transition_matrix
 from wearline.forecast._groups import rank_groups, treatment_effect
 from wearline.forecast._life import expected_life, hazards, life_distribution
+from wearline.forecast._pavement import grades, pavement_grade, pavement_index
 from wearline.forecast._repairs import repair_gains, unseen_ratings
 
 __all__ = [
     "condition",
     "expected_life",
+    "grades",
     "hazards",
     "life_distribution",
+    "pavement_grade",
+    "pavement_index",
     "rank_groups",
     "repair_gains",
     "simulate",

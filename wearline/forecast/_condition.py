@@ -23,7 +23,7 @@ def transition_matrix(
     ``years`` is a number, or a list, which adds the dimension ``year``. `wearline.forecast`
     describes the other arguments.
     """
-    times = _times(years)
+    times = checked_years(years)
     request = Request.make(fit, at, draws=draws)
     labels, fleet = request.model.scale.labels, request.fleet
     values = request.allocate(
@@ -66,7 +66,7 @@ def condition(
         probabilities with the uncertainty folded in. Neither holds draws × assets in memory.
     """
     check_choice("average", average, [None, "asset", "draw"])
-    times = _times(years)
+    times = checked_years(years)
     request = Request.make(fit, at, start, draws, origin)
     request = replace(request, repairs=read_schedule(fit, repairs))
     labels = request.model.scale.labels
@@ -128,7 +128,7 @@ def simulate(
     seed
         The same seed gives the same futures.
     """
-    times = _times(years)
+    times = checked_years(years)
     if (np.diff(times.ravel()) < 0).any():
         raise WearlineError("years must ascend, since each asset follows one path through them.")
     if seed is not None:
@@ -174,7 +174,8 @@ def _advance(process: Process, fleet: Fleet, rows: slice, times: Floats) -> Floa
     return np.stack([process.advance(time + fleet.lag[rows]) for time in times.ravel()], axis=2)
 
 
-def _times(years: ArrayLike) -> Floats:
+def checked_years(years: ArrayLike) -> Floats:
+    """One number of years ahead, or a list."""
     times = np.asarray(years)
     numeric = times.dtype.kind in "iuf" and times.size and times.ndim <= 1
     if not (numeric and np.all(np.isfinite(times) & (times >= 0))):

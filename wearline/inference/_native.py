@@ -65,7 +65,8 @@ def _call(
 
 @numba.njit(no_cpython_wrapper=True)
 def _put(values: Any, target: Any) -> None:
-    for k, value in enumerate(np.asarray(values).flat):
+    # numba's flat iterator yields nothing for a view of no dimensions.
+    for k, value in enumerate(np.ascontiguousarray(np.asarray(values)).flat):
         target[k] = value
 
 

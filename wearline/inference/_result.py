@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
 
 from wearline.core._arviz import to_container, to_groups
+from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_level
 from wearline.core._prior import Prior
 from wearline.core._protocols import Data, Description, Floats, Linked, Method
@@ -129,6 +131,28 @@ class Fit:
         if self._description is not None:
             findings += self._description.findings(self.data, self.posterior, self.method)
         return Diagnosis(tuple(findings), self._checks())
+
+    def predict(
+        self, new: pd.DataFrame, *, draws: int | None = None, seed: int | None = 0
+    ) -> xr.DataArray:
+        """The frontier, field or trend at each ``row`` of a table, without noise, for each draw.
+
+        A field is drawn row by row, so use the draws for each row's own interval. After ``"mle"``
+        it is the kriging mean. ``draws`` takes about that many evenly spaced ones.
+        """
+        if not hasattr(self._description, "predict"):
+            raise WearlineError(
+                "predict serves cost_frontier, gaussian_field and smooth_trend. For ratings, use "
+                "wearline.forecast."
+            )
+        new, posterior = pd.DataFrame(new), thinned(self.posterior, draws)
+        values = cast(Any, self._description).predict(
+            self.data, posterior, new, np.random.default_rng(seed)
+        )
+        coords = {x: posterior[x].values for x in ("chain", "draw")} | {"row": new.index.to_numpy()}
+        return xr.DataArray(
+            values.reshape(*map(len, coords.values())), coords, list(coords), "prediction"
+        )
 
     def side(self, name: str) -> "Fit":
         """The ``"first"`` or ``"second"`` side of `copula_hazard`, as a fit of `mixed_hazard`.

@@ -3,20 +3,26 @@
 from wearline.plots._draws import forest, predictive_check, rank, trace
 from wearline.plots._forecasts import condition_shares, deterioration_curve, group_curves
 from wearline.plots._frailties import paired_frailties
+from wearline.plots._frontier import before_and_after, frontier
 from wearline.plots._recovery import recovery_matrices
 from wearline.plots._risk import cost_bands, cost_risk, exceedance
+from wearline.plots._voi import placement, value_by_year
 
 __all__ = [
+    "before_and_after",
     "condition_shares",
     "cost_bands",
     "cost_risk",
     "deterioration_curve",
     "exceedance",
     "forest",
+    "frontier",
     "group_curves",
     "paired_frailties",
+    "placement",
     "predictive_check",
     "rank",
     "recovery_matrices",
     "trace",
+    "value_by_year",
 ]

@@ -128,8 +128,8 @@ def _counting(past: Inspections, start: Integers, years: Floats) -> Floats:
     """The counted shares, to the power of the usual intervals ahead."""
     size = len(past._scale)
     counts = np.bincount(past._start * size + past._end, past._weight, size**2).reshape(size, size)
-    counts, totals = counts + 1e-9 * np.eye(size), counts.sum(axis=1, keepdims=True)
-    matrix = counts / counts.sum(axis=1, keepdims=True)
+    totals = counts.sum(axis=1, keepdims=True)
+    matrix = np.where(totals > 0, counts / totals.clip(1e-300), np.eye(size))
     steps = np.floor(years / np.median(past._interval) + 0.5).clip(1).astype(int)
     powers = np.array([np.linalg.matrix_power(matrix, n) for n in range(steps.max() + 1)])
     # A drop that counting holds impossible gets half a count, so that no log score is infinite.

@@ -72,7 +72,7 @@ def cross_validate(
         entry = recipe.description.likelihood(recipe.data).entry
         if (pd.Series(unit).groupby(entry).nunique() > 1).any():
             raise WearlineError(
-                f"{column!r} cuts through the histories of {name!r}. Choose another."
+                f"{column!r} parts rows that {name!r} takes together. Choose another."
             )
 
     seed = lasting_seed(seed, options.get("folder"))

@@ -9,26 +9,19 @@ from pathlib import Path
 import pymc as pm
 
 import wearline as wl
-from tests.support import records, simulated
+from tests.factories import figure, small_models
 from wearline.inference._storage import FORMAT
 
 HERE = Path(__file__).parent
-FORMULA = "~ center(load) + material"
 
 if __name__ == "__main__":
-    data = simulated(records(40))
-    models = {
-        "markov": wl.markov_hazard(data, FORMULA, effects="shared"),
-        "mixed": wl.mixed_hazard(data, "~ load", group="asset", effects="shared"),
-    }
     index = HERE / "lives.json"
-    lives = json.loads(index.read_text()) if index.exists() else {}
-    # One method on each stack covers both layouts and both writers.
-    options = {"method": "mle"} if pm.__version__ < "6" else {"draws": 20, "chains": 2}
-    for kind, model in models.items():
+    lives = json.loads(index.read_text())
+    for kind, make in small_models().items():
         name = f"format{FORMAT}_{kind}_pymc{pm.__version__[0]}.nc"
-        if name not in lives:
-            fit = wl.fit(model, seed=1, **options)
+        # Every kind on one stack, and one kind on each, covers both writers.
+        if name not in lives and (kind == "markov" or pm.__version__ < "6"):
+            fit = wl.fit(make(), seed=1, draws=10, tune=100, chains=2)
             fit.save(HERE / name)
-            lives[name] = float(wl.forecast.expected_life(fit).mean())
+            lives[name] = figure(fit)
     index.write_text(json.dumps(lives, indent=1) + "\n")

@@ -1,0 +1,83 @@
+"""Maps of a survey, and the value of inspecting by year."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from wearline.core._errors import WearlineError, check_choice
+from wearline.plots._style import COLOURS, axes, literal
+from wearline.voi._inspection import Inspection
+from wearline.voi._place import Placement
+from wearline.voi._threshold import Timing
+
+_TITLES = {
+    "mean": "Estimate",
+    "sd": "Standard deviation",
+    "p_need": "Probability that work is needed",
+    "p_judged": "Probability of being judged to need work",
+}
+
+
+def placement(result: Placement, show: str = "p_judged", *, ax: Axes | None = None) -> Axes:
+    """The new points over a column of the sites: "mean", "sd", "p_need" or "p_judged".
+
+    A field of three dimensions is seen from above, with the largest value at each place on top.
+    """
+    if not isinstance(result, Placement):
+        raise WearlineError("This plot takes the result of voi.place or voi.layout.")
+    check_choice("show", show, _TITLES)
+    ax, names, points = axes(ax, height=5), list(result._coords[:2]), result.points
+    if len(names) == 1:
+        sites = result.sites.sort_values(names[0])
+        ax.plot(sites[names[0]], sites[show], color=COLOURS[0])
+        ax.plot(
+            points[names[0]],
+            np.interp(points[names[0]], sites[names[0]], sites[show]),
+            "D",
+            color=COLOURS[1],
+            label="new points",
+        )
+        ax.set_ylabel(_TITLES[show])
+    else:
+        sites = result.sites.sort_values(show)
+        limits: dict[str, Any] = {"vmin": 0, "vmax": 1} if show.startswith("p_") else {}
+        size = float(np.clip(8e4 / len(sites), 4, 80))
+        dots = ax.scatter(
+            sites[names[0]], sites[names[1]], size, sites[show], marker="s", linewidths=0, **limits
+        )
+        ax.figure.colorbar(dots, ax=ax, label=_TITLES[show])
+        ax.scatter(
+            points[names[0]],
+            points[names[1]],
+            70,
+            COLOURS[1],
+            marker="D",
+            edgecolors="white",
+            label="new points",
+        )
+        ax.set(ylabel=literal(names[1]), aspect="equal")
+    ax.set_xlabel(literal(names[0]))
+    ax.set_title(f"Value {result.value:.3g}", loc="left")
+    ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 0.99))
+    return ax
+
+
+def value_by_year(result: Timing | Inspection, *, most: int = 6, ax: Axes | None = None) -> Axes:
+    """The value of inspecting in each year, for the ``most`` valuable units or assets."""
+    if not isinstance(result, Timing | Inspection):
+        raise WearlineError("This plot takes the result of voi.timing or voi.inspection.")
+    ax, table = axes(ax), result.values.to_pandas()
+    for k, (name, row) in enumerate(table.loc[table.max(axis=1).nlargest(most).index].iterrows()):
+        best = [int(row.to_numpy().argmax())]
+        ax.plot(
+            row.index,
+            row,
+            "o-",
+            color=COLOURS[k % len(COLOURS)],
+            markevery=best,
+            label=literal(name),
+        )
+    ax.set(xlabel="Years from now", ylabel="Value of an inspection", ylim=(0, None))
+    ax.legend(frameon=False, title=str(table.index.name).capitalize())
+    return ax

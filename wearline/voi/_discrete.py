@@ -1,0 +1,136 @@
+"""Decisions among a few actions: the value of a signal, and of learning a parameter."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.interpolate import BSpline
+
+from wearline.core._checks import finite, probabilities
+from wearline.core._errors import WearlineError
+from wearline.core._labels import entry_labels
+from wearline.core._protocols import FitLike, Floats
+from wearline.core._tables import Tables
+
+
+@dataclass(frozen=True, repr=False)
+class Discrete(Tables):
+    """The result of `discrete`.
+
+    Attributes
+    ----------
+    evsi, evpi
+        The value of the signal, and of perfect information.
+    action, cost
+        The best action without the signal, and its expected cost.
+    signals
+        Each signal's probability, and the best action after it.
+    """
+
+    evsi: float
+    evpi: float
+    action: Any
+    cost: float
+    signals: pd.DataFrame
+
+
+def signal_value(prior: Floats, costs: Floats, likelihood: Floats) -> Floats:
+    """For priors along the last axis. It sums regrets, so an action that always wins gives 0."""
+    regret = costs - costs[(prior @ costs.T).argmin(axis=-1)][..., None, :]
+    return (0.0 - ((regret * prior[..., None, :]) @ likelihood).min(axis=-2)).sum(axis=-1)
+
+
+def discrete(prior: ArrayLike, costs: ArrayLike, likelihood: ArrayLike) -> Discrete:
+    """The value of a signal about a state.
+
+    Parameters
+    ----------
+    prior
+        The probability of each state.
+    costs
+        As [action, state]. A DataFrame's index names the actions.
+    likelihood
+        The probability of each signal, as [state, signal]. A DataFrame's columns name the signals.
+    """
+    chances, table = probabilities("prior", prior), finite("costs", costs)
+    signals = probabilities("likelihood", likelihood)
+    if (table.ndim, signals.ndim) != (2, 2) or not chances.shape == table.shape[
+        1:
+    ] == signals.shape[:1]:
+        raise WearlineError(
+            f"With {len(chances)} states, costs must be [action, state] and likelihood [state, "
+            f"signal]; they are {table.shape} and {signals.shape}."
+        )
+    actions = costs.index if isinstance(costs, pd.DataFrame) else pd.RangeIndex(len(table))
+    names = likelihood.columns if isinstance(likelihood, pd.DataFrame) else range(signals.shape[1])
+    after = {
+        "probability": chances @ signals,
+        "action": actions[((table * chances) @ signals).argmin(axis=0)],
+    }
+    values = (float(signal_value(chances, table, x)) for x in (signals, np.eye(len(chances))))
+    before = table @ chances
+    return Discrete(
+        next(values),
+        next(values),
+        actions.tolist()[before.argmin()],
+        float(before.min()),
+        pd.DataFrame(after, pd.Index(names, name="signal")),
+    )
+
+
+def evppi(costs: xr.DataArray, parameters: FitLike | xr.Dataset) -> pd.DataFrame:
+    """The value of learning each parameter exactly, from posterior draws.
+
+    Each action's cost is regressed on the parameter by a cubic spline, after Strong, Oakley and
+    Brennan. Chance fits leave a small value for a parameter that has none.
+
+    Parameters
+    ----------
+    costs
+        The expected cost of each action under each draw: ``chain``, ``draw`` and one more axis.
+    parameters
+        The fit, for the parameters in its summary; or any variables along the same draws.
+
+    Returns
+    -------
+    Each parameter's ``evppi``, the largest first, and its ``share`` of the value of learning all.
+    """
+    if not (
+        isinstance(costs, xr.DataArray) and costs.ndim == 3 and {"chain", "draw"} < set(costs.dims)
+    ):
+        raise WearlineError("costs must be a DataArray along chain, draw and the actions.")
+    shown = None if isinstance(parameters, xr.Dataset) else parameters.summary().index
+    draws: Any = parameters if isinstance(parameters, xr.Dataset) else parameters.posterior
+    draws = draws.sel(chain=costs["chain"], draw=costs["draw"])
+    table = finite("costs", costs.transpose("chain", "draw", ...)).reshape(
+        costs["chain"].size * costs["draw"].size, -1
+    )
+    if len(table) < 100:
+        raise WearlineError(
+            "evppi needs at least 100 draws. Refit with method='laplace' or 'nuts'."
+        )
+    regret = table - table[:, [table.mean(axis=0).argmin()]]
+    evpi, found = -regret.min(axis=1).mean(), {}
+    for values in draws.values():
+        for label, x in zip(
+            entry_labels(values), values.values.reshape(len(table), -1).T, strict=True
+        ):
+            if (shown is None or label in shown) and np.ptp(x) > 0:
+                knots = np.r_[
+                    [x.min()] * 3, np.unique(np.quantile(x, np.linspace(0, 1, 5))), [x.max()] * 3
+                ]
+                basis = BSpline.design_matrix(x, knots, 3).toarray()
+                fitted = basis @ np.linalg.lstsq(basis, regret)[0]
+                found[label] = np.clip(-fitted.min(axis=1).mean(), 0, evpi) + 0.0
+    result = (
+        pd.Series(found, name="evppi")
+        .sort_values(ascending=False)
+        .rename_axis("parameter")
+        .to_frame()
+    )
+    result = result.assign(share=result["evppi"] / evpi if evpi else 0.0)
+    result.attrs["evpi"] = float(evpi)
+    return result

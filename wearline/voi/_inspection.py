@@ -1,0 +1,131 @@
+"""Which rated assets to inspect, and in which year."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from wearline.core._checks import check_number, probabilities
+from wearline.core._errors import WearlineError
+from wearline.core._protocols import FitLike, Floats
+from wearline.core._tables import Tables
+from wearline.forecast import condition
+from wearline.forecast._condition import checked_years
+from wearline.forecast._request import deterioration
+from wearline.risk._sources import by_rating
+from wearline.voi._discrete import signal_value
+
+
+@dataclass(frozen=True, repr=False)
+class Inspection(Tables):
+    """The result of `inspection`.
+
+    Attributes
+    ----------
+    total
+        The value of the list, less its price.
+    best
+        The assets to inspect, the most valuable first: each with its best ``year``, the ``value``
+        then, and the ``action`` that would be taken without the inspection.
+    values
+        The value of inspecting each asset in each year, before the price.
+    """
+
+    total: float
+    best: pd.DataFrame
+    _values: xr.DataArray
+
+    @property
+    def values(self) -> xr.DataArray:
+        """See the class."""
+        return self._values
+
+
+def inspection(
+    fit: FitLike,
+    costs: Mapping[str, Any] | pd.DataFrame,
+    *,
+    years: ArrayLike = 0,
+    error: float | ArrayLike = 0.0,
+    budget: float | None = None,
+    price: float = 0,
+    discount_rate: float = 0,
+    at: pd.DataFrame | None = None,
+    origin: float | None = None,
+    draws: int | None = 200,
+) -> Inspection:
+    """The value of inspecting each asset before choosing an action for it, now or in a later year.
+
+    Parameters
+    ----------
+    fit
+        A deterioration model. Each asset starts from its latest rating, at that rating's date.
+    costs
+        Of each action in each true rating: a dict of numbers, lists or dicts by rating (a rating
+        left out costs 0); or a DataFrame with a row for each action.
+    years, origin
+        When an inspection could be. They count from ``origin``, by default the latest date in the
+        data; for pairs, from each asset's last inspection.
+    error
+        The chance that an inspection is off by one rating; or a matrix as [true, recorded].
+    budget, price
+        The money for inspections, and the price of one. With no price, the budget counts them.
+    discount_rate
+        A share a year.
+    at, draws
+        Some rows of ``fit.data.latest``; and how many of the fit's draws to average over.
+    """
+    scale, times = deterioration(fit).scale, np.atleast_1d(checked_years(years))
+    for name, number in (
+        ("budget", budget or 0),
+        ("price", price),
+        ("discount_rate", discount_rate),
+    ):
+        check_number(name, number)
+    rows = dict(costs.iterrows()) if isinstance(costs, pd.DataFrame) else costs
+    if not isinstance(rows, Mapping) or len(rows) < 2:
+        raise WearlineError(
+            "costs needs two actions or more, as {'wait': [0, 0, 10], 'repair': 2}."
+        )
+    table = np.array([by_rating(f"costs[{name!r}]", x, scale, 0) for name, x in rows.items()])
+    if origin is None and fit.data.records is not None:
+        origin = float(fit.data.records[fit.data._roles.time].max())
+    chances = condition(
+        fit, times, at=at, start="latest", origin=origin, average="draw", draws=draws
+    )
+    seen, factor = _errors(error, len(scale)), (1 + discount_rate) ** -times.astype(float)
+    by_year = [signal_value(x, table, seen) for x in chances.transpose("year", ...).values]
+    values = chances.isel(rating=0, drop=True).copy(data=np.transpose(by_year) * factor)
+    values = values.rename("value").assign_attrs(units="as costs")
+
+    net = values.values - price * factor
+    each, year = np.arange(len(net)), np.nan_to_num(net).argmax(axis=1)
+    actions = np.array(list(rows), object)[(chances.values[each, year] @ table.T).argmin(axis=1)]
+    best = {
+        "year": times[year],
+        "value": values.values[each, year],
+        "net": net[each, year],
+        "action": actions,
+    }
+    listed = pd.DataFrame(best, values.get_index("asset")).query("net > 0")
+    listed = listed.sort_values("net", ascending=False, kind="stable")
+    listed = listed if budget is None else listed.head(int(budget / (price or 1) + 1e-9))
+    return Inspection(
+        float(listed["net"].sum()), listed if price else listed.drop(columns="net"), values
+    )
+
+
+def _errors(error: Any, size: int) -> Floats:
+    if np.ndim(error) == 0:
+        check_number("error", error, 0, 1)
+        off = error / 2 * (np.eye(size, k=1) + np.eye(size, k=-1))
+        return off + np.diag(1 - off.sum(axis=1))
+    if np.shape(error) != (size, size):
+        raise WearlineError(
+            f"error must be one number, or a {size} × {size} matrix as [true, recorded]."
+        )
+    return probabilities("error", error)
