@@ -25,6 +25,11 @@ def test_the_printed_figures_are_those_of_the_saved_fit(capsys):
     assert re.search(rf"in rating 8 +{fit.posterior['stay'].sel(rating=8).mean():.1f}", out)
     assert f"CVaR 90% {wl.risk.cvar(worst, 0.9):.1f}" in out
     assert err == ""
+    failing = wl.forecast.transition_matrix(fit, 10, draws=200).sel(after=5).mean(["chain", "draw"])
+    best = wl.voi.inspection(
+        fit, {"wait": 5 * failing.values, "repair": 1}, years=1, error=0.1
+    ).best
+    assert re.search(rf"{best.index[0]} +\d +{best['value'].iloc[0]:.3f}", out)
 
 
 @pytest.mark.parametrize(

@@ -147,3 +147,26 @@ def test_awkward_fields():
     assert np.isfinite(voi.place(run(known(twice), method="mle"), GRID, 1, **DECISION).value)
     with pytest.warns(wl.DataWarning, match="row 2: x is missing"):
         known(CROSS.assign(x=CROSS["x"].mask(CROSS.index == 2)))
+
+
+@pytest.mark.parametrize("coords", [["x"], ["x", "y", "z"]])
+def test_one_axis_and_three_match_kriging_by_hand(coords):
+    table, length = field(30), [8.0, 12.0, 5.0][: len(coords)]
+    fixed = {"length": length, "sigma": 1, "noise": 0.3}
+    mean = {"intercept": wl.Prior("Normal", mu=4, sigma=1e-6)}
+    model = wl.gaussian_field(
+        table[:20], "v ~ 1", coords=coords, kernel="matern32", fixed=fixed, priors=mean
+    )
+    fit, at = run(model, method="mle"), table[coords].to_numpy() / length
+    r = np.sqrt(3 * ((at[:, None] - at) ** 2).sum(axis=-1))
+    prior = (1 + r) * np.exp(-r)
+    expected = 4 + prior[20:, :20] @ np.linalg.solve(
+        prior[:20, :20] + 0.09 * np.eye(20), table["v"][:20] - 4
+    )
+    assert_allclose(fit.predict(table[20:]).squeeze(), expected, atol=1e-6)
+    placed = voi.place(fit, table, 2, limit=5, costs=(0, 10, 2, 2))
+    assert (
+        placed.value
+        >= voi.place(fit, table, 2, candidates=table, limit=5, costs=(0, 10, 2, 2)).value
+    )
+    assert wl.plots.placement(placed, "mean").get_xlabel() == "x"

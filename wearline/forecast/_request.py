@@ -16,6 +16,7 @@ from wearline.core._protocols import (
     Floats,
     Integers,
     Linked,
+    Method,
     Process,
     Repairable,
 )
@@ -50,7 +51,7 @@ class Request:
     model: Deterioration
     posterior: xr.Dataset
     fleet: Fleet
-    plug_in: bool
+    method: Method
     rng: np.random.Generator
     repairs: tuple[Floats, Integers] | None = None  # their years, and their kinds
 
@@ -67,7 +68,12 @@ class Request:
         """Check the arguments. The seed is fixed unless given, so that forecasts repeat."""
         model, posterior = deterioration(fit), thinned(fit.posterior, draws)
         fleet = choose_fleet(model, fit.data, at, start, origin)
-        return cls(model, posterior, fleet, fit.method == "mle", np.random.default_rng(seed))
+        return cls(model, posterior, fleet, fit.method, np.random.default_rng(seed))
+
+    @property
+    def plug_in(self) -> bool:
+        """Whether the one draw is an estimate."""
+        return self.method == "mle"
 
     @property
     def samples(self) -> int:
@@ -148,5 +154,6 @@ class Request:
                 "estimate. fit.diagnose() names them.",
                 FitWarning,
             )
-        basis = "plug-in value at the maximum likelihood" if self.plug_in else "posterior"
+        bases = {"mle": "plug-in value at the maximum likelihood", "prior": "prior"}
+        basis = bases.get(self.method, "posterior")
         return array.assign_attrs(units=units, at=self.fleet.about, basis=basis)

@@ -28,6 +28,7 @@ from wearline.models._pytensor import KernelOp, Tensor
 _logp = KernelOp("_trend.trend_logp", ndim=0)
 
 _CURVES = ("line", "falling", "rising")
+_MOST_UNITS = 3000
 
 
 def smooth_trend(
@@ -82,6 +83,8 @@ def smooth_trend(
             f"A trend needs more than {order} units, ages that are not negative, and some "
             f"variety in {age!r} and in {value!r}."
         )
+    if len(labels) > _MOST_UNITS:
+        raise DataError(f"A trend takes {_MOST_UNITS:,} units at most. Fit the road in stretches.")
     size, span = float(readings.std()), float(np.sqrt(np.mean(years**2)))
     if curve == "line":
         centre, wide = (

@@ -50,6 +50,10 @@ def cross_validate(
     named = dict(models) if isinstance(models, Mapping) else {"model": models}
     recipes = {name: intact_recipe(model, "cross_validate") for name, model in named.items()}
     first = next(iter(recipes.values()))
+    if options.get("method") == "mle" and any("frailty" in x.named_vars for x in named.values()):
+        raise WearlineError(
+            "A new group's frailty needs draws to average over. Use method='laplace'."
+        )
     for name, recipe in recipes.items():
         if not np.array_equal(row_keys(recipe.data), row_keys(first.data)):
             raise WearlineError(
