@@ -38,7 +38,7 @@ def sampling():
     )
     with pm.Model() as model:
         beta = pm.Normal("beta", 0, 5, shape=2)
-        u = pm.HalfNormal("u", pm.LogNormal("sigma_u", -1.5, 1), shape=cluster.max() + 1)
+        u = pm.HalfNormal("u", pm.LogNormal("sigma_u", -1.5, 1), shape=int(cluster.max()) + 1)
         mean = pm.Normal("intercept", 2, 5) + beta[0] * x[:, 0] + beta[1] * x[:, 1] + u[cluster]
         pm.Normal(
             "y", mean, pm.LogNormal("sigma_v", -2, 1), observed=np.log(table["cost"].to_numpy())

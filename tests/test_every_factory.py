@@ -49,6 +49,8 @@ def test_they_are_whole_in_a_new_process(fits, tmp_path):
     assert list(map(float, printed)) == pytest.approx([figure(fits[kind]) for kind in MODELS])
 
 
+# Models of chains, histories and copulas draw their replicates in Python, and PyMC 6 says so.
+@pytest.mark.filterwarnings("ignore:Numba will use object mode to run CustomDist")
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", MODELS)
 def test_plain_pymc_takes_it(fits, kind):

@@ -113,6 +113,7 @@ def test_intervals_cover_the_true_efficiencies_and_a_real_effect_is_found(panel)
     assert len(wl.plots.frontier(fit, "output").collections) == 2
 
 
+@pytest.mark.slow
 def test_a_zero_effect_is_not_found():
     fit = panel_fit(0)[0]
     low, high = fit.posterior["gamma"].quantile([0.05, 0.95])
@@ -120,6 +121,7 @@ def test_a_zero_effect_is_not_found():
     assert regime_effect(fit).overall["p_wilcoxon"].item() > 0.05
 
 
+@pytest.mark.slow
 def test_the_diagnostics_take_a_frontier():
     table = plants(100).drop(index=range(0, 600, 7))  # unbalanced
     models = {

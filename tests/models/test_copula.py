@@ -160,6 +160,7 @@ def test_the_sampled_twin_has_the_density_of_the_model(family, two_step):
 
 @pytest.mark.parametrize("tau", [0.2, 0.7])
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_the_integral_over_frailties_matches_a_fine_grid(family, tau):
     data = sides(family, tau, groups=12)
     found, density = twin_of(wl.copula_hazard(*data, group="site", copula=family), "mle")
@@ -190,6 +191,7 @@ def test_the_integral_over_frailties_matches_a_fine_grid(family, tau):
 @pytest.mark.parametrize(
     ("family", "tau"), [("gaussian", 0), ("gumbel", 0.3), ("gumbel", 0.7), ("clayton", 0.7)]
 )
+@pytest.mark.slow
 def test_nuts_recovers_tau(family, tau):
     fit = run(wl.copula_hazard(*sides(family, tau, 200, 6), group="site", copula=family))
     assert fit.diagnose().ok
@@ -199,6 +201,7 @@ def test_nuts_recovers_tau(family, tau):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_the_true_family_wins_on_a_large_sample(family):
     table = wl.studies.compare_copulas(*sides(family, 0.5, 600, 8), group="site", progress=False)
     assert table.index[0] == family
@@ -225,6 +228,7 @@ def held_out_score(fit, pairs):
     return (logsumexp(logp, axis=0) - np.log(200)).mean()
 
 
+@pytest.mark.slow
 def test_the_cheap_side_improves_the_forecast_of_the_costly_one(split, joint):
     cheap, costly, unseen = split
     alone = held_out_score(run(wl.mixed_hazard(costly, group="site")), unseen)
@@ -238,6 +242,7 @@ def test_the_cheap_side_improves_the_forecast_of_the_costly_one(split, joint):
     assert len(wl.plots.paired_frailties(two_step).collections) == 2
 
 
+@pytest.mark.slow
 def test_laplace_agrees_with_nuts(split, joint):
     fit = run(wl.copula_hazard(*split[:2], group="site"), method="laplace", draws=100)
     for name in ("tau", "frailty", "second_intercept"):
@@ -259,6 +264,7 @@ def test_sides_are_saved_reported_and_plotted(joint, tmp_path):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_the_prior_draws_have_the_dependence_asked_for(family):
     priors = {"tau": wl.Prior("Uniform", lower=0.599, upper=0.601)}
     model = wl.copula_hazard(*sides(groups=500, size=1), group="site", copula=family, priors=priors)

@@ -62,6 +62,7 @@ def test_without_losses_it_is_the_plain_model():
 
 
 @pytest.mark.parametrize("lost", ["gone", "unknown"])
+@pytest.mark.slow
 def test_with_two_fifths_of_the_fast_pairs_lost_only_the_corrected_life_covers_the_truth(lost):
     pairs = thinned(100_000)
     pairs = pairs if lost == "gone" else pairs[~pairs["gone"]]
@@ -73,6 +74,7 @@ def test_with_two_fifths_of_the_fast_pairs_lost_only_the_corrected_life_covers_t
     assert life["markov_hazard", "2.5%"] > LIFE
 
 
+@pytest.mark.slow
 def test_reverse_bias():
     pairs = thinned(100_000, lost_at=[9])
     fit = run(wl.dropout_hazard(read(pairs[~pairs["gone"]]), lost_at=[9]))
@@ -96,6 +98,7 @@ def test_a_loss_that_lost_at_cannot_explain_is_set_aside():
         wl.dropout_hazard(read(pairs.assign(gone="perhaps")), lost_at=[7], lost="gone")
 
 
+@pytest.mark.slow
 def test_treatments_match_a_simulation_of_the_six_processes():
     slow, fast = thinned(100_000), thinned(50_000, lost_at=[9])
     pairs = pd.concat([slow.assign(treated=False), fast.assign(treated=True)])

@@ -90,6 +90,7 @@ def test_it_agrees_with_msm():
     assert 0 <= run(model, method="mle").max_log_likelihood - MSM_MAXIMUM < 0.1
 
 
+@pytest.mark.slow
 def test_nuts_recovers_the_truth_and_the_true_ratings():
     table = panel(600)
     fit = run(wl.misrated_hazard(simulated(table), "~ x"))

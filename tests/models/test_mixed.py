@@ -151,6 +151,7 @@ def test_groups_of_one_pair_agree_with_quadrature(phi):
     assert (abs(drawn.mean("draw") - mean) < 4 * drawn.std("draw") / np.sqrt(2000)).all()
 
 
+@pytest.mark.slow
 def test_nuts_recovers_the_truth_from_single_surveys():
     fit = run(surveyed_once(4000), "~ 1")
     assert fit.diagnose().ok
@@ -174,6 +175,7 @@ def test_nyc_reference(real):
 
 
 @pytest.mark.parametrize("source", ["nyc", "massachusetts"])
+@pytest.mark.slow
 def test_nuts_converges_with_strong_heterogeneity_and_with_almost_none(real, source):
     if source == "nyc":
         model = wl.mixed_hazard(
@@ -197,6 +199,7 @@ def test_nuts_recovers_strong_heterogeneity():
 
 
 @pytest.mark.parametrize(("method", "gap"), [("metropolis", 0.15), ("laplace", 0.3), ("mle", 0.4)])
+@pytest.mark.slow
 def test_methods_that_integrate_agree_with_nuts(case, fit, method, gap):
     model = wl.mixed_hazard(case[0], "~ coated", group="site")
     short = {"draws": 500, "tune": 200} if method == "metropolis" else {}

@@ -164,6 +164,7 @@ def fit():
     return run(wl.repair_recovery(data, repairs=log))
 
 
+@pytest.mark.slow
 def test_nuts_recovers_the_truth(fit):
     assert fit.diagnose().ok
     assert covers(fit, intercept=np.log(HAZARDS))
@@ -173,6 +174,7 @@ def test_nuts_recovers_the_truth(fit):
     assert len(fit.data.improved) == 0
 
 
+@pytest.mark.slow
 def test_what_a_repair_buys(fit):
     gains = wl.forecast.repair_gains(fit, level=0.99).loc["overlay", 7]
     assert gains["ratings 0.5%"] < 0.7 * 2 + 0.2 < gains["ratings 99.5%"]
@@ -180,6 +182,7 @@ def test_what_a_repair_buys(fit):
     assert [ax.get_title("left") for ax in wl.plots.recovery_matrices(fit)] == list(RECOVERY)
 
 
+@pytest.mark.slow
 def test_forecasts_follow_a_schedule(fit):
     schedule = {8: "patch", 3: "overlay"}
     found = wl.forecast.condition(fit, [2, 3, 10], start=7, repairs=schedule, draws=20)

@@ -82,6 +82,7 @@ def test_maximum_likelihood_recovers_the_shapes(estimate):
     assert summary.loc["shape[7]", "std_error"] < 0.3
 
 
+@pytest.mark.slow
 def test_nuts_recovers_the_shapes():
     fit = run(wl.weibull_hazard(histories(500), "~ x", effects="shared"), draws=500, tune=300)
     assert fit.diagnose().ok
@@ -134,6 +135,7 @@ def test_histories_need_an_origin():
     assert used.report.counts == {"improved rating": 1, "no origin": 1}
 
 
+@pytest.mark.slow
 def test_it_converges_on_the_sewers(real):
     with pytest.warns(wl.DataWarning, match="broken or of unknown age"):
         model = wl.weibull_hazard(sewers(real, [6, 5, 4, 3, [2, 1]]))

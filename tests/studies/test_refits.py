@@ -48,6 +48,7 @@ class Overconfident(MarkovHazard):
 
 
 @pytest.mark.parametrize("wrong", [False, True])
+@pytest.mark.slow
 def test_calibration_fails_on_a_wrong_likelihood_only(wrong):
     priors = {"intercept": wl.Prior("Normal", mu=-1.5, sigma=0.5)}
     model = wl.markov_hazard(simulated(records(100)), priors=priors)

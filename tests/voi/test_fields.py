@@ -125,6 +125,7 @@ def test_the_twin_has_the_density_of_the_model(kernel):
     check_densities(wl.gaussian_field(field(12), "v ~ z", coords=["x", "y"], kernel=kernel))
 
 
+@pytest.mark.slow
 def test_nuts_recovers_a_field_and_predicts_new_sites():
     table = field(260)
     fit = run(

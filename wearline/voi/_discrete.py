@@ -104,7 +104,7 @@ def evppi(costs: xr.DataArray, parameters: FitLike | xr.Dataset) -> pd.DataFrame
         raise WearlineError("costs must be a DataArray along chain, draw and the actions.")
     shown = None if isinstance(parameters, xr.Dataset) else parameters.summary().index
     draws: Any = parameters if isinstance(parameters, xr.Dataset) else parameters.posterior
-    draws = draws.sel(chain=costs["chain"], draw=costs["draw"])
+    draws = draws.sel(chain=costs["chain"].values, draw=costs["draw"].values)
     table = finite("costs", costs.transpose("chain", "draw", ...)).reshape(
         costs["chain"].size * costs["draw"].size, -1
     )
