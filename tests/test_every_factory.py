@@ -65,3 +65,11 @@ def test_plain_pymc_takes_it(fits, kind):
     assert abs(replicas.posterior_predictive[name].mean() - observed.mean()) < 0.5 * observed.std()
     prior = pm.sample_prior_predictive(2, model=model, random_seed=1).prior_predictive[name]
     assert prior.shape[2:] == observed.shape
+
+
+@pytest.mark.parametrize("kind", [x for x in MODELS if x != "copula"])
+def test_maximum_likelihood_gives_a_summary_and_survives_saving(kind, tmp_path):
+    fit = run(MODELS[kind](), method="mle")
+    fit.save(tmp_path / "fit.nc")
+    assert np.isfinite(fit.max_log_likelihood)
+    assert wl.load(tmp_path / "fit.nc").summary().equals(fit.summary())

@@ -130,6 +130,7 @@ def test_fits_of_earlier_releases_open(name, tmp_path):
     fit = wl.load(shutil.copy(SAVED / name, tmp_path))
     life = json.loads((SAVED / "lives.json").read_text())[name]
     assert figure(fit) == pytest.approx(life, rel=1e-9)
+    model = fit.model
     for name, observed in fit.idata.observed_data.items():
-        assert_allclose(fit.model.rvs_to_values[fit.model[name]].data, observed)
+        assert_allclose(model.rvs_to_values[model[name]].data, observed)
     assert len(fit.summary()) > 1

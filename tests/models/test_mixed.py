@@ -328,3 +328,8 @@ def test_bad_groups_and_priors(case):
         assert recipe_of(wl.mixed_hazard(gaps, group="site")).data.report.counts == {
             "missing group": 3
         }
+
+
+def test_a_group_spelt_almost_right_is_not_taken_for_new_in_silence(fit):
+    with pytest.warns(wl.DataWarning, match="Did you mean 's007'"):
+        wl.forecast.hazards(fit, at={"coated": 0, "site": "S007"})

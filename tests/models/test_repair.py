@@ -224,3 +224,19 @@ def test_awkward_repairs_have_a_rule_and_a_line_in_the_report():
         run(model)
     assert any("what 'patch' does from rating" in str(x.message) for x in caught)
     assert len(recipe_of(wl.markov_hazard(used)).data) == len(data)
+
+
+def test_a_log_with_its_own_headers_dates_and_a_kind_spelt_two_ways(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text("Works\nid;work;done\n0012;patch;25.03.2019\n0012;Patch.;\n0047;;01.07.2020\n")
+    with pytest.warns(wl.DataWarning, match="Patch., patch count as different kinds"):
+        log = wl.read_repairs(path, asset="id", kind="work", date="done")
+    assert list(log.table["asset"]) == ["0012", "0012"]
+    assert_allclose(log.table["date"], [2019.23, np.nan], atol=0.005)
+    assert "1 row set aside" in str(log)
+
+
+def test_a_dated_repair_that_is_listed_twice_counts_once():
+    with pytest.warns(wl.DataWarning, match="1 row set aside for repeating"):
+        model = one_pair(7, 9, [("patch", 2001.0)] * 2 + [("patch", np.nan)] * 2)
+    assert recipe_of(model).data.pairs["repairs"][0].count("patch") == 3

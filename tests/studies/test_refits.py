@@ -92,7 +92,7 @@ def test_the_backtest_sees_nothing_after_its_date_and_scores_what_followed(data)
     )
     assert scores["gain"] > 3 * scores["gain_error"]
     assert_allclose(found.counts.loc["true", "forecast"], chances.sum(axis=0))
-    assert len(found.plot().containers) == 2
+    assert len(found.plot().collections) == 2
 
 
 def test_the_backtest_gives_an_ageing_model_each_assets_history():
@@ -118,3 +118,8 @@ def test_the_massachusetts_reference(real, horizon, cases, scores):
     assert found.scores["log_score"]["model"] == pytest.approx(scores[1], abs=3e-4)
     # The reference's counting adds half a count to every cell, which makes it a little worse.
     assert scores[0] < found.scores["log_score"]["counting"] < scores[0] + 1.1e-3
+
+
+def test_a_date_is_no_year(data):
+    with pytest.raises(wl.WearlineError, match="until must be a year"):
+        wl.studies.backtest(data, wl.markov_hazard, until="2004-01-01")

@@ -87,3 +87,9 @@ def test_grades_and_the_best_year():
     ]
     assert (np.diff(best, axis=0) <= 0).all()
     assert (np.diff(np.mean(best, axis=1)) < -0.5).all()
+
+
+def test_units_named_by_text_are_neighbours_by_their_numbers():
+    table = readings(0.1, units=12)[0]
+    model = wl.smooth_trend(table.assign(unit="U" + table["unit"].astype(str)), **COLUMNS)
+    assert model.coords["unit"] == tuple(f"U{k}" for k in range(12))

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.optimize import minimize
 
 from wearline.baselines._matrices import labelled, resampled, whole_steps, with_ages
+from wearline.core._errors import DataWarning, listing, warn
 from wearline.core._protocols import Floats
 from wearline.data._inspections import Inspections, as_read
 
@@ -39,6 +40,12 @@ def weibull_shortcut(
 
     matrix = labelled(data, resampled(data, estimate, bootstrap, seed), grid, bootstrap)
     theta, alpha = np.array(fitted[: size - 1]).T.tolist()
+    if falling := [x for x, a in zip(data.ratings, alpha, strict=False) if a < 0]:
+        warn(
+            f"The chance of leaving rating {listing(falling)} falls with age, and a life "
+            "carries that on beyond the data. Check that ages count from the last renewal.",
+            DataWarning,
+        )
     facts = {"method": "weibull_shortcut", "step": float(step), "pairs_under_half_a_step": short}
     return matrix.assign_attrs(facts, theta=theta, alpha=alpha)
 

@@ -70,3 +70,9 @@ def check_level(level: object) -> None:
     """Raise unless ``level`` is a probability strictly between 0 and 1."""
     if not (isinstance(level, Real) and 0 < float(level) < 1):
         raise WearlineError(f"level must lie strictly between 0 and 1, such as 0.9, not {level!r}.")
+
+
+def check_year(option: str, value: object) -> None:
+    """Raise unless ``value`` is a time as the readers give it."""
+    if not isinstance(value, Real) or value != value:
+        raise WearlineError(f"{option} must be a year, such as 2020 or 2020.5, not {value!r}.")

@@ -195,7 +195,7 @@ class Deterioration(Protocol):
 
 @runtime_checkable
 class Repairable(Protocol):
-    """A `Deterioration` with a variable ``recovery`` (kind, before, restored)."""
+    """A `Deterioration` with a variable ``recovery`` (repair, before, restored)."""
 
     @property
     def kinds(self) -> Sequence[str]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wearline.core._errors import DataError, WearlineError, suggest
+from wearline.core._errors import DataError, WearlineError, check_year, suggest
 from wearline.core._protocols import Floats, Integers
 from wearline.core._scale import Label, Scale, label_key
 from wearline.data._report import Report, entries
@@ -115,6 +115,7 @@ class Inspections:
         """The data as they stood at some time, in years. Later pairs go to the report."""
         if self.records is None:
             raise WearlineError("Pairs have no dates to cut at. Use read_inspections.")
+        check_year("until", time)
         return self._through(lambda table: time)
 
     def _through(self, limit: Callable[..., Any]) -> "Inspections":

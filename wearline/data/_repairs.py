@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._errors import DataWarning, WearlineError, counted, listing, warn
+from wearline.core._scale import fold
 from wearline.data._cells import ids
 from wearline.data._inspections import Inspections
 from wearline.data._ledger import Ledger
@@ -28,12 +29,14 @@ class Repairs:
     table: pd.DataFrame
     _origin: Origin
     _entries: pd.DataFrame
+    _notes: tuple[str, ...]
 
     def __repr__(self) -> str:
         return (
             f"{self._origin}: {counted(len(self.table), 'repair')}, "
             f"{self.table['date'].isna().sum():,} without a date, of the kinds "
-            f"{listing(sorted(set(self.table['kind'])))}; {len(self._entries):,} rows set aside"
+            f"{listing(sorted(set(self.table['kind'])))}; "
+            f"{counted(len(self._entries), 'row')} set aside"
         )
 
 
@@ -67,8 +70,11 @@ def read_repairs(
     keys = [asset] if isinstance(asset, str) else list(asset)
     table = load_table(source, options, [*keys, kind])
     ledger = Ledger(table, [table.column(key, "asset=") for key in keys])
-    kinds = ids(table, [table.column(kind, "kind=")])
+    kinds = ids(replace(table, notes=[]), [table.column(kind, "kind=")])
     ledger.set_aside(kinds.codes < 0, "repair of no kind")
+    spelt = pd.Series(kinds.categories)
+    if len(alike := spelt[spelt.map(lambda x: fold(x).rstrip(".")).duplicated(keep=False)]):
+        ledger.caution(f"{listing(alike)} count as different kinds. Spell each kind one way.")
     found = {"asset": np.asarray(ledger.asset, object), "kind": np.asarray(kinds, object)}
     for name, column in (("date", date), ("by", by or find_column("by", table.cells.columns))):
         found[name] = np.full(len(kinds), np.nan)
@@ -77,11 +83,16 @@ def read_repairs(
             found[name] = ledger.parse(
                 lambda rows, x: times(rows, x, dayfirst, time_format), header, np.nan
             )
+    # Undated repairs may well come in twos, but not the same work on the same day.
+    again = pd.DataFrame(found).duplicated(["asset", "kind", "date"]) & ~np.isnan(found["date"])
+    if count := int((again & ledger.usable).sum()):
+        ledger.caution(f"{counted(count, 'row')} set aside for repeating an asset, kind and date.")
+    ledger.set_aside(again.to_numpy(), "repair listed twice")
     origin = table.origin
     if isinstance(source, pd.DataFrame):
         origin = replace(origin, names=("the repair log",))
     usable = pd.DataFrame(found, index=ledger.rows)[ledger.usable]
-    return Repairs(usable, origin, pd.concat(ledger.entries, ignore_index=True))
+    return Repairs(usable, origin, pd.concat(ledger.entries, ignore_index=True), tuple(table.notes))
 
 
 def with_repairs(data: Inspections, log: Repairs, column: str) -> Inspections:
@@ -117,9 +128,11 @@ def with_repairs(data: Inspections, log: Repairs, column: str) -> Inspections:
     )
     unused = entries(left.index.to_numpy(), reasons, left["kind"].array, left["asset"].array)
     if len(left):
+        why = listing(f"{n:,} as a {x}" for x, n in pd.Series(reasons).value_counts().items())
+        hint = f" Ids are text: {left['asset'].iloc[0]!r} is not {data.latest.index[0]!r}."
         warn(
-            f"{len(left):,} of {counted(len(log.table), 'repair')} set aside (first at "
-            f"{log._origin.place(left.index[0])}: {reasons[0]}). The fit's data.report lists them.",
+            f"{len(left):,} of {counted(len(log.table), 'repair')} set aside: {why}. The fit's "
+            f"data.report lists them.{hint * (not known.any())}",
             DataWarning,
         )
     report = data.report._beside(
@@ -161,7 +174,7 @@ def _notes(placed: pd.DataFrame, log: Repairs, unexplained: int) -> list[str]:
     ]
     if unexplained:
         notes.append(f"{counted(unexplained, 'improvement')} with no repair on record, set aside.")
-    return notes
+    return [*(f"{log._origin}: {note}" for note in log._notes), *notes]
 
 
 def events_of(text: Any) -> list[Event]:

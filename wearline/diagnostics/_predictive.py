@@ -92,6 +92,8 @@ def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) ->
     levels = {
         x: _levels(rows, x, rated) for x in ([by] if isinstance(by, str) else by) if x is not None
     }
+    if not levels:
+        raise WearlineError("by must name at least one check, such as 'rating'.")
     size = len(description.scale) if rated else 0  # type: ignore[attr-defined]
     moves = [*_MOVES, *outcomes[size:]] if rated else outcomes
 

@@ -123,6 +123,10 @@ def regime_effect(
     places = pd.Series(np.arange(len(index)), index).unstack()
     if before is None and after is None and list(places.columns) == [0, 1]:
         before, after = places.columns
+    if before is None or after is None:
+        raise WearlineError(
+            f"Say which regime is before= and which after=, of {list(places.columns)}."
+        )
     check_choice("before", before, places.columns)
     check_choice("after", after, places.columns.drop(before))
     places = (

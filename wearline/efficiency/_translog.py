@@ -73,7 +73,7 @@ def elasticities(
     linear = model.linear
     for name in [*names, *(at or {})]:
         check_choice(
-            "A column of the formula",
+            "column",
             name,
             {*linear.design.typical, *parse(f"~ I({linear.response})").columns},
         )

@@ -7,7 +7,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from wearline.core._errors import DataWarning, WearlineError, counted, listing, suggest, warn
+from wearline.core._errors import (
+    DataWarning,
+    WearlineError,
+    check_year,
+    counted,
+    listing,
+    suggest,
+    warn,
+)
 from wearline.core._protocols import Assets, Data, Deterioration, Floats, Integers
 from wearline.core._scale import Label
 from wearline.data._past import AGE, YEARS_IN_RATING
@@ -159,6 +167,7 @@ def _column(table: pd.DataFrame, name: str, why: str) -> pd.Series:
 
 
 def _lag(table: pd.DataFrame, time: str | None, origin: float) -> Floats:
+    check_year("origin", origin)
     if time is None:
         raise WearlineError("origin needs the dates of the inspections, and pairs have none.")
     inspected = _column(table, time, "origin needs the time of each inspection").to_numpy(float)

@@ -92,7 +92,7 @@ def fit_many(
             tasks[name] = cloudpickle.dumps(model)
     fits = run_tasks(tasks, executor, workers, folder, seed, progress, **options)
     if doubtful := [name for name, x in fits.items() if not x.diagnose().ok]:
-        warn(f"Check the fits of {listing(doubtful)}: the result's table() says why.", FitWarning)
+        warn(f"Check the fits of {listing(doubtful)}: each one's diagnose() says why.", FitWarning)
     return fits
 
 

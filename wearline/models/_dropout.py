@@ -10,11 +10,12 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from wearline.core._errors import WearlineError, counted, listing
+from wearline.core._errors import WearlineError, check_choice, counted, listing
 from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Integers, Method, Point, Twin
 from wearline.core._scale import Label
 from wearline.data._inspections import Inspections, as_read
+from wearline.data._table import find_column
 from wearline.kernels._chain_tiles import Batch
 from wearline.models import _priors
 from wearline.models._attach import attach
@@ -73,6 +74,8 @@ def dropout_hazard(
             "lost_at must list at least one rating; and not all if the lost pairs are unknown, "
             "since only the ratios of the retentions then show."
         )
+    if find_column(lost, data.pairs.columns) is None:
+        check_choice("lost", lost, ["improved", "unknown", *data.pairs.columns])
     column = None
     if lost == "unknown":
         data = data._noting("The lost pairs are taken to have left no trace.")

@@ -12,9 +12,10 @@ import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
 
-from wearline.core._errors import DataError, WearlineError, suggest
+from wearline.core._errors import DataError, DataWarning, WearlineError, suggest, warn
 from wearline.core._prior import Prior
 from wearline.core._protocols import Assets, Floats, Integers, Method, Point, Process, Twin
+from wearline.core._scale import label_key
 from wearline.data._inspections import Inspections
 from wearline.data._table import find_column
 from wearline.data._text import distinct
@@ -290,6 +291,13 @@ class MixedHazard(HazardRegression):
         known = pd.Index(self.groups).get_indexer(names)
         population = (np.array(names) == POPULATION) & (known < 0)
         new = (known < 0) & ~population & (np.array(names) != self.typical[self.group])
+        spelt = {label_key(x): x for x in self.groups} if new.any() else {}
+        for name in (x for x in np.array(names)[new].tolist() if label_key(x) in spelt):
+            near = spelt[label_key(name)]
+            warn(
+                f"{self.group}={name!r} is forecast as a new group. Did you mean {near!r}?",
+                DataWarning,
+            )
         unbounded = new | pd.Index(names).isin(self.unmoved)
 
         def process(draws: xr.Dataset, rng: np.random.Generator) -> Process:

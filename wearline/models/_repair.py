@@ -61,7 +61,7 @@ def repair_recovery(
 
     Returns
     -------
-    A model with the variables of `markov_hazard`, and ``recovery`` (kind, before, restored): the
+    A model with the variables of `markov_hazard`, and ``recovery`` (repair, before, restored): the
     probability of each rating just after a repair, from each just before it.
     """
     data = as_read(data)
@@ -116,10 +116,10 @@ class RepairRecovery(HazardRegression):
     def _variables(self) -> dict[str, Any]:
         variables, labels = self.regression.named_coefficients(), self.scale.labels
         if self.kinds:
-            coords = {"kind": self.kinds, "before": labels, "restored": labels}
+            coords = {"repair": self.kinds, "before": labels, "restored": labels}
             pm.modelcontext(None).add_coords(coords)
             variables["recovery"] = self._rows.variable(
-                "recovery", ("before", "restored"), ("kind",)
+                "recovery", ("before", "restored"), ("repair",)
             )
         return variables
 

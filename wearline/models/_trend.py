@@ -1,5 +1,6 @@
 """Each unit's curve of condition against age, tied to its neighbours'."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -50,7 +51,7 @@ def smooth_trend(
         A path or a DataFrame, with a row for each reading.
     unit, age, value
         The columns of the unit, the years since its repair, and the reading. Units are neighbours
-        in sorted order, so number them along the road.
+        in sorted order (U2 before U10), so number them along the road.
     curve
         A ``"line"``, up or down; or a Weibull curve: ``"falling"`` is limit · exp(-(age/c₁)^c₂),
         and ``"rising"`` is the limit less that.
@@ -99,8 +100,18 @@ def smooth_trend(
     smoothing = given.get("smoothing", Prior("LogNormal", mu=np.log(steps), sigma=2))
     each = (noise, *_priors.for_each(smoothing, "smoothing", len(steps)))
     _priors.check_positive("noise or smoothing", each)
-    units, shape = tuple(map(str, labels.sort_values())), tuple(map(float, (*centre, *wide)))
+    units, shape = (
+        tuple(map(str, sorted(labels, key=_natural))),
+        tuple(map(float, (*centre, *wide))),
+    )
     return attach(SmoothTrend(columns, units, curve, limit, order, shape, each), table)
+
+
+def _natural(label: Any) -> Any:
+    """A key by which U2 comes before U10."""
+    if not isinstance(label, str):
+        return label
+    return [int(x) if k % 2 else x for k, x in enumerate(re.split(r"(\d+)", label))]
 
 
 @dataclass(frozen=True)

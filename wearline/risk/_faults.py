@@ -33,7 +33,11 @@ class FaultTree:
     """
 
     def __init__(self, gates: Mapping[str, tuple[Gate, Sequence[str]]]) -> None:
-        for name, gate in gates.items() or [("bridge", ())]:
+        if not gates:
+            raise WearlineError(
+                "A fault tree needs a gate, as {'bridge': ('or', ['deck', 'pier'])}."
+            )
+        for name, gate in gates.items():
             if len(gate) != 2 or isinstance(gate[1], str) or not len(gate[1]):
                 raise WearlineError(
                     f"The gate {name!r} needs a kind and inputs, as ('or', ['a', 'b'])."

@@ -216,7 +216,7 @@ def _effects(
             best = scale.position(restores[name], "restores") if k else len(scale)
             effects[:, k] = eye[np.minimum(np.arange(len(scale)), best)]
         elif name in kinds:
-            fitted = thinned(fit.posterior, draws)["recovery"].sel(kind=name).values
+            fitted = thinned(fit.posterior, draws)["recovery"].sel(repair=name).values
             effects[:, k] = finite(f"The fit's recovery by {name!r}", fitted).reshape(
                 count, *eye.shape
             )

@@ -116,8 +116,8 @@ def priority(
     check_number("years", years)
     check_count("top", top)
     check_level(level)
-    if isinstance(fit, Mapping) and (at is not None or member is not None):
-        raise WearlineError("With a fit for each member, leave out at= and member=.")
+    if isinstance(fit, Mapping) and (not fit or at is not None or member is not None):
+        raise WearlineError("A dict needs a fit for each member, and then no at= or member=.")
     rng, tables, chances, unrated = np.random.default_rng(0), [], [], set()
     for name, source in fit.items() if isinstance(fit, Mapping) else [("asset", fit)]:
         rows, lost = _assets(source, at, bridge)
@@ -158,7 +158,7 @@ def _threshold(thresholds: Any, event: str, member: str) -> Label:
         return thresholds
     if event not in thresholds and member not in thresholds:
         raise WearlineError(
-            f"thresholds has no rating for {event!r}. {suggest(event, thresholds.keys())}"
+            f"thresholds has no rating for {event!r}. Its keys are {listing(thresholds.keys())}."
         )
     return thresholds[event if event in thresholds else member]
 

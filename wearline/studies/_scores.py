@@ -78,10 +78,15 @@ class Backtest(Tables):
                 "marker": MARKERS[k % 4],
                 "markersize": 4,
             }
-            error = 1.645 * own["error"]
-            ax.errorbar(
-                own["forecast"], own["observed"], error, ls="", label=literal(name), **style
+            # Wilson's interval, for the cases that a clustered error is worth.
+            share, spread = own["observed"], own["observed"] * (1 - own["observed"])
+            width = 1.645**2 / (spread / own["error"] ** 2).where(
+                own["error"] > 1e-12, own["cases"]
             )
+            centre, reach = share + width / 2, np.sqrt(spread * width + width**2 / 4)
+            ends = [(centre + x) / (1 + width) for x in (-reach, reach)]
+            ax.vlines(own["forecast"], *ends, color=style["color"], linewidth=1)
+            ax.plot(own["forecast"], share, ls="", label=literal(name), **style)
         ax.axline((0, 0), slope=1, color="0.6", linewidth=0.8, zorder=0)
         ax.set(xlabel="Forecast chance of a drop", ylabel="Share that dropped (90% interval)")
         ax.legend(frameon=False)
@@ -137,10 +142,10 @@ def score(
         drop = 1 - chances[each, start]
         place = np.searchsorted(np.quantile(drop, np.arange(1, 10) / 10), drop)
         found = [
-            (drop[place == k].mean(), *_mean(1.0 * (end > start)[place == k], asset[place == k]))
-            for k in np.unique(place)
+            (len(drop[x]), drop[x].mean(), *_mean(1.0 * (end > start)[x], asset[x]))
+            for x in (place == k for k in np.unique(place))
         ]
-        bins[name] = pd.DataFrame(found, columns=["forecast", "observed", "error"])
+        bins[name] = pd.DataFrame(found, columns=["cases", "forecast", "observed", "error"])
     columns = [f"{x}{suffix}" for x in ("log_score", "gain", "rps") for suffix in ("", "_error")]
     table = pd.DataFrame(rows.values(), list(rows), [*columns, "coverage"]).rename_axis("model")
     return Backtest(

@@ -34,7 +34,7 @@ def _refits(
         data.pairs[data._roles.weight] = 1.0
     rows = []
     with progress_bar("Refitting", progress, len(sizes) * repeats) as show:
-        for size in np.repeat(sizes, repeats):
+        for size in np.repeat(sizes, repeats).tolist():
             check_count("sizes", size, least=2)
             chosen = np.concatenate([members[k] for k in rng.choice(len(members), size, p=chances)])
             try:

@@ -86,6 +86,10 @@ def inspection(
         ("discount_rate", discount_rate),
     ):
         check_number(name, number)
+    if times.min() > 1000:
+        raise WearlineError(
+            "years count from now, as [0, 1, 2]. Give the calendar year as origin=."
+        )
     rows = dict(costs.iterrows()) if isinstance(costs, pd.DataFrame) else costs
     if not isinstance(rows, Mapping) or len(rows) < 2:
         raise WearlineError(

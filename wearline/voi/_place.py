@@ -78,7 +78,9 @@ def _prospects(
         or not isinstance(sites, pd.DataFrame)
         or not len(sites)
     ):
-        raise WearlineError("Give the sites as a DataFrame, and limit= and costs=.")
+        raise WearlineError(
+            "Give the sites as a DataFrame of one row or more, and limit= and costs=."
+        )
     stakes = Stakes.of(
         decision["limit"],
         decision["costs"],
