@@ -26,8 +26,11 @@ def test_the_smoothing_is_recovered(ratio):
     assert covers(fit, smoothing=ratio, noise=0.3)
     low, high = fit.posterior["smoothing"].quantile([0.05, 0.95])
     assert ratio / 10**0.5 < low < high < ratio * 10**0.5  # it tells the three ratios apart
-    z = (fit.posterior["slope"].mean(DRAWS) - slope) / fit.posterior["slope"].std(DRAWS)
-    assert 0.7 < np.sqrt((z**2).mean()) < 1.3
+    # Neighbours' errors are far from independent, so only their upper bound is sharp.
+    error = (fit.posterior["slope"].mean(DRAWS) - slope).values
+    assert np.sqrt(np.mean((error / fit.posterior["slope"].std(DRAWS).values) ** 2)) < 1.3
+    alone = ((table["pri"] - 10) * table["age"]).groupby(table["unit"]).sum() / 220
+    assert np.linalg.norm(error) < 1.01 * np.linalg.norm(alone - slope)
 
 
 @pytest.mark.parametrize(("order", "limit"), [(1, None), (2, None), (2, 10)])
