@@ -38,6 +38,7 @@ def test_it_is_diagnosed_and_checked(fits, kind):
     assert set(run(fit.model, method="prior", draws=2).posterior) == set(fit.posterior)
 
 
+@pytest.mark.slow
 def test_they_are_whole_in_a_new_process(fits, tmp_path):
     for kind in MODELS:
         fitted(fits, kind).save(tmp_path / f"{kind}.nc")

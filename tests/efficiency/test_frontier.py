@@ -93,6 +93,7 @@ def panel():
     return panel_fit(-0.8)
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_true_efficiencies_and_a_real_effect_is_found(panel):
     fit, table = panel
     assert fit.diagnose().ok

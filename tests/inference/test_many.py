@@ -10,7 +10,7 @@ import wearline as wl
 from tests.support import records, simulated
 from wearline.inference import _many
 
-OPTIONS = {"seed": 1, "progress": False, "draws": 500}
+OPTIONS = {"seed": 1, "progress": False}
 
 
 @pytest.fixture(scope="module")

@@ -192,6 +192,7 @@ def test_laplace_says_when_it_is_poor():
         run(skewed, method="laplace")
 
 
+@pytest.mark.slow
 def test_an_edited_model_is_sampled_as_it_stands():
     model = wl.markov_hazard(pairs([(1, 2, 10), (1, 1, 10)] * 20, scale=[1, 2]))
     with model:

@@ -7,7 +7,17 @@ from numpy.testing import assert_allclose
 from scipy.integrate import simpson
 
 import wearline as wl
-from tests.support import DRAWS, HAZARDS, SCALE, check_densities, covers, expm, likelihood_of, run
+from tests.support import (
+    DRAWS,
+    HAZARDS,
+    SCALE,
+    check_densities,
+    covers,
+    expm,
+    likelihood_of,
+    run,
+    sewers,
+)
 from wearline.kernels._advance import propagate
 from wearline.models._attach import recipe_of
 
@@ -135,3 +145,10 @@ def test_a_model_that_cannot_advance_the_past_refuses(stepped):
     fit = run(wl.dropout_hazard(stepped.data, "~ age", lost_at=[6]), method="prior", draws=5)
     with pytest.raises(wl.WearlineError, match="only markov_hazard advances it"):
         wl.forecast.condition(fit, 5)
+
+
+def test_the_sewers_hazards_fall_with_age(real):
+    data = sewers(real)
+    banded = run(wl.markov_hazard(data, age_bands=[10], effects="shared"), method="mle")
+    assert banded.summary()["t_value"].iloc[-1] < -3
+    assert banded.aic < run(wl.markov_hazard(data), method="mle").aic

@@ -172,6 +172,7 @@ def nested(simulator, measure, outer, inner):
     return min(risks)
 
 
+@pytest.mark.slow
 def test_a_fleets_plan_approaches_nested_monte_carlo():
     strategies = {"none": (0, 0), "two": (2, 0)}
     costs = {"losses": [0, 1, 5], "repair_cost": 2}
@@ -208,6 +209,7 @@ def test_a_fitted_fleet_without_repairs_follows_the_forecast(nuts):
     assert set(plan.policy["strategy"]) == {"some"}
 
 
+@pytest.mark.slow
 def test_a_plan_for_slabs_costs_a_little_more_than_knowing_all():
     """Inspections show only the mean and the tail, so the plan cannot match full information."""
     slabs, measure = risk.CorrodingSlabs({"none": (0, 0), "one": (1, 0)}, slabs=8), risk.CVaR(0.9)

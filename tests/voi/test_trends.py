@@ -20,6 +20,7 @@ def readings(ratio, units=100, noise=0.3):
 
 
 @pytest.mark.parametrize("ratio", [0.01, 0.1, 1])
+@pytest.mark.slow
 def test_the_smoothing_is_recovered(ratio):
     table, slope = readings(ratio)
     fit = run(wl.smooth_trend(table, **COLUMNS, limit=10))
@@ -96,3 +97,17 @@ def test_units_named_by_text_are_neighbours_by_their_numbers():
     table = readings(0.1, units=12)[0]
     model = wl.smooth_trend(table.assign(unit="U" + table["unit"].astype(str)), **COLUMNS)
     assert model.coords["unit"] == tuple(f"U{k}" for k in range(12))
+
+
+def test_real_pavements_grow_rougher(real):
+    """LTPP's sections are no neighbours, so the ties only pool them."""
+    visits = wl.read_table(real / "ltpp_roughness.csv").dropna(subset="CONSTRUCTION_DATE")
+    days = pd.to_datetime(visits["VISIT_DATE"].astype(str)) - pd.to_datetime(
+        visits["CONSTRUCTION_DATE"].astype(str)
+    )
+    section = visits["STATE_CODE"].astype(str) + "/" + visits["SHRP_ID"].astype(str)
+    table = pd.DataFrame({"unit": section, "age": days.dt.days / 365.25, "iri": visits["MEAN_IRI"]})
+    model = wl.smooth_trend(table[table["age"] >= 0], unit="unit", age="age", value="iri")
+    fit = run(model, method="mle")
+    assert fit.posterior["slope"].median() > 0
+    assert fit.posterior["noise"] < table["iri"].std() / 2
