@@ -65,8 +65,8 @@ def choose_fleet(
     else:
         known = [*model.typical, *model.defaults, *(data.latest if latest else ())]
         table = _as_table(at, single, known)
-        if latest and len(state := model.latest_state(data)):
-            table = _with_state(table, state, data._roles.asset)
+        if latest:
+            table = with_state(model, data, table)
 
     if latest:
         start = _column(table, "rating", "start='latest' needs the rows of fit.data.latest")
@@ -105,9 +105,7 @@ def choose_fleet(
 
 
 def _latest(model: Deterioration, data: Data) -> pd.DataFrame:
-    latest = data.latest
-    if len(state := model.latest_state(data)):
-        latest = _with_state(latest, state, data._roles.asset)
+    latest = with_state(model, data, data.latest)
     usable = model.can_forecast(latest)
     if not usable.any():
         raise WearlineError("No asset has usable covariates at its latest inspection. Give at=.")
@@ -122,8 +120,11 @@ def _latest(model: Deterioration, data: Data) -> pd.DataFrame:
     return latest[usable]
 
 
-def _with_state(table: pd.DataFrame, state: pd.DataFrame, asset: str) -> pd.DataFrame:
+def with_state(model: Deterioration, data: Data, table: pd.DataFrame) -> pd.DataFrame:
     """The rows, each with what the model knows of its asset's past."""
+    if not len(state := model.latest_state(data)):
+        return table
+    asset = data._roles.asset
     names = _column(table, asset, "start='latest' needs the rows of fit.data.latest").astype(str)
     return table.assign(**{x: own.to_numpy() for x, own in state.reindex(names).items()})
 

@@ -1,7 +1,5 @@
 """Draws from a model's prior, and its density at a fit's draws."""
 
-from collections.abc import Container
-
 import numpy as np
 import pymc as pm
 import pytensor
@@ -25,13 +23,11 @@ def prior_draws(model: pm.Model, chains: int, draws: int, seed: int) -> xr.Datas
     return label(model, found, chain=np.arange(chains), draw=np.arange(draws))
 
 
-def log_prior(model: pm.Model, posterior: xr.Dataset, latent: Container[str]) -> Floats:
+def log_prior(model: pm.Model, posterior: xr.Dataset) -> Floats:
     """For each draw, that of the parameters at the top of the hierarchy."""
     total = np.zeros(posterior.sizes["chain"] * posterior.sizes["draw"])
     for variable in model.free_RVs:
-        if variable.name not in latent and not {*model.free_RVs} & {
-            *ancestors(variable.owner.inputs)
-        }:
+        if not {*model.free_RVs} & {*ancestors(variable.owner.inputs)}:
             values = posterior[variable.name].values
             logp = pm.logp(variable, values.reshape(len(total), *values.shape[2:]), warn_rvs=False)
             with np.errstate(all="ignore"):

@@ -182,7 +182,7 @@ class Fit:
         return self._record.edited
 
     def _log_prior(self) -> Floats:
-        return log_prior(self.model, self.posterior, getattr(self._description, "latent", ()))
+        return log_prior(self.model, self.posterior)
 
     @property
     def _units(self) -> Mapping[str, str]:

@@ -20,7 +20,7 @@ from wearline.data._inspections import Inspections, as_read
 from wearline.data._past import AGE, latest_past, pair_ages
 from wearline.kernels._advance import draw_ends
 from wearline.kernels._chain_tiles import Batch
-from wearline.models._chains import Chains, Unknowns, no_repairs, observe
+from wearline.models._chains import Chains, Unknowns, certain_marks, no_repairs, observe
 from wearline.models._constant import exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
@@ -118,10 +118,9 @@ class BandedHazard(HazardRegression):
         )
 
     def unknowns(self, values: Mapping[str, Any]) -> Unknowns:
-        """The marks are each rating for certain, and then any rating."""
+        """For the kernel."""
         size = len(self.scale)
-        marks = np.column_stack([np.eye(size), np.ones(size)])
-        return *coefficients_at(values), marks, no_repairs(size)
+        return *coefficients_at(values), certain_marks(size), no_repairs(size)
 
     def designs(self, table: pd.DataFrame) -> Floats:
         """The design matrix as (row, band, column)."""

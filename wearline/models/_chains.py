@@ -21,6 +21,11 @@ _parts = PartsOp(_total, result=5, like=9)
 Unknowns = tuple[Any, Any, Any, Any]  # centred intercept, beta, marks and matrices
 
 
+def certain_marks(size: int) -> Floats:
+    """The marks of exact records: each rating for certain, and then any rating."""
+    return np.column_stack([np.eye(size), np.ones(size)])
+
+
 def no_repairs(size: int) -> Floats:
     """The matrices of a model without repairs."""
     return np.zeros((0, size, size))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from wearline.core._protocols import Floats, Integers, Likelihood, Method, Point
 from wearline.data._inspections import Inspections
+from wearline.data._runs import Runs
 from wearline.kernels._advance import draw_ends
 from wearline.kernels._pointwise import pointwise_logp
 from wearline.models._constant import exp_hazards
@@ -64,6 +65,21 @@ class PairLikelihood:
     def simulate(self, point: Point, rng: np.random.Generator) -> Inspections:
         """The data with new ratings."""
         return self.data._with_ratings(*self.replicate(point, rng))
+
+
+@dataclass(frozen=True)
+class HistoryLikelihood(PairLikelihood):
+    """With an entry for each whole history."""
+
+    @cached_property
+    def runs(self) -> Runs:
+        """The histories."""
+        return Runs.of(self.data)
+
+    @property
+    def entry(self) -> Integers:
+        """Each pair's history."""
+        return self.runs.run
 
 
 @dataclass(frozen=True)

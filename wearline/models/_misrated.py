@@ -15,7 +15,7 @@ from wearline.core._errors import WearlineError, check_count, counted
 from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Integers, Method, Point, Twin
 from wearline.data._inspections import Inspections, as_read
-from wearline.data._runs import Runs, follows, from_new
+from wearline.data._runs import follows, from_new
 from wearline.kernels._advance import draw_ends
 from wearline.kernels._chain_tiles import Batch
 from wearline.models import _priors
@@ -24,7 +24,7 @@ from wearline.models._chains import Chains, Unknowns, no_repairs, observe
 from wearline.models._constant import exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
-from wearline.models._likelihood import PairLikelihood, by_asset
+from wearline.models._likelihood import HistoryLikelihood, by_asset
 from wearline.models._regression import Regression, coefficients_at, usable_pairs
 from wearline.models._repaired import draw_from
 from wearline.models._stochastic import DirichletRows, take_dirichlet
@@ -224,7 +224,7 @@ class MisratedHazard(HazardRegression):
 
 
 @dataclass(frozen=True)
-class MisratedLikelihood(PairLikelihood):
+class MisratedLikelihood(HistoryLikelihood):
     """The `Likelihood` of whole histories of records."""
 
     model: MisratedHazard
@@ -233,16 +233,6 @@ class MisratedLikelihood(PairLikelihood):
     def explains(self) -> str:
         """What has a probability."""
         return "every record, the first too"
-
-    @cached_property
-    def runs(self) -> Runs:
-        """The histories."""
-        return Runs.of(self.data)
-
-    @property
-    def entry(self) -> Integers:
-        """Each pair's history."""
-        return self.runs.run
 
     @cached_property
     def new(self) -> Any:

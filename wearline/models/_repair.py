@@ -24,7 +24,7 @@ from wearline.kernels._chains import BLOCK
 from wearline.kernels._lanes import WIDTH
 from wearline.models import _priors
 from wearline.models._attach import attach
-from wearline.models._chains import Chains, Unknowns, no_repairs, observe
+from wearline.models._chains import Chains, Unknowns, certain_marks, no_repairs, observe
 from wearline.models._constant import exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
@@ -124,10 +124,13 @@ class RepairRecovery(HazardRegression):
         return variables
 
     def unknowns(self, values: Mapping[str, Any]) -> Unknowns:
-        """The marks are each rating for certain, and then any rating."""
+        """For the kernel."""
         size = len(self.scale)
-        marks = np.column_stack([np.eye(size), np.ones(size)])
-        return *coefficients_at(values), marks, values.get("recovery", no_repairs(size))
+        return (
+            *coefficients_at(values),
+            certain_marks(size),
+            values.get("recovery", no_repairs(size)),
+        )
 
     def build(self, data: Inspections) -> pm.Model:
         """The model with an observed entry for each pair."""

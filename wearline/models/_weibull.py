@@ -24,7 +24,7 @@ from wearline.models._attach import attach
 from wearline.models._chains import observe
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
-from wearline.models._likelihood import PairLikelihood, by_asset
+from wearline.models._likelihood import HistoryLikelihood, by_asset
 from wearline.models._pytensor import KernelOp, Tensor
 from wearline.models._regression import (
     Regression,
@@ -233,20 +233,10 @@ class WeibullHazard(HazardRegression):
 
 
 @dataclass(frozen=True)
-class WeibullLikelihood(PairLikelihood):
+class WeibullLikelihood(HistoryLikelihood):
     """The `Likelihood` of whole histories since construction."""
 
     nodes: int
-
-    @cached_property
-    def runs(self) -> Runs:
-        """The histories."""
-        return Runs.of(self.data)
-
-    @property
-    def entry(self) -> Integers:
-        """Each pair's history."""
-        return self.runs.run
 
     @property
     def x(self) -> Floats:

@@ -21,6 +21,7 @@ from wearline.core._errors import (
 from wearline.core._labels import interval_names
 from wearline.core._protocols import Floats
 from wearline.core._scale import Label, Scale, ScaleLike
+from wearline.forecast._assets import with_state
 from wearline.forecast._request import Request, deterioration
 from wearline.risk._faults import FaultTree
 from wearline.risk._sources import Source, hazard_draws, is_fit, matrices
@@ -46,10 +47,7 @@ def _passing(
         ]
         return result
     model = deterioration(source)
-    known = rows
-    if len(state := model.latest_state(source.data)):
-        state = state.reindex(rows[source.data._roles.asset].astype(str))
-        known = rows.assign(**{name: x.to_numpy() for name, x in state.items()})
+    known = with_state(model, source.data, rows)
     usable = np.flatnonzero(model.can_forecast(known) & _column(rows, "rating").notna())
     if not len(usable):
         return np.full((1, len(rows)), np.nan)

@@ -11,7 +11,7 @@ import pymc as pm
 from wearline.core._errors import DataError, DataWarning, WearlineError, check_level, counted, warn
 from wearline.core._protocols import Floats, Integers
 from wearline.data._inspections import Inspections, as_read
-from wearline.forecast._assets import choose_fleet
+from wearline.forecast._assets import choose_fleet, with_state
 from wearline.forecast._request import Request, deterioration
 from wearline.inference._many import fit_many
 from wearline.inference._result import Fit
@@ -165,8 +165,7 @@ def _from_fit(
     request = Request.make(fit, None, draws=_DRAWS)
     model, forecast = request.model, Forecast.blank(len(table), len(request.model.scale), _DRAWS)
     for rows, known in rounds:
-        state = model.latest_state(known).reindex(table[known._roles.asset].iloc[rows].astype(str))
-        own = table.iloc[rows].assign(**{x: values.to_numpy() for x, values in state.items()})
+        own = with_state(model, known, table.iloc[rows])
         if not (usable := model.can_forecast(own)).any():
             continue
         rows = rows[usable]
