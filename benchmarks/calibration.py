@@ -37,6 +37,7 @@ def models():
         wl.mixed_hazard(design(k), group="site", **shared | {"priors": PRIORS | PHI})
         for k in (1, 2)
     ]
+    field = {"coords": ["east", "north"], "basis": 4}
     return {
         "markov_hazard": wl.markov_hazard(data, **shared),
         "markov_hazard with age bands": wl.markov_hazard(data, **shared, age_bands=[4]),
@@ -46,6 +47,10 @@ def models():
         "dropout_hazard": wl.dropout_hazard(data, **shared, lost_at=[3], lost="gone"),
         "misrated_hazard": wl.misrated_hazard(data, **shared),
         "weibull_hazard": wl.weibull_hazard(data, **shared),
+        "spatial_hazard": wl.spatial_hazard(data, **shared, **field),
+        "spatial_hazard with frailties": wl.spatial_hazard(
+            data, **shared | {"priors": PRIORS | PHI}, **field, frailty=True
+        ),
     }
 
 

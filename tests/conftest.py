@@ -7,6 +7,7 @@ from hypothesis import settings
 
 import wearline as wl
 import wearline.core._arviz  # before any test imports ArviZ and meets its daily notice
+from tests.cities import COORDS, city
 from tests.support import FORMULA, simulated
 
 mpl.use("Agg")
@@ -35,3 +36,11 @@ def nuts(data):
 @pytest.fixture(scope="session")
 def estimate(data):
     return wl.fit(wl.markov_hazard(data, FORMULA), method="mle", progress=False)
+
+
+@pytest.fixture(scope="session")
+def mapped():
+    """All the pipes of a city, and a spatial fit of those surveyed."""
+    pipes, data = city(5000, 4000)
+    model = wl.spatial_hazard(data, "~ x", coords=COORDS, basis=12, effects="shared")
+    return pipes, wl.fit(model, seed=1, progress=False)

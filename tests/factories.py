@@ -15,6 +15,9 @@ def small_models():
     rows = pd.DataFrame({"unit": np.repeat(range(12), 3), "x": rng.uniform(0, 10, 36)})
     rows["y"] = rng.normal(10 - 0.3 * rows["x"] + rng.exponential(0.5, 36), 0.1)
     shared = {"formula": "~ load", "effects": "shared"}
+    field, turn = {"coords": ["lon", "lat"], "basis": 3}, table["built"] * 100
+    places = table.assign(lon=135.5 + np.sin(turn) / 20, lat=34.7 + np.cos(3 * turn) / 20)
+    placed = wl.read_inspections(places, asset="asset", scale=SCALE, built="built")
     return {
         "markov": lambda: wl.markov_hazard(data, "~ center(load) + material", effects="shared"),
         "banded": lambda: wl.markov_hazard(data, **shared, age_bands=[6]),
@@ -27,6 +30,8 @@ def small_models():
         "dropout": lambda: wl.dropout_hazard(data, **shared, lost_at=[6]),
         "misrated": lambda: wl.misrated_hazard(data, **shared),
         "weibull": lambda: wl.weibull_hazard(data, **shared),
+        "spatial": lambda: wl.spatial_hazard(placed, **shared, **field),
+        "spatial_frailty": lambda: wl.spatial_hazard(placed, **shared, **field, frailty=True),
         "frontier": lambda: wl.cost_frontier(rows, "y ~ x", unit="unit"),
         "field": lambda: wl.gaussian_field(rows, "y ~ 1", coords="x"),
         "trend": lambda: wl.smooth_trend(rows, unit="unit", age="x", value="y"),

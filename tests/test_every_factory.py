@@ -68,7 +68,7 @@ def test_plain_pymc_takes_it(fits, kind):
     assert prior.shape[2:] == observed.shape
 
 
-@pytest.mark.parametrize("kind", [x for x in MODELS if x != "copula"])
+@pytest.mark.parametrize("kind", [x for x in MODELS if x != "copula" and "spatial" not in x])
 def test_maximum_likelihood_gives_a_summary_and_survives_saving(kind, tmp_path):
     fit = run(MODELS[kind](), method="mle")
     fit.save(tmp_path / "fit.nc")

@@ -4,6 +4,7 @@ from . import efficiency as efficiency
 from . import forecast as forecast
 from . import kernels as kernels
 from . import plots as plots
+from . import pointcloud as pointcloud
 from . import risk as risk
 from . import studies as studies
 from . import voi as voi
@@ -32,6 +33,7 @@ from .models._markov import markov_hazard as markov_hazard
 from .models._misrated import misrated_hazard as misrated_hazard
 from .models._mixed import mixed_hazard as mixed_hazard
 from .models._repair import repair_recovery as repair_recovery
+from .models._spatial import spatial_hazard as spatial_hazard
 from .models._transition import Transition as Transition
 from .models._trend import smooth_trend as smooth_trend
 from .models._weibull import weibull_hazard as weibull_hazard

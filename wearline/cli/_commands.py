@@ -10,6 +10,7 @@ from wearline.cli._printing import group_table, inspection_lines, life_table, ri
 from wearline.cli._reading import given, read
 from wearline.core._checks import check_number
 from wearline.core._errors import WearlineError, check_count, check_level
+from wearline.core._files import check_target
 
 
 def fit(options: Namespace) -> None:
@@ -24,8 +25,6 @@ def fit(options: Namespace) -> None:
     output = Path(options.output or f"{'nbi' if options.nbi else Path(options.file).stem}.nc")
     if output.exists() and any(map(output.samefile, files)):
         raise WearlineError(f"Saving the fit would overwrite {output}. Give another --output.")
-
-    from wearline.inference._storage import check_target  # PyMC loads only once the file is read
 
     check_target(output)
     if options.group is None:

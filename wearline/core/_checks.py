@@ -42,8 +42,8 @@ def check_number(
     """Raise unless it is one finite number in a range, whose lower end ``above`` leaves out."""
     number = float(value) if isinstance(value, Real) else np.nan
     if not (np.isfinite(number) and least <= number <= most) or (above and number == least):
-        span = f"{'above' if above else 'of at least'} {least:g}" * (least > -np.inf)
-        span += f" and at most {most:g}" * (most < np.inf)
+        span = f"{'above' if above else 'of at least'} {least:g}" * bool(least > -np.inf)
+        span += f" and at most {most:g}" * bool(most < np.inf)
         raise WearlineError(
             f"{name} must be a finite number {span}, not {value!r}.".replace(" ,", ",")
         )

@@ -211,6 +211,19 @@ class Repairable(Protocol):
 
 
 @runtime_checkable
+class Placed(Protocol):
+    """A `Deterioration` with a field over a map."""
+
+    plane: Any
+
+    def check_places(self, table: pd.DataFrame, posterior: xr.Dataset) -> None:
+        """Raise for rows without a place, and warn of those far from the survey."""
+
+    def field(self, table: pd.DataFrame, posterior: xr.Dataset, draws: int | None) -> Floats:
+        """At each row's place, as (draw, row)."""
+
+
+@runtime_checkable
 class Hidden(Protocol):
     """A description with true ratings that were not seen."""
 
@@ -318,6 +331,6 @@ class FitLike(Protocol):
         """Of a `Linked` description."""
 
     def predict(self, new: pd.DataFrame, *, draws: int | None = None) -> xr.DataArray:
-        """Of a frontier, field or trend."""
+        """Of a frontier, field, map or trend."""
 
     def _log_prior(self) -> Floats: ...

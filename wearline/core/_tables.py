@@ -36,3 +36,17 @@ class Tables:
             for name, x in self._shown()
         ]
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
+    """With an apostrophe before any text or header that a spreadsheet would run as a formula."""
+
+    def text(cell: Any) -> Any:
+        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if risky else cell
+
+    result = table.rename(columns=text)
+    for k, kind in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            result.isetitem(k, table.iloc[:, k].map(text))
+    return result

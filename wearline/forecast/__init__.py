@@ -9,7 +9,7 @@ at
 start
     The rating to start from, by default the best; or one for each row of ``at``; or ``"latest"``
     for each asset as last inspected. With ``"latest"``, ``at`` defaults to ``fit.data.latest``,
-    and may be a selection of its rows.
+    and may be a selection of its rows, or an `inventory` with the assets that nobody surveyed.
 origin
     With ``"latest"``: the calendar year from which ``years`` count. Left out, they count from
     each asset's own latest inspection.
@@ -22,6 +22,8 @@ draws
 
 from wearline.forecast._condition import condition, simulate, transition_matrix
 from wearline.forecast._groups import rank_groups, treatment_effect
+from wearline.forecast._hot_spots import hot_spots
+from wearline.forecast._inventory import inventory
 from wearline.forecast._life import expected_life, hazards, life_distribution
 from wearline.forecast._pavement import grades, pavement_grade, pavement_index
 from wearline.forecast._repairs import repair_gains, unseen_ratings
@@ -31,6 +33,8 @@ __all__ = [
     "expected_life",
     "grades",
     "hazards",
+    "hot_spots",
+    "inventory",
     "life_distribution",
     "pavement_grade",
     "pavement_index",

@@ -60,7 +60,7 @@ def choose_fleet(
         raise WearlineError("origin dates the latest inspections, so it needs start='latest'.")
     single = isinstance(at, Mapping | pd.Series) and not any(np.ndim(x) for x in dict(at).values())
     if at is None:
-        table = _latest(model, data) if latest else pd.DataFrame([model.typical])
+        table = latest_usable(model, data) if latest else pd.DataFrame([model.typical])
         single = not latest
     else:
         known = [*model.typical, *model.defaults, *(data.latest if latest else ())]
@@ -104,7 +104,8 @@ def choose_fleet(
     return Fleet(assets, weight, lag, table.index.to_flat_index(), about)
 
 
-def _latest(model: Deterioration, data: Data) -> pd.DataFrame:
+def latest_usable(model: Deterioration, data: Data) -> pd.DataFrame:
+    """The assets as last inspected, less those that cannot be forecast."""
     latest = with_state(model, data, data.latest)
     usable = model.can_forecast(latest)
     if not usable.any():
@@ -113,8 +114,8 @@ def _latest(model: Deterioration, data: Data) -> pd.DataFrame:
         warn(
             f"{counted((~usable).sum(), 'asset')} of {len(latest):,} left out of the forecast "
             f"({listing(latest.index[~usable], 5)}): at the latest inspection a covariate is "
-            "missing, infinite or of a new category. Mend them in fit.data.latest, and pass that "
-            "as at=.",
+            "missing, impossible or of a new category. Mend them in fit.data.latest, and pass "
+            "that as at=.",
             DataWarning,
         )
     return latest[usable]
@@ -126,7 +127,14 @@ def with_state(model: Deterioration, data: Data, table: pd.DataFrame) -> pd.Data
         return table
     asset = data._roles.asset
     names = _column(table, asset, "start='latest' needs the rows of fit.data.latest").astype(str)
-    return table.assign(**{x: own.to_numpy() for x, own in state.reindex(names).items()})
+    state = state.reindex(names).set_axis(table.index)
+    # An asset that was never inspected keeps the state that its row gives.
+    return table.assign(
+        **{
+            x: own.where(own.notna(), table.get(x)).astype(own.dtype).array
+            for x, own in state.items()
+        }
+    )
 
 
 def _years(table: pd.DataFrame, name: str, default: float) -> Floats:

@@ -17,6 +17,7 @@ from wearline.core._protocols import (
     Integers,
     Linked,
     Method,
+    Placed,
     Process,
     Repairable,
 )
@@ -68,6 +69,8 @@ class Request:
         """Check the arguments. The seed is fixed unless given, so that forecasts repeat."""
         model, posterior = deterioration(fit), thinned(fit.posterior, draws)
         fleet = choose_fleet(model, fit.data, at, start, origin)
+        if isinstance(model, Placed):
+            model.check_places(fleet.assets.covariates, posterior)
         return cls(model, posterior, fleet, fit.method, np.random.default_rng(seed))
 
     @property

@@ -15,6 +15,7 @@ from pymc.backends.arviz import find_observations
 
 from wearline.core._arviz import to_container
 from wearline.core._errors import FitWarning, WearlineError, check_choice, check_count, warn
+from wearline.core._progress import progress_bar
 from wearline.core._protocols import Method, Twin
 from wearline.inference._density import Density, label
 from wearline.inference._metropolis import run_metropolis
@@ -23,7 +24,7 @@ from wearline.inference._nuts import run_nuts
 from wearline.inference._optimise import run_laplace, run_mle
 from wearline.inference._prior import prior_draws
 from wearline.inference._result import Fit
-from wearline.inference._run import Job, Outcome, progress_bar
+from wearline.inference._run import Job, Outcome
 from wearline.inference._storage import Record
 from wearline.models._attach import recipe_of
 

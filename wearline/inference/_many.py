@@ -18,11 +18,11 @@ import pymc as pm
 from joblib.externals.loky import get_reusable_executor
 
 from wearline.core._errors import FitWarning, WearlineError, check_count, listing, suggest, warn
+from wearline.core._progress import progress_bar
 from wearline.core._protocols import Data, Description
 from wearline.data._packing import pack
 from wearline.inference._fit import check_settings, fit, quiet_fit
 from wearline.inference._result import Fit, load
-from wearline.inference._run import progress_bar
 from wearline.models._attach import attach, recipe_of
 
 Task = tuple[Description, Data] | bytes  # what builds a model; or an edited one, pickled

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from wearline.core._progress import progress_bar
 from wearline.core._protocols import Floats
 from wearline.inference._density import Density
-from wearline.inference._run import Job, Outcome, progress_bar
+from wearline.inference._run import Job, Outcome
 
 _DEGREES = 7  # of the Student t that proposes jumps: heavier-tailed than the posterior
 _WALK_ACCEPTANCE = 0.25

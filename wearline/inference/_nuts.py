@@ -11,8 +11,9 @@ import nutpie
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from wearline.core._arviz import to_groups
+from wearline.core._progress import progress_bar
 from wearline.inference._native import Whitened
-from wearline.inference._run import Job, Outcome, progress_bar
+from wearline.inference._run import Job, Outcome
 
 _STATISTICS = ("diverging", "energy", "logp", "depth", "maxdepth_reached", "n_steps", "step_size")
 

@@ -138,12 +138,13 @@ class Fit:
         """The frontier, field or trend at each ``row`` of a table, without noise, for each draw.
 
         A field is drawn row by row, so use the draws for each row's own interval. After ``"mle"``
-        it is the kriging mean. ``draws`` takes about that many evenly spaced ones.
+        it is the kriging mean. For `spatial_hazard` it is the field on the log hazard, drawn whole.
+        ``draws`` takes about that many evenly spaced ones.
         """
         if not hasattr(self._description, "predict"):
             raise WearlineError(
-                "predict serves cost_frontier, gaussian_field and smooth_trend. For ratings, use "
-                "wearline.forecast."
+                "predict serves cost_frontier, gaussian_field, smooth_trend and spatial_hazard. "
+                "For ratings, use wearline.forecast."
             )
         new, posterior = pd.DataFrame(new), thinned(self.posterior, draws)
         values = cast(Any, self._description).predict(

@@ -1,21 +1,18 @@
 """What every method is given, and what it gives back."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from wearline.core._progress import progress_bar
 from wearline.core._protocols import Floats, Twin
 from wearline.inference._density import Density
 from wearline.inference._mode import find_mode
 
 # Beyond this many parameters a dense curvature costs more than it saves a sampler.
-_MAX_WHITENED = 400
+_MAX_WHITENED = 1200
 
 
 @dataclass(frozen=True)
@@ -53,18 +50,3 @@ class Outcome:
     groups: dict[str, xr.Dataset]
     results: dict[str, Any] = field(default_factory=dict)
     findings: list[str] = field(default_factory=list)
-
-
-@contextmanager
-def progress_bar(
-    text: str, shown: bool, total: int | None = None
-) -> Iterator[Callable[[int], None]]:
-    """Show work in a terminal or in Jupyter. Yields a function that takes the steps done."""
-    console = Console(stderr=True)
-    live = console.is_terminal or console.is_jupyter
-    if shown and not live:
-        console.print(f"{text}…", highlight=False)
-    columns = (TextColumn(text), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=console, transient=True, disable=not (shown and live)) as bar:
-        task = bar.add_task(text, total=total)
-        yield lambda done: bar.update(task, completed=done)

@@ -1,7 +1,6 @@
 """Saved fits: one NetCDF file, without pickle. docs/saved-fits.md gives the layout."""
 
 import json
-import uuid
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from os import PathLike
@@ -11,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 from wearline.core._errors import WearlineError
+from wearline.core._files import existing, replacing
 from wearline.core._protocols import Data, Description, Method
 from wearline.data._packing import pack, unpack
 from wearline.models._registry import DESCRIPTIONS
@@ -40,8 +40,6 @@ def write(
     data: Data,
 ) -> None:
     """Write to a temporary name and rename, so that a failure never harms an earlier file."""
-    target = Path(path).expanduser()
-    check_target(target)
     layout, tables = pack(data)
     header = {
         "record": asdict(record),
@@ -51,31 +49,15 @@ def write(
     }
     root = xr.Dataset(attrs={"wearline_format": FORMAT, "wearline": json.dumps(header)})
     nodes = {"/": root, **groups} | {f"{_TABLES}/{name}": table for name, table in tables.items()}
-    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
+    with replacing(path) as temporary:
         xr.DataTree.from_dict(nodes).to_netcdf(temporary, engine="h5netcdf")
-        temporary.replace(target)
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def check_target(target: Path) -> None:
-    """Raise if a fit plainly cannot be saved there."""
-    if target.is_dir():
-        raise IsADirectoryError(f"{target} is a folder. Name a file, such as {target / 'fit.nc'}.")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(
-            f"There is no folder {target.parent}. Create it, or save elsewhere."
-        )
 
 
 def read(
     path: str | PathLike[str],
 ) -> tuple[dict[str, xr.Dataset], Record, Description | None, Data]:
     """The ArviZ groups, the record, the description and the data."""
-    source = Path(path).expanduser()
-    if not source.is_file():
-        raise FileNotFoundError(f"There is no file {source}.")
+    source = existing(path)
     try:
         with xr.open_datatree(source, engine="h5netcdf") as tree:
             return _interpret(source, tree.load())

@@ -98,12 +98,25 @@ def sampled_logp(
     groups: Integers,
 ) -> tuple[float, Floats, Floats, Floats, Floats]:
     """The log-likelihood plus the log density of ``z``, with gradients by the first four."""
-    rows, tiles, fields, _ = guide.shape
     log_frailty, kept = standard_frailties(intercept, beta, phi, z, guide)
     logp, gradient, by_z, _ = grouped_logp(
         intercept, beta, log_frailty, np.empty(0), slots, moves, values, groups
     )
-    by_phi, sums = np.empty(rows), lanes.zeros(fields - SLOPES)
+    prior, by_phi = with_prior(phi, guide, log_frailty, kept, gradient, by_z)
+    return logp + prior, gradient[: len(intercept)], gradient[len(intercept) :], by_phi, by_z
+
+
+@kernel
+def with_prior(
+    phi: Floats, guide: Floats, log_frailty: Floats, kept: Floats, gradient: Floats, by_z: Floats
+) -> tuple[float, Floats]:
+    """The log density of ``z``, and the whole gradient by φ.
+
+    In place, the likelihood's gradients by the coefficients and the log frailties become the whole
+    ones by the coefficients and ``z``, and the first field of ``kept`` that by the log exposure.
+    """
+    rows, tiles, fields, _ = guide.shape
+    logp, by_phi, sums = 0.0, np.empty(rows), lanes.zeros(fields - SLOPES)
     for row in range(rows):
         shape, (constant, constant_slope) = phi[row], _gamma_constant(phi[row])
         total, phi_total = lanes.full(0.0), lanes.full(0.0)
@@ -121,6 +134,7 @@ def sampled_logp(
             by_a = (by_u - 0.5 - 0.5 * t * by_t) * scale * scale
             phi_total = phi_total + constant_slope + u + less + by_a - by_u * per_rate
             by_exposure = by_u * (shape * per_rate - 1.0)
+            store(kept, at, by_exposure)
             for k in range(fields - SLOPES):
                 store(sums, k, load(sums, k) + by_exposure * load(guide, base + SLOPES + k))
         logp += lanes.total(total)
@@ -128,7 +142,7 @@ def sampled_logp(
     through_guide = totals(sums)
     for k in range(len(gradient)):
         gradient[k] += through_guide[k]
-    return logp, gradient[: len(intercept)], gradient[len(intercept) :], by_phi, by_z
+    return logp, by_phi
 
 
 @kernel
@@ -246,8 +260,8 @@ def marginal_logp(
     moves: Integers,
     values: Floats,
     groups: Integers,
-) -> tuple[float, Floats, Floats, Floats]:
-    """The log-likelihood with one frailty a group integrated out, and its gradients.
+) -> tuple[float, Floats, Floats, Floats, Floats]:
+    """The log-likelihood with one frailty a group integrated out, its gradients, and their means.
 
     ``real`` is 1 for a group and 0 for padding. The gradient is the conditional mean of the score.
     """
@@ -255,7 +269,7 @@ def marginal_logp(
         intercept, beta, phi[0], len(real), slots, moves, values, groups
     )
     logp, by_phi, gradient = 0.0, np.zeros(1), np.zeros(len(intercept) + len(beta))
-    constant_slope = _gamma_constant(phi[0])[1]
+    constant_slope, means = _gamma_constant(phi[0])[1], np.ones(len(real))
     for g in range(len(real)):
         logp += real[g] * parts[g]
     for q in range(len(_NODES)):
@@ -265,6 +279,7 @@ def marginal_logp(
         for k in range(len(gradient)):
             gradient[k] += own[k]
         for g in range(len(real)):
-            u = nodes[q, g]
-            by_phi[0] += real[g] * weights[q, g] * (constant_slope + u - math.expm1(u))
-    return logp, gradient[: len(intercept)], gradient[len(intercept) :], by_phi
+            u, excess = nodes[q, g], math.expm1(nodes[q, g])
+            means[g] += weights[q, g] * excess
+            by_phi[0] += real[g] * weights[q, g] * (constant_slope + u - excess)
+    return logp, gradient[: len(intercept)], gradient[len(intercept) :], by_phi, means

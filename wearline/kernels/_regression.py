@@ -16,7 +16,7 @@ from wearline.kernels._series import MAX_RATINGS, NODE, WORK_ROWS, Floats, tile_
 
 Integers = NDArray[np.int64]
 
-_WEIGHT, _LOG_INTERVAL, _COVARIATES = 0, 1, 2
+WEIGHT, LOG_INTERVAL, _COVARIATES = 0, 1, 2
 _AHEAD = 8  # tiles
 
 
@@ -58,8 +58,8 @@ def tile_rows(
     source = np.minimum(slot, last)
 
     values = np.empty((len(source), _COVARIATES + covariates.shape[1], WIDTH))
-    values[:, _WEIGHT] = np.where(slot <= last, weight[source], 0.0)
-    values[:, _LOG_INTERVAL] = np.log(rows[source, 2])
+    values[:, WEIGHT] = np.where(slot <= last, weight[source], 0.0)
+    values[:, LOG_INTERVAL] = np.log(rows[source, 2])
     for column in range(covariates.shape[1]):
         values[:, _COVARIATES + column] = rows[source, 3 + column]
     return Tiles(rows[source[:, 0], :2].astype(np.int64), values)
@@ -82,7 +82,7 @@ def predict(
     for field in range(values.shape[1]):
         lanes.prefetch(values, base + _AHEAD * values.shape[1] + field)
     for k in range(passed):
-        log_rate = load(values, base + _LOG_INTERVAL) + intercept[start + k]
+        log_rate = load(values, base + LOG_INTERVAL) + intercept[start + k]
         for c in range(slots.shape[1]):
             slot = slots[start + k, c]
             if slot < len(beta):
@@ -115,7 +115,7 @@ def add_scores(
 @inlined
 def tile_weight(values: Floats, tile: int) -> Lanes:
     """The weights of a tile's rows."""
-    return load(values, tile * values.shape[1] + _WEIGHT)
+    return load(values, tile * values.shape[1] + WEIGHT)
 
 
 @njit(no_cpython_wrapper=True)

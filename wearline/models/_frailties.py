@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from wearline.core._draws import points
-from wearline.core._protocols import Floats, Point
+from wearline.core._protocols import Floats, Method, Point
 from wearline.kernels._frailty import (
     conditional_logp,
     conditional_shape,
@@ -17,6 +18,7 @@ from wearline.kernels._frailty import (
 )
 from wearline.kernels._grouped import GroupedTiles, grouped_logp
 from wearline.kernels._lanes import WIDTH
+from wearline.models._lone import LoneFrailties
 from wearline.models._regression import coefficients_at
 
 _PILOT_PHI = 2.0
@@ -38,6 +40,11 @@ class Frailties:
     def padded(self) -> int:
         """The number of groups, filled up to whole vectors."""
         return self.count + -self.count % WIDTH
+
+    @property
+    def real(self) -> Floats:
+        """1 for a group, and 0 for what fills the vectors."""
+        return (np.arange(self.padded) < self.count).astype(float)
 
     def guide(self, spread: Floats) -> Floats:
         """Each frailty's events and exposure, from a rough fit. ``spread`` scales the effects."""
@@ -112,6 +119,41 @@ class Frailties:
             accepted = current - rng.standard_exponential(self.padded) < weight
             current, logs = np.where(accepted, weight, current), np.where(accepted, proposed, logs)
         return np.exp(logs[: self.count])
+
+
+@dataclass(frozen=True)
+class Split:
+    """The groups of one pair, which are ``lone``, and the others. NUTS has a ``guide`` to those."""
+
+    lone: NDArray[np.bool_]
+    ones: LoneFrailties | None
+    many: Frailties | None
+    guide: Floats | None
+    method: Method
+
+    @property
+    def _parts(self) -> list[tuple[NDArray[np.bool_], Frailties | LoneFrailties]]:
+        both = ((self.lone, self.ones), (~self.lone, self.many))
+        return [(chosen, part) for chosen, part in both if part is not None]
+
+    def draw(self, point: Point, rng: np.random.Generator) -> Floats:
+        """The frailties that go with a draw, as (group, row); their means after ``"mle"``."""
+        values = np.empty((len(self.lone), self.many.rows if self.many else 1))
+        if self.many is None and not self.lone.all():  # the others have no pairs, as in a fold
+            phi, count = point["phi"], (~self.lone).sum()
+            values[~self.lone, 0] = 1 if self.method == "mle" else rng.gamma(phi, 1 / phi, count)
+        for chosen, part in self._parts:
+            if self.guide is not None and isinstance(part, Frailties):
+                values[chosen] = part.from_standard(point, self.guide).T
+            elif self.method == "mle":
+                values[:, 0][chosen] = part.conditional_mean(point)
+            else:
+                values[:, 0][chosen] = part.conditional_draw(point, rng)
+        return values
+
+    def group_logp(self, point: Point) -> Floats:
+        """Each group's log-likelihood, the lone ones first."""
+        return np.concatenate([part.group_logp(point) for _, part in self._parts])
 
 
 def draw_back(

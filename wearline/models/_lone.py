@@ -1,7 +1,7 @@
 """The frailties of groups that have one pair each, which no method needs to sample."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -16,11 +16,12 @@ class LoneFrailties:
     """Like `Frailties`, for tiles in which each group has one row."""
 
     tiles: GroupedTiles
+    _lanes: Integers
 
-    @cached_property
-    def _lanes(self) -> Integers:
-        """Each group's row. Its copies that fill a tile come later."""
-        return np.unique(self.tiles.groups, return_index=True)[1]
+    @classmethod
+    def of(cls, tiles: GroupedTiles) -> Self:
+        """Find each group's row. Its copies that fill a tile come later."""
+        return cls(tiles, np.unique(tiles.groups, return_index=True)[1])
 
     def _rows(self, point: Point) -> Floats:
         found = lone_logp(*coefficients_at(point), np.atleast_1d(point["phi"]), *self.tiles[:3])

@@ -25,7 +25,7 @@ from wearline.models._attach import attach
 from wearline.models._constant import ConstantHazards, exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
-from wearline.models._frailties import Frailties, draw_back
+from wearline.models._frailties import Frailties, Split, draw_back
 from wearline.models._likelihood import FrailtyLikelihood
 from wearline.models._lone import LoneFrailties
 from wearline.models._mixture import MixedHazards
@@ -80,6 +80,7 @@ def describe_mixed(
     per_rating: bool,
     priors: Mapping[str, Prior] | None,
     effects: EffectsLike,
+    others: tuple[str, ...] = (),
 ) -> tuple["MixedHazard", Inspections]:
     """The description for `mixed_hazard`'s arguments, and the pairs that it can use."""
     data = usable_pairs(data, formula)
@@ -93,7 +94,7 @@ def describe_mixed(
             f"The column {column!r} names fewer than two groups, so frailties cannot be told from "
             "the intercepts. Choose another column, or use markov_hazard."
         )
-    regression = Regression.learn(data, formula, effects, priors, others=("phi",))
+    regression = Regression.learn(data, formula, effects, priors, others=("phi", *others))
     if find_column(column, regression.design.typical):
         raise WearlineError(f"{column!r} is the group, so take it out of the formula.")
     count = len(data._scale) - 1 if per_rating else 1
@@ -165,7 +166,8 @@ class MixedHazard(HazardRegression):
             tuple(stored.get("unmoved", ())),
         )
 
-    def _phi(self) -> Tensor:
+    def phi(self) -> Tensor:
+        """Add it to the model in context."""
         if self.per_rating:
             return _priors.vector("phi", self.phi_priors, "rating")
         return _priors.scalar("phi", self.phi_priors[0])
@@ -174,12 +176,17 @@ class MixedHazard(HazardRegression):
     def _dims(self) -> tuple[str, ...]:
         return ("group", "rating") if self.per_rating else ("group",)
 
+    def pair_log_frailties(self, data: Inspections) -> Tensor:
+        """Add φ and the frailties to the model in context."""
+        pm.modelcontext(None).add_coord("group", self.groups)
+        phi = self.phi()
+        return pt.log(pm.Gamma("frailty", phi, phi, dims=self._dims))[self.places(data)]
+
     def build(self, data: Inspections) -> pm.Model:
         """The model with every frailty, and an observed entry for each pair."""
-        with pm.Model(coords={"group": self.groups}) as model:
+        with pm.Model() as model:
             log_hazards = self.regression.pair_log_hazards(*self.regression.coefficients(), data)
-            phi = self._phi()
-            logs = pt.log(pm.Gamma("frailty", phi, phi, dims=self._dims))[self.places(data)]
+            logs = self.pair_log_frailties(data)
             self.observe(data, log_hazards + (logs if self.per_rating else logs[:, None]))
         return model
 
@@ -190,48 +197,47 @@ class MixedHazard(HazardRegression):
                 "With per_rating=True the frailties cannot be integrated out, which "
                 f"method={method!r} needs. Use method='nuts'."
             )
-        places = self.places(data)
-        lone = self._lone_groups(data, places)
-        single, rest = lone[places], ~lone
+        split = self.split(data, method)
         with pm.Model(check_bounds=False) as model:
-            given = (*self.regression.coefficients(), pt.atleast_1d(self._phi()))
-            if lone.any():
-                ones = LoneFrailties(self._tiles(data, single, lone.cumsum()[places] - 1))
-                merged = self._tiles(data, single, np.zeros_like(places))
+            given = (*self.regression.coefficients(), pt.atleast_1d(self.phi()))
+            if split.ones is not None:
+                merged = self._tiles(data, split.lone[self.places(data)], np.zeros(len(data), int))
                 pm.Potential("lone", _lone_logp(*given, *merged[:3])[0])
-            if rest.any():
-                tiles = self._tiles(data, ~single, rest.cumsum()[places] - 1)
-                many = Frailties(tiles, int(rest.sum()), len(self.phi_priors), self._effects)
-                if method == "nuts":
-                    guide = many.guide(self.regression.effect_spread)
+            if (many := split.many) is not None:
+                if split.guide is None:
+                    logp, *_ = _marginal_logp(*given, many.real, *many.tiles)
+                else:
                     z = pm.Flat("z", shape=(many.rows, many.padded))
-                    logp, *_ = _sampled_logp(*given, z, guide, *tiles)
-                else:
-                    real = (np.arange(many.padded) < many.count).astype(float)
-                    logp, *_ = _marginal_logp(*given, real, *tiles)
+                    logp, *_ = _sampled_logp(*given, z, split.guide, *many.tiles)
                 pm.Potential("after", logp)
-        parts: list[tuple[Any, Frailties | LoneFrailties]] = [(lone, ones)] if lone.any() else []
-        parts += [(rest, many)] if rest.any() else []
+        return Twin(
+            model,
+            lambda draws, rng: self.with_frailties(draws, split.draw, rng),
+            split.group_logp if method == "mle" and self.nests_assets(data) else None,
+            hierarchical=split.guide is not None,
+        )
 
-        def one(point: Point, rng: np.random.Generator) -> Floats:
-            values = np.empty((len(lone), len(self.phi_priors)))
-            for chosen, part in parts:
-                if method == "nuts" and chosen is rest:
-                    values[chosen] = many.from_standard(point, guide).T
-                elif method == "mle":
-                    values[:, 0][chosen] = part.conditional_mean(point)
-                else:
-                    values[:, 0][chosen] = part.conditional_draw(point, rng)
-            return values
+    def split(self, data: Inspections, method: Method) -> Split:
+        """The groups, by the kernel that serves them."""
+        places = self.places(data)
+        lone, ones, many, guide = self._lone_groups(data, places), None, None, None
+        single, rest = lone[places], ~lone
+        if lone.any():
+            ones = LoneFrailties.of(self._tiles(data, single, lone.cumsum()[places] - 1))
+        if not single.all():
+            tiles = self._tiles(data, ~single, rest.cumsum()[places] - 1)
+            many = Frailties(tiles, int(rest.sum()), len(self.phi_priors), self._effects)
+            guide = many.guide(self.regression.effect_spread) if method == "nuts" else None
+        return Split(lone, ones, many, guide, method)
 
-        def restore(draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-            return draw_back(draws.assign_coords(group=list(self.groups)), self._dims, one, rng)
-
-        def group_logp(point: Point) -> Floats:
-            return np.concatenate([part.group_logp(point) for _, part in parts])
-
-        clusters = group_logp if method == "mle" and self.nests_assets(data) else None
-        return Twin(model, restore, clusters, hierarchical=method == "nuts" and bool(rest.any()))
+    def with_frailties(
+        self,
+        draws: xr.Dataset,
+        one: Callable[[Point, np.random.Generator], Floats],
+        rng: np.random.Generator,
+    ) -> xr.Dataset:
+        """The draws with the frailties that ``one`` gives for each."""
+        return draw_back(draws.assign_coords(group=list(self.groups)), self._dims, one, rng)
 
     @property
     def _effects(self) -> int:

@@ -10,12 +10,14 @@ from wearline.models._markov import MarkovHazard
 from wearline.models._misrated import MisratedHazard
 from wearline.models._mixed import MixedHazard
 from wearline.models._repair import RepairRecovery
+from wearline.models._spatial import SpatialHazard
 from wearline.models._trend import SmoothTrend
 from wearline.models._weibull import WeibullHazard
 
 DESCRIPTIONS: dict[str, type[Description]] = {
     x.kind: x
     for x in (
+        SpatialHazard,
         CostFrontier,
         SmoothTrend,
         GaussianField,

@@ -4,11 +4,14 @@ from wearline.plots._draws import forest, predictive_check, rank, trace
 from wearline.plots._forecasts import condition_shares, deterioration_curve, group_curves
 from wearline.plots._frailties import paired_frailties
 from wearline.plots._frontier import before_and_after, frontier
+from wearline.plots._maps import hazard_field, hot_spots
 from wearline.plots._recovery import recovery_matrices
 from wearline.plots._risk import cost_bands, cost_risk, exceedance
+from wearline.plots._slopes import anomaly_map
 from wearline.plots._voi import placement, value_by_year
 
 __all__ = [
+    "anomaly_map",
     "before_and_after",
     "condition_shares",
     "cost_bands",
@@ -18,6 +21,8 @@ __all__ = [
     "forest",
     "frontier",
     "group_curves",
+    "hazard_field",
+    "hot_spots",
     "paired_frailties",
     "placement",
     "predictive_check",

@@ -15,11 +15,11 @@ from matplotlib.axes import Axes
 from wearline import baselines, forecast
 from wearline.baselines._estimators import METHODS
 from wearline.core._errors import DataError, DataWarning, FitWarning, check_choice, check_count
+from wearline.core._progress import progress_bar
 from wearline.core._protocols import Floats
 from wearline.core._tables import Tables
 from wearline.data._inspections import Inspections, as_read
 from wearline.inference._fit import fit
-from wearline.inference._run import progress_bar
 from wearline.models._markov import markov_hazard
 from wearline.plots._style import COLOURS, LINES, axes, literal
 

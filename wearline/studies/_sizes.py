@@ -8,11 +8,11 @@ import pandas as pd
 
 from wearline import forecast
 from wearline.core._errors import DataError, WearlineError, check_count
+from wearline.core._progress import progress_bar
 from wearline.core._scale import Label
 from wearline.data._inspections import Inspections, as_read
 from wearline.inference._fit import quiet_fit, quietly
 from wearline.inference._result import Fit
-from wearline.inference._run import progress_bar
 from wearline.models._markov import markov_hazard
 
 

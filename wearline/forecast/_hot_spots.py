@@ -1,0 +1,201 @@
+"""Where poor assets will gather: their kernel density over that of all assets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from wearline.core._checks import check_number, finite
+from wearline.core._errors import (
+    DataError,
+    DataWarning,
+    WearlineError,
+    check_level,
+    counted,
+    listing,
+    warn,
+)
+from wearline.core._grids import MOST_NODES, Smoother
+from wearline.core._protocols import FitLike, Floats, Placed
+from wearline.core._scale import Label
+from wearline.data._plane import Plane
+from wearline.forecast._assets import latest_usable
+from wearline.forecast._districts import HotSpots, find_districts
+from wearline.forecast._inventory import column, years_built
+from wearline.forecast._request import Request, deterioration
+
+
+def hot_spots(
+    fit: FitLike,
+    year: ArrayLike,
+    *,
+    at: pd.DataFrame | None = None,
+    poor: Label | None = None,
+    weight: str | None = None,
+    bandwidth: float | None = None,
+    limit: float | None = None,
+    level: float = 0.9,
+    coords: Sequence[str] | None = None,
+    degrees: bool | None = None,
+    draws: int = 200,
+    seed: int | None = 0,
+) -> HotSpots:
+    """Map the local share of poor assets, and rank the districts where it is surely high.
+
+    Parameters
+    ----------
+    fit
+        A fitted deterioration model.
+    year
+        A calendar year, or a list. Before its latest inspection an asset is forecast from its
+        construction, and before that it is not on the map.
+    at
+        The assets, from `inventory`. The default is the surveyed ones.
+    poor
+        The best rating that counts as poor. The default is the worst.
+    weight
+        A column by which assets count, such as their length.
+    bandwidth
+        The deviation of the Gaussian kernel, in metres or the unit of ``coords``. The default is
+        Scott's rule.
+    limit, level
+        A district is where the share exceeds ``limit`` with probability ``level``. By default
+        the limit is the share whose odds are twice those of the whole network in that year.
+    coords, degrees
+        As in `spatial_hazard`, whose own are the default.
+    draws, seed
+        Each of that many futures draws the parameters, and then every asset's rating.
+    """
+    model, years = deterioration(fit), np.unique(finite("year", year))
+    check_level(level)
+    if limit is not None:
+        check_number("limit", limit, most=1)
+    if fit.data._roles.time is None or not len(years):
+        raise WearlineError("hot_spots needs a year, and data with dates from read_inspections.")
+    first_poor = len(model.scale) - 1 if poor is None else model.scale.position(poor, "poor")
+    if not first_poor:
+        raise WearlineError(f"poor={poor!r} is the best rating, so every asset would be poor.")
+    rows = latest_usable(model, fit.data) if at is None else pd.DataFrame(at)
+    if not {"rating", fit.data._roles.time} <= set(rows):
+        raise WearlineError(
+            "at must say when each asset was last rated. Pass forecast.inventory's."
+        )
+    if coords is None and not isinstance(model, Placed):
+        raise WearlineError("This model has no map. Name the columns of the places in coords=.")
+    plane = getattr(model, "plane", None) if coords is None else Plane.find(rows, coords, degrees)
+    assert plane is not None
+    rows, weights = _mappable(rows, plane, weight, fit.data._roles.weight)
+    places = plane.project(rows)
+    smoother = Smoother.over(places, _bandwidth(places, bandwidth))
+
+    rng, maps, districts, summary = np.random.default_rng(seed), [], {}, {}
+    for when in years:
+        standing, known = _as_known(fit, rows, when)
+        request = Request.make(fit, known, "latest", draws, when, seed)
+        chance, futures = _poor(request, first_poor, draws, rng)
+        own = np.zeros((2, len(rows)))
+        own[:, standing] = weights[standing], weights[standing] * chance
+        network = own[1].sum() / own[0].sum()
+        bar = 2 * network / (1 + network) if limit is None else limit
+
+        # With less than an asset within the kernel, a share would be that of one far away.
+        everything = np.where(smoother(standing) * smoother.area < 0.5, np.nan, smoother(own[0]))
+        above, realised = np.zeros(everything.shape), np.zeros(len(rows))
+        for future in futures:
+            realised[standing] = weights[standing] * future
+            above += smoother(realised) > bar * everything
+        gathered = smoother(own[1])
+        maps.append((gathered / everything, above / len(futures) + 0 * everything, gathered))
+        key = int(when) if when == int(when) else when
+        districts[key] = find_districts(smoother.axes, maps[-1][1], level, places, *own)
+        summary[key] = (standing.sum(), own[1].sum(), network, bar, len(districts[key]))
+
+    axes = {"year": list(summary), "east": smoother.axes[0], "north": smoother.axes[1]}
+    share, probability, density = (
+        xr.DataArray(np.array(x), axes, list(axes), name)
+        for name, x in zip(
+            ("share", "probability", "density"), zip(*maps, strict=True), strict=True
+        )
+    )
+    table = pd.DataFrame(
+        summary.values(),
+        pd.Index(axes["year"], name="year"),
+        ["assets", "poor", "share", "limit", "districts"],
+    )
+    return HotSpots.of(table, districts, share, probability, density, smoother.bandwidth, plane)
+
+
+def _mappable(
+    rows: pd.DataFrame, plane: Plane, weight: str | None, copies: str | None
+) -> tuple[pd.DataFrame, Floats]:
+    """The rows that have a place and a weight, and the weights."""
+    weights = rows[copies].to_numpy(float) if copies in rows else np.ones(len(rows))
+    faults = [(faulty, detail) for faulty, _, detail in plane.faults(rows)]
+    if weight is not None:
+        cells = pd.to_numeric(rows[column(rows, weight)].astype(object), errors="coerce")
+        weights = weights * cells.to_numpy(float, na_value=np.nan)
+        faults.append(
+            (~(np.isfinite(weights) & (weights >= 0)), f"{weight} is missing or negative")
+        )
+    for faulty, detail in faults:
+        if faulty.any():
+            warn(
+                f"{counted(faulty.sum(), 'asset')} of {len(rows):,} left off the map, as {detail} "
+                f"({listing(rows.index[faulty], 5)}).",
+                DataWarning,
+            )
+    kept = ~np.any([faulty for faulty, _ in faults], axis=0)
+    if not weights[kept].sum() > 0:
+        raise DataError("No asset has both a place and a weight, so there is nothing to map.")
+    return rows[kept], weights[kept]
+
+
+def _as_known(fit: FitLike, rows: pd.DataFrame, year: float) -> tuple[np.ndarray, pd.DataFrame]:
+    """Which assets stood in that year, and those as last known by then."""
+    model, time = deterioration(fit), fit.data._roles.time
+    later = rows[time].to_numpy(float) > year
+    if (again := later & np.asarray(rows.get("surveyed", True))).any():
+        if (
+            model.defaults
+            or not fit.data._roles.built
+            or np.isnan(built := years_built(fit, rows))[again].any()
+        ):
+            last = rows[time][again].max()
+            raise WearlineError(
+                f"year={year:g} lies before the last inspection, in {last:.10g}. "
+                "Give a later year. To look back, every asset needs a year of construction, and "
+                "the model no ageing."
+            )
+        ratings = rows["rating"].astype(object).where(~again, model.scale.labels[0])
+        rows = rows.assign(**{time: rows[time].where(~again, built), "rating": ratings})
+    if not (standing := ~(rows[time].to_numpy(float) > year)).any():
+        raise WearlineError(f"No asset stood in {year:g}. Give a calendar year, such as 2040.")
+    return standing, rows[standing]
+
+
+def _poor(
+    request: Request, first: int, futures: int, rng: np.random.Generator
+) -> tuple[Floats, np.ndarray]:
+    """Each asset's probability of being poor, and as (future, asset) whether it is."""
+    fleet, repeats = request.fleet, -(-futures // request.samples)
+    chance = np.zeros(len(fleet.assets))
+    poor = request.allocate(repeats, request.samples, len(chance), dtype=bool)
+    for chosen, rows, process in request.chunks(fleet):
+        own = process.advance(fleet.lag[rows])[..., first:].sum(axis=-1)
+        chance[rows] += own.sum(axis=0) / request.samples
+        poor[:, chosen, rows] = rng.random((repeats, *own.shape)) < own
+    if np.isnan(chance).any():
+        raise WearlineError("Some hazards are not estimable. Refit with method='nuts'.")
+    return chance, poor.reshape(-1, len(chance))
+
+
+def _bandwidth(places: Floats, given: float | None) -> float:
+    least = np.ptp(places, axis=0).max() / MOST_NODES
+    if given is not None:
+        check_number("bandwidth", given, least, above=True)
+        return given
+    if not least:
+        raise DataError("All the assets lie at one place. Check coords.")
+    return max(float(np.sqrt(places.var(axis=0).mean()) * len(places) ** (-1 / 6)), 1.5 * least)

@@ -1,0 +1,65 @@
+"""LAS and LAZ files, through laspy."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wearline.core._errors import DataError
+from wearline.pointcloud._extra import need
+
+
+def read_las(path: Path) -> tuple[pd.DataFrame, Any]:
+    """The points with their scale and offset applied, and the header."""
+    laspy = need("laspy", "Reading LAS")
+    try:
+        with laspy.open(path) as file:
+            promised, header = file.header.point_count, file.header
+            if header.are_points_compressed:
+                need("lazrs", "Reading LAZ")
+            las = file.read()
+        if len(las.points) != promised:
+            raise ValueError(f"it holds {len(las.points):,} of {promised:,} points")
+    except (laspy.LaspyException, ValueError, RuntimeError, OverflowError, MemoryError) as error:
+        raise DataError(f"{path.name} is damaged or cut short ({error}). Copy it again.") from error
+    names = [
+        "x",
+        "y",
+        "z",
+        *(x for x in las.point_format.dimension_names if x not in ("X", "Y", "Z")),
+    ]
+    columns: dict[str, Any] = {}
+    for name in names:
+        values = np.asarray(las[name])
+        columns |= (
+            {name: values}
+            if values.ndim == 1
+            else {f"{name}_{k}": x for k, x in enumerate(values.T)}
+        )
+    return pd.DataFrame(columns), header
+
+
+def write_las(path: Path, table: pd.DataFrame, source: Any) -> None:
+    """With the ``source`` header's coordinate system, and other columns as extra dimensions."""
+    laspy = need("laspy", "Writing LAS")
+    header = laspy.LasHeader(
+        version="1.4", point_format=6 if source is None else source.point_format.id
+    )
+    if source is None:
+        xyz = table[["x", "y", "z"]].to_numpy()
+        header.offsets = xyz.mean(axis=0).round()
+        header.scales = np.full(3, 1e-4 if np.ptp(xyz, axis=0).max() < 2e5 else 1e-2)
+    else:
+        header.offsets, header.scales = source.offsets, source.scales
+        header.global_encoding = source.global_encoding
+        header.vlrs.extend(x for x in source.vlrs if x.user_id == "LASF_Projection")
+    standard = {"x", "y", "z", *(() if source is None else header.point_format.dimension_names)}
+    taken = set(header.point_format.dimension_names)
+    table = table.rename(columns=lambda x: f"{x}_" if x in taken - standard else x)
+    extra = [laspy.ExtraBytesParams(x, table[x].dtype) for x in table if x not in standard]
+    header.add_extra_dims(extra)
+    las = laspy.LasData(header, laspy.ScaleAwarePointRecord.zeros(len(table), header=header))
+    for name, values in table.items():
+        las[name] = values.to_numpy()
+    las.write(path)

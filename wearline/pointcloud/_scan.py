@@ -1,0 +1,127 @@
+"""A scan, and the way from a file to one. A format is known by its first bytes."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wearline.core._errors import DataError, DataWarning, counted, listing, warn
+from wearline.core._files import PathName, existing
+from wearline.core._protocols import Floats
+from wearline.core._tables import Tables
+from wearline.pointcloud._las import read_las
+from wearline.pointcloud._records import read_pcd, read_ply
+from wearline.pointcloud._text import read_xyz
+
+_COARSE = 1e-3
+
+
+@dataclass(frozen=True, repr=False)
+class Scan(Tables):
+    """Points in space.
+
+    Attributes
+    ----------
+    points
+        A row for each, with ``x``, ``y`` and ``z`` in double precision and the file's other fields.
+    """
+
+    points: pd.DataFrame
+    _las_header: Any = field(default=None)  # keeps the coordinate system for an export
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def xyz(self) -> Floats:
+        """As (point, axis)."""
+        return self.points[["x", "y", "z"]].to_numpy(float)
+
+
+def read_scan(
+    source: PathName | pd.DataFrame | Floats, *, columns: Sequence[str | int] | None = None
+) -> Scan:
+    """Read a point cloud. Points that lack a coordinate are left out with a warning.
+
+    Parameters
+    ----------
+    source
+        A LAS, LAZ, PLY or PCD file; text with a point on each line; a DataFrame; or an array.
+    columns
+        The names, or the positions from 0, of east, north and up. By default they are the fields
+        so named or named x, y and z, and in text without a header the first three.
+    """
+    name, header = "The scan", None
+    if isinstance(source, pd.DataFrame | np.ndarray):
+        table = pd.DataFrame(source)
+    else:
+        path = existing(source)
+        with path.open("rb") as file:
+            name, head = path.name, file.read(4096)
+        if head.startswith(b"LASF"):
+            table, header = read_las(path)
+        elif re.match(rb"(\xef\xbb\xbf)?ply[ \r]*\n", head):
+            table = read_ply(name, path.read_bytes())
+        elif re.search(rb"^FIELDS\s", head, re.MULTILINE):
+            table = read_pcd(name, path.read_bytes())
+        else:
+            table = read_xyz(name, path.read_bytes())
+
+    axes = _axes(name, table, columns)
+    try:
+        xyz = table[axes].to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"{name}: {listing(axes)} must hold numbers. Correct them, or set columns=."
+        ) from None
+    if not (whole := np.isfinite(xyz).all(axis=1)).any():
+        raise DataError(f"{name} has no point with all three coordinates.")
+    if not whole.all():
+        warn(
+            f"{name}: {counted((~whole).sum(), 'point')} of {len(xyz):,} left out, as a coordinate "
+            "is missing.",
+            DataWarning,
+        )
+    single = (table[axes].dtypes == np.float32).to_numpy()
+    if (step := np.spacing(np.float32(abs(xyz[whole][:, single]).max(initial=0)))) > _COARSE:
+        warn(
+            f"{name} holds map coordinates in single precision, which has rounded them to "
+            f"{step:.2g} m. For finer work, export the scan as LAS or in double precision.",
+            DataWarning,
+        )
+    others = table.drop(columns=axes).rename(
+        columns=lambda x: f"{x}_" if x in ("x", "y", "z") else str(x)
+    )
+    points = pd.DataFrame(xyz, table.index, ["x", "y", "z"])
+    return Scan(pd.concat([points, others], axis=1)[whole].reset_index(drop=True), header)
+
+
+def _axes(name: str, table: pd.DataFrame, columns: Sequence[str | int] | None) -> list[Any]:
+    headers = list(table.columns)
+    if columns is not None:
+        known = dict(enumerate(headers)) | {x: x for x in headers}
+        if (
+            len(found := list(dict.fromkeys(known[x] for x in columns if x in known)))
+            == 3
+            == len(columns)
+        ):
+            return found
+        raise DataError(f"{name}: columns must be three of {listing(headers)}, not {columns!r}.")
+    if len(headers) >= 3 and all(isinstance(x, int) for x in headers):
+        first = pd.to_numeric(table[headers[0]], errors="coerce").to_numpy()
+        if len(headers) > 3 and len(first) > 3 and (np.diff(first) == 1).all():
+            raise DataError(f"{name}: the first column counts the points. Set columns=(1, 2, 3).")
+        return headers[:3]
+    patterns = ("x|e|east|easting", "y|n|north|northing", "z|h|height|elevation")
+    named = [
+        [x for x in headers if re.fullmatch(rf"({p})(\W.*|座標)?", str(x).strip().lower())]
+        for p in patterns
+    ]
+    if not all(named):
+        raise DataError(
+            f"{name}: which of {listing(headers)} are east, north and up? Set columns=."
+        )
+    return [min(each, key=lambda x: (x.strip().lower() not in "xyz", len(x))) for each in named]

@@ -1,0 +1,69 @@
+"""What a detector found, and its export."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wearline.core._errors import DataWarning, check_choice, listing, warn
+from wearline.core._files import PathName, replacing
+from wearline.core._tables import Tables, spreadsheet_safe
+from wearline.pointcloud._las import write_las
+from wearline.pointcloud._records import write_ply
+from wearline.pointcloud._scan import Scan
+
+
+@dataclass(frozen=True, repr=False)
+class Scores(Tables):
+    """The result of `Detector.score`, in metres.
+
+    Attributes
+    ----------
+    frames
+        For each: its ``score``, the largest anomaly either way; whether that is ``flagged``; the
+        signed anomaly there, ``peak``, with its place; and the number of ``points``.
+    threshold
+        Above which a score is flagged.
+    """
+
+    frames: pd.DataFrame
+    threshold: float
+    _scan: Scan
+    _points: pd.DataFrame
+
+    @property
+    def points(self) -> pd.DataFrame:
+        """The scan with each point's ``frame``, ``distance`` and ``anomaly``, or NaN outside.
+
+        The distance from the healthy surface is along its normal, and positive outwards. The
+        anomaly is the local mean of the distances, from which the scanner's noise has gone.
+        """
+        return self._scan.points.drop(columns=self._points.columns, errors="ignore").join(
+            self._points
+        )
+
+    def export(self, path: PathName) -> None:
+        """Write `points` as ``.csv``, ``.ply``, ``.las`` or ``.laz``.
+
+        The last three hold only numbers, so there a frame is its position in `frames`, from 1, with
+        0 for none.
+        """
+        ending, table = Path(path).suffix.lower(), self.points
+        check_choice("The file's ending", ending, [".csv", ".ply", ".las", ".laz"])
+        with replacing(path) as temporary:
+            if ending == ".csv":
+                spreadsheet_safe(table).to_csv(temporary, index=False, encoding="utf-8-sig")
+                return
+            table["frame"] = (table["frame"].cat.codes.astype(np.int32) + 1).to_numpy()
+            table = table.astype(dict.fromkeys(table.select_dtypes(bool), np.uint8))
+            if words := list(table.select_dtypes(exclude="number")):
+                warn(
+                    f"{listing(words)} left out of {Path(path).name}, which holds only numbers. "
+                    "CSV keeps text.",
+                    DataWarning,
+                )
+            if ending == ".ply":
+                write_ply(temporary, table.drop(columns=words))
+            else:
+                write_las(temporary, table.drop(columns=words), self._scan._las_header)
