@@ -1,18 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
+WORKERS ?= 2
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint install
+.PHONY: demo test test-slow lint docs notebooks install
 
 demo: install
 	$(BIN)/wearline fit wearline/data/simulated_decks.csv --asset bridge --time year --rating deck \
 		--scale 9,8,7,6,5,4 --formula "~ np.log(traffic) + coastal" --seed 1 --output demo.nc
 
 test: install
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -n $(WORKERS) --dist loadfile -m "not slow"
 
-test-slow: install
-	$(BIN)/pytest -n 2 --dist loadfile -m slow
+test-slow: $(VENV)/.docs
+	$(BIN)/pytest -n $(WORKERS) --dist loadfile -m slow
 
 lint: install
 	$(BIN)/ruff check .
@@ -20,9 +21,19 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
+notebooks: $(VENV)/.docs
+	$(BIN)/jupyter-execute --inplace --timeout 900 notebooks/*.ipynb
+
 install: $(VENV)/.installed
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(VENV)/.docs: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	touch $@

@@ -39,6 +39,7 @@ def test_python_runs(page, tmp_path, monkeypatch, request):
     plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "shown"), [x for page in PAGES for x in commands(page)], ids=lambda x: x[:40]
 )

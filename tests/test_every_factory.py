@@ -1,5 +1,6 @@
 """What the design promises of every model."""
 
+import os
 import subprocess
 import sys
 
@@ -10,26 +11,40 @@ import pytest
 import wearline as wl
 from tests.factories import figure, small_models
 from tests.support import run
+from wearline.models._attach import recipe_of
+from wearline.models._registry import DESCRIPTIONS
 
 MODELS = small_models()
 # These fits are far too short to converge, and the tests of each model see to that.
 pytestmark = pytest.mark.filterwarnings("ignore::wearline.FitWarning")
 
 
+def short_fit(kind):
+    return run(MODELS[kind](), draws=50, tune=100, chains=2)
+
+
 @pytest.fixture(scope="module")
-def fits():
-    return {}
+def elsewhere():
+    """A function that has another process, which has fitted nothing, load a fit and use it."""
+    script = "import sys, wearline as wl; from tests.factories import figure\n"
+    script += "for path in sys.stdin: print(figure(wl.load(path.strip())), flush=True)"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as process:
+
+        def ask(path):
+            print(os.fspath(path), file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        yield ask
 
 
-def fitted(fits, kind):
-    if kind not in fits:
-        fits[kind] = run(MODELS[kind](), draws=50, tune=100, chains=2)
-    return fits[kind]
+def test_no_factory_is_left_out():
+    assert {recipe_of(make()).description.kind for make in MODELS.values()} == set(DESCRIPTIONS)
 
 
 @pytest.mark.parametrize("kind", MODELS)
-def test_it_is_diagnosed_and_checked(fits, kind):
-    fit = fitted(fits, kind)
+def test_it_is_diagnosed_and_checked(kind):
+    fit = short_fit(kind)
     assert "effective sample size" in str(fit.diagnose())
     assert np.isfinite(fit.summary()["mean"]).all()
     assert wl.diagnostics.predictive_check(fit, draws=50).p_values.between(0, 1).all()
@@ -38,25 +53,26 @@ def test_it_is_diagnosed_and_checked(fits, kind):
     assert set(run(fit.model, method="prior", draws=2).posterior) == set(fit.posterior)
 
 
-@pytest.mark.slow
-def test_they_are_whole_in_a_new_process(fits, tmp_path):
-    for kind in MODELS:
-        fitted(fits, kind).save(tmp_path / f"{kind}.nc")
-        assert wl.load(tmp_path / f"{kind}.nc")._description == fits[kind]._description
-    script = "import sys, wearline as wl; from tests.factories import figure; "
-    script += "print(*(figure(wl.load(path)) for path in sys.argv[1:]))"
-    paths = [tmp_path / f"{kind}.nc" for kind in MODELS]
-    printed = subprocess.check_output([sys.executable, "-c", script, *paths], text=True).split()
-    assert list(map(float, printed)) == pytest.approx([figure(fits[kind]) for kind in MODELS])
-
-
 # Models of chains, histories and copulas draw their replicates in Python, and PyMC 6 says so.
 @pytest.mark.filterwarnings("ignore:Numba will use object mode to run CustomDist")
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", MODELS)
-def test_plain_pymc_takes_it(fits, kind):
-    fit, quiet = fitted(fits, kind), {"progressbar": False}
-    model, name = fit.model, fit.model.observed_RVs[0].name
+def test_from_fit_to_report_and_through_plain_pymc(kind, elsewhere, tmp_path):
+    first = short_fit(kind)
+    assert not first.diagnose().ok
+    first.save(tmp_path / "fit.nc")
+    assert elsewhere(tmp_path / "fit.nc") == pytest.approx(figure(first))
+    fit = wl.load(tmp_path / "fit.nc")
+    assert fit._description == first._description
+    assert wl.studies.reproduce(fit, progress=False).ok
+
+    # The report calls the forecasts, risk, value of information, scores and plots that apply.
+    wl.report.write(fit, tmp_path / "fit.html", progress=False)
+    page = (tmp_path / "fit.html").read_text("utf-8")
+    assert "Left out" not in page
+    assert ("CVaR" in page) == (kind not in ("frontier", "field", "trend"))
+
+    model, name, quiet = fit.model, fit.model.observed_RVs[0].name, {"progressbar": False}
     options = {"chains": 1, "compute_convergence_checks": False, "nuts_sampler": "pymc"}
     idata = pm.sample(5, tune=5, model=model, random_seed=1, max_treedepth=3, **options, **quiet)
     pm.compute_log_likelihood(idata, model=model, **quiet)

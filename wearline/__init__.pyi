@@ -5,6 +5,7 @@ from . import forecast as forecast
 from . import kernels as kernels
 from . import plots as plots
 from . import pointcloud as pointcloud
+from . import report as report
 from . import risk as risk
 from . import studies as studies
 from . import voi as voi

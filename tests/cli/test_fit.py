@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -25,6 +26,8 @@ def test_the_printed_figures_are_those_of_the_saved_fit(capsys):
     assert re.search(rf"in rating 8 +{fit.posterior['stay'].sel(rating=8).mean():.1f}", out)
     assert f"CVaR 90% {wl.risk.cvar(worst, 0.9):.1f}" in out
     assert err == ""
+    page = Path("simulated_decks.html").read_text("utf-8")
+    assert re.search("expected .*CVaR.*", out)[0] in page
     failing = wl.forecast.transition_matrix(fit, 10, draws=200).sel(after=5).mean(["chain", "draw"])
     best = wl.voi.inspection(
         fit, {"wait": 5 * failing.values, "repair": 1}, years=1, error=0.1
@@ -51,6 +54,7 @@ def test_the_printed_figures_are_those_of_the_saved_fit(capsys):
         ],
     ],
 )
+@pytest.mark.slow
 def test_real_decks_converge(real, arguments):
     assert main(["fit", str(real / arguments[0]), *arguments[1:], "--seed", "1", "-o", "x.nc"]) == 0
     fit = wl.load("x.nc")
@@ -68,6 +72,10 @@ def test_real_decks_converge(real, arguments):
         ([*EXAMPLE, "--formula", "~ trafic"], "Did you mean 'traffic'"),
         ([*EXAMPLE, "--weight", "traffic"], "Use one kind"),
         ([*EXAMPLE, "--level", "90"], "between 0 and 1"),
+        ([*EXAMPLE, "--failure-cost", "-1"], "--failure-cost must be"),
+        ([*EXAMPLE, "-o", "x.nc", "--report", "x.nc"], "would overwrite"),
+        (["report", "absent.nc"], "no file"),
+        (["reproduce", EXAMPLE[1]], "not a saved fit"),
         ([*EXAMPLE, "--draws", "0"], "draws must be"),
         ([*EXAMPLE, "-o", "absent/fit.nc"], "no folder"),
     ],
@@ -80,7 +88,10 @@ def test_a_mistake_gives_one_message_and_status_2(arguments, words, capsys):
 
 
 def test_groups_are_ranked(capsys):
-    assert main([*EXAMPLE, "--group", "bridge", "--draws", "2000", "--seed", "1", "--quiet"]) == 0
+    assert (
+        main([*EXAMPLE, "--group", "bridge", "--draws", "2000", "--seed", "1", "--no-report"]) == 0
+    )
+    assert not Path("simulated_decks.html").exists()
     fastest = wl.forecast.rank_groups(wl.load("simulated_decks.nc")).index[0]
     assert re.search(
         rf"Frailties of 600 groups.*\n{fastest} +1 ", capsys.readouterr().out, re.DOTALL

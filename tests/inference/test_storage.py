@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import wearline as wl
-from tests.factories import figure
+from tests.factories import figure, small_models
 from tests.support import mle, records, simulated
 
 SAVED = Path(__file__).with_name("saved")
@@ -134,3 +134,11 @@ def test_fits_of_earlier_releases_open(name, tmp_path):
     for name, observed in fit.idata.observed_data.items():
         assert_allclose(model.rvs_to_values[model[name]].data, observed)
     assert len(fit.summary()) > 1
+
+
+def test_a_fit_of_every_model_is_kept():
+    kept = {
+        name.split("_", 1)[1].rsplit("_", 1)[0]
+        for name in json.loads((SAVED / "lives.json").read_text())
+    }
+    assert kept == set(small_models())

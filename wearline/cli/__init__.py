@@ -14,7 +14,7 @@ __all__ = ["main"]
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 0, or 2 after a mistake in the input."""
+    """Run a command. The status is 0; 1 if draws were not reproduced; 2 after a mistake."""
     options = parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack the file's script
@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             from wearline.cli import _commands  # here, so that --help does not wait for pandas
 
-            getattr(_commands, options.command)(options)
+            return getattr(_commands, options.command)(options) or 0
     except BrokenPipeError:  # as under "| head"
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (WearlineError, OSError) as error:

@@ -96,6 +96,9 @@ def _add_fitting(command: argparse.ArgumentParser) -> None:
     group.add_argument("--chains", type=int, metavar="N", help="(default: 4)")
     group.add_argument("--target-accept", type=float, metavar="P", help="for NUTS (default: 0.8)")
     group.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same result")
+
+
+def _add_results(command: argparse.ArgumentParser, output: str) -> argparse._ArgumentGroup:
     group = command.add_argument_group("results")
     group.add_argument("--years", type=float, default=10, help="the risk's horizon (default: 10)")
     group.add_argument("--level", type=float, default=0.9, help="of the CVaR (default: 0.9)")
@@ -109,8 +112,10 @@ def _add_fitting(command: argparse.ArgumentParser) -> None:
         metavar="X",
         help="of reaching the worst rating within the horizon, in repairs (default: 5)",
     )
-    group.add_argument("-o", "--output", metavar="PATH", help="default: FILE's name with .nc, here")
+    group.add_argument("--title", metavar="TEXT", help="of the report (default: its file's name)")
+    group.add_argument("-o", "--output", metavar="PATH", help=f"default: {output}")
     group.add_argument("--quiet", action="store_true", help="show no progress")
+    return group
 
 
 def parser() -> argparse.ArgumentParser:
@@ -124,10 +129,23 @@ def parser() -> argparse.ArgumentParser:
     check.add_argument("--list", action="store_true", help="also list each row set aside")
     _add_reading(check)
 
-    about = "fit a hazard model, save it, and print lives and tail risk"
+    about = "fit a hazard model, save it, print lives and tail risk, and write a report"
     fit = commands.add_parser("fit", help=about, description=about)
     _add_reading(fit)
     _add_fitting(fit)
+    either = _add_results(fit, "FILE's name with .nc, here").add_mutually_exclusive_group()
+    either.add_argument("--report", metavar="PATH", help="default: the fit's name with .html")
+    either.add_argument("--no-report", action="store_true", help="write none")
+
+    about = "write the HTML report of a saved fit"
+    report = commands.add_parser("report", help=about, description=about)
+    report.add_argument("fit", metavar="FIT", help="a saved fit, of any model")
+    _add_results(report, "FIT's name with .html")
+
+    about = "refit a saved fit, and say whether the draws match"
+    reproduce = commands.add_parser("reproduce", help=about, description=about)
+    reproduce.add_argument("fit", metavar="FIT", help="a saved fit")
+    reproduce.add_argument("--quiet", action="store_true", help="show no progress")
     return root
 
 
@@ -135,6 +153,7 @@ def with_flags(message: object) -> str:
     """A message of the library's, with its keyword arguments respelt as flags."""
     _add_reading(command := _Parser())
     _add_fitting(command)
+    _add_results(command, "")
     flags = set(re.findall(r"--[a-z-]+", command.format_help()))
 
     def respell(match: re.Match[str]) -> str:

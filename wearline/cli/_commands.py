@@ -1,32 +1,28 @@
-"""What each command does."""
+"""What each command does. Each imports what is slow to load only once it needs it."""
 
 import warnings
 from argparse import Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import wearline as wl
 from wearline.cli._arguments import with_flags
-from wearline.cli._printing import group_table, inspection_lines, life_table, risk_lines
 from wearline.cli._reading import given, read
-from wearline.core._checks import check_number
-from wearline.core._errors import WearlineError, check_count, check_level
+from wearline.core._errors import WearlineError, warn
 from wearline.core._files import check_target
+
+if TYPE_CHECKING:
+    from wearline.report._briefing import Question
 
 
 def fit(options: Namespace) -> None:
-    """Read, fit, save and forecast."""
-    check_level(options.level)
-    if not 0 <= options.years < float("inf"):
-        raise WearlineError(f"--years must be 0 or more, not {options.years:g}.")
-    check_count("--inspect", options.inspect, least=0)
-    check_number("--failure-cost", options.failure_cost)
+    """Read, fit, save, forecast and report."""
     data = read(options)
     files = options.nbi or [options.file]
     output = Path(options.output or f"{'nbi' if options.nbi else Path(options.file).stem}.nc")
-    if output.exists() and any(map(output.samefile, files)):
-        raise WearlineError(f"Saving the fit would overwrite {output}. Give another --output.")
-
-    check_target(output)
+    _check_output(output, files, "Saving the fit", "--output")
+    question = _question(options)
+    page = None if options.no_report else _page(options.report, output, files, "--report")
     if options.group is None:
         model = wl.markov_hazard(data, options.formula, effects=options.effects)
     else:
@@ -35,15 +31,38 @@ def fit(options: Namespace) -> None:
     result = wl.fit(model, progress=not options.quiet, **settings)
     result.save(output)
 
-    seed = result.settings["seed"]
+    from wearline.cli._printing import results
+    from wearline.report._page import Briefing, publish
+
+    seed, briefing = result.settings["seed"], Briefing(result, question)
     print(with_flags(result.data.report._brief()))
     print(f"\nFitted {options.formula} by {result.method}, seed {seed}, and saved to {output}")
     print(with_flags(result.diagnose()))
-    print(f"\n{life_table(result)}")
-    if options.group is not None:
-        print(f"\n{group_table(result)}")
-    print(f"\n{risk_lines(result, options.years, options.level, seed)}")
-    print(f"\n{inspection_lines(result, options.years, options.failure_cost, options.inspect)}")
+    for text in results(briefing):
+        print(f"\n{text}", flush=True)
+    if page is not None:
+        publish(briefing, page, options.title, not options.quiet)
+        print(f"\nThe report is in {page}")
+
+
+def report(options: Namespace) -> None:
+    """Write the report of a saved fit."""
+    question, result = _question(options), wl.load(options.fit)
+    if (page := _page(options.output, Path(options.fit), [], "--output")) is None:
+        raise WearlineError("No report was written.")
+    wl.report.write(result, page, title=options.title, progress=not options.quiet, **vars(question))
+    print(f"The report is in {page}")
+
+
+def reproduce(options: Namespace) -> int:
+    """Refit a saved fit. The status is 1 unless the draws match."""
+    found = wl.studies.reproduce(wl.load(options.fit), progress=not options.quiet)
+    print(found.verdict)
+    if not found.ok:
+        print(f"\n{found.table.to_string(float_format='{:.4g}'.format, max_rows=60)}")
+    if len(found.versions):
+        print(f"\nThese have changed since the fit was made:\n{found.versions.to_string()}")
+    return int(not found.ok)
 
 
 def check(options: Namespace) -> None:
@@ -54,3 +73,38 @@ def check(options: Namespace) -> None:
     print(with_flags(report))
     if options.list and len(listed := report.set_aside):
         print(f"\nRows set aside\n{listed.fillna('').to_string(index=False)}")
+
+
+def _question(options: Namespace) -> "Question":
+    from wearline.report._briefing import Question
+
+    try:
+        return Question(options.years, options.level, options.inspect, options.failure_cost)
+    except WearlineError as error:  # each message starts with the argument's name
+        raise WearlineError(f"--{str(error).replace('_', '-', 1)}") from None
+
+
+def _check_output(path: Path, others: list[str], what: str, flag: str) -> None:
+    if any(
+        path.resolve() == Path(x).resolve()
+        or (path.exists() and Path(x).exists() and path.samefile(x))
+        for x in others
+    ):
+        raise WearlineError(f"{what} would overwrite {path}. Give another {flag}.")
+    check_target(path)
+
+
+def _page(named: str | None, saved: Path, files: list[str], flag: str) -> Path | None:
+    """Where the report goes. A name that the user did not choose replaces nothing but a report."""
+    from wearline.report._page import is_report
+
+    if named is not None:
+        _check_output(Path(named), [str(saved), *files], "The report", flag)
+        return Path(named)
+    page = saved.with_suffix(".html")
+    if page == saved or page.is_dir() or (page.exists() and not is_report(page)):
+        warn(
+            f"{page} is taken by something other than a report. Name one with {flag}.", UserWarning
+        )
+        return None
+    return page

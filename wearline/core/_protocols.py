@@ -61,6 +61,10 @@ class Description(Protocol):
         """The factory's name, under which the registry finds the class."""
 
     @property
+    def statement(self) -> str:
+        """The model and its options in sentences, for a methods section."""
+
+    @property
     def units(self) -> Mapping[str, str]:
         """The variables that a summary shows, in order, each with its unit."""
 

@@ -1,13 +1,19 @@
 """Results that show themselves as tables."""
 
 import html
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-_FORMAT: dict[str, Any] = {"float_format": "{:.4g}".format, "max_rows": 60}
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+_FORMAT: dict[str, Any] = {"float_format": _number, "max_rows": 60}
 
 
 class Tables:
@@ -24,18 +30,33 @@ class Tables:
 
     def __repr__(self) -> str:
         return "\n".join(
-            f"{name}:\n{x.to_string(**_FORMAT)}" if isinstance(x, pd.DataFrame) else f"{name}: {x}"
+            f"{name}:\n{as_text(x)}" if isinstance(x, pd.DataFrame) else f"{name}: {x}"
             for name, x in self._shown()
         )
 
     def _repr_html_(self) -> str:
         parts = [
-            f"<p><strong>{name}</strong></p>{x.to_html(border=0, **_FORMAT)}"
+            f"<p><strong>{name}</strong></p>{as_html(x)}"
             if isinstance(x, pd.DataFrame)
             else f"<p><strong>{name}</strong>: {html.escape(str(x))}</p>"
             for name, x in self._shown()
         ]
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        return in_notebook(*parts)
+
+
+def in_notebook(*parts: str) -> str:
+    """Markup in which Jupyter takes no dollar sign for mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def as_html(table: pd.DataFrame) -> str:
+    """In four digits, and cut short if it is long."""
+    return table.to_html(border=0, **_FORMAT)
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """The same for a terminal."""
+    return table.to_string(**_FORMAT) if len(table) else "(none)"
 
 
 def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
@@ -43,7 +64,7 @@ def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:
 
     def text(cell: Any) -> Any:
         risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{cell}" if risky else cell
+        return f"'{cell}" if risky and not re.fullmatch(r"[-+][\d.]*", cell) else cell
 
     result = table.rename(columns=text)
     for k, kind in enumerate(table.dtypes):

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
+from html import escape
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from wearline.core._errors import DataWarning, WearlineError, counted, listing, warn
 from wearline.core._scale import fold
+from wearline.core._tables import as_html, in_notebook
 from wearline.data._cells import ids
 from wearline.data._inspections import Inspections
 from wearline.data._ledger import Ledger
@@ -38,6 +40,9 @@ class Repairs:
             f"{listing(sorted(set(self.table['kind'])))}; "
             f"{counted(len(self._entries), 'row')} set aside"
         )
+
+    def _repr_html_(self) -> str:
+        return in_notebook(f"<p><strong>{escape(repr(self))}</strong></p>", as_html(self.table))
 
 
 def read_repairs(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from wearline.core._errors import counted
 from wearline.core._protocols import Integers
+from wearline.core._tables import in_notebook
 from wearline.data._table import Origin
 
 
@@ -113,4 +114,4 @@ class Report:
         parts += [f"<p>Note: {html.escape(note)}</p>" for note in self.notes]
         table = self.transitions.map(lambda count: f"{count:,}" if count else "·")
         parts += ["<p><strong>Pairs by rating</strong></p>", table.to_html(border=0)]
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        return in_notebook(*parts)

@@ -1,6 +1,7 @@
 """R-hat, effective sample sizes and divergences, said in words."""
 
 from dataclasses import dataclass
+from html import escape
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import xarray as xr
 from wearline.core._arviz import convergence
 from wearline.core._errors import listing
 from wearline.core._labels import entry_labels
+from wearline.core._tables import in_notebook
 
 # Vehtari et al., "Rank-normalization, folding, and localization: an improved R-hat".
 MAX_R_HAT = 1.01
@@ -40,6 +42,11 @@ class Diagnosis:
     def __repr__(self) -> str:
         verdict = "No problems found" if self.ok else "Check this fit"
         return "\n".join([f"{verdict}: {self.checks}.", *(f"- {x}" for x in self.findings)])
+
+    def _repr_html_(self) -> str:
+        verdict = escape(repr(self).split("\n")[0])
+        findings = "".join(f"<li>{escape(x)}</li>" for x in self.findings)
+        return in_notebook(f"<p>{verdict}</p>", findings and f"<ul>{findings}</ul>")
 
 
 def convergence_table(posterior: xr.Dataset) -> pd.DataFrame:

@@ -20,6 +20,7 @@ from joblib.externals.loky import get_reusable_executor
 from wearline.core._errors import FitWarning, WearlineError, check_count, listing, suggest, warn
 from wearline.core._progress import progress_bar
 from wearline.core._protocols import Data, Description
+from wearline.core._tables import as_html, in_notebook
 from wearline.data._packing import pack
 from wearline.inference._fit import check_settings, fit, quiet_fit
 from wearline.inference._result import Fit, load
@@ -45,7 +46,7 @@ class Fits(dict[Any, Fit]):
         return self.table().to_string(max_rows=60, max_colwidth=100)
 
     def _repr_html_(self) -> str:
-        return self.table().to_html(border=0, max_rows=60)
+        return in_notebook(as_html(self.table()))
 
 
 def fit_many(

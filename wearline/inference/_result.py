@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from html import escape
 from os import PathLike
 from typing import Any, cast
 
@@ -16,6 +17,7 @@ from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_level
 from wearline.core._prior import Prior
 from wearline.core._protocols import Data, Description, Floats, Linked, Method
+from wearline.core._tables import as_html, as_text, in_notebook
 from wearline.diagnostics._convergence import Diagnosis, convergence_findings, convergence_table
 from wearline.diagnostics._summary import estimate_table, posterior_table
 from wearline.inference import _storage
@@ -173,10 +175,17 @@ class Fit:
         _storage.write(path, to_groups(self.idata), self._record, self._description, self.data)
 
     def __repr__(self) -> str:
+        return f"{self._heading}\n{as_text(self.summary())}\n{self.diagnose()}"
+
+    def _repr_html_(self) -> str:
+        heading = f"<p><strong>{escape(self._heading)}</strong></p>"
+        return in_notebook(heading, as_html(self.summary()), self.diagnose()._repr_html_())
+
+    @property
+    def _heading(self) -> str:
         kind = "a hand-written model" if self._description is None else self._description.kind
         settings = ", ".join(f"{name}={value!r}" for name, value in self.settings.items())
-        table = self.summary().to_string(float_format="{:.4g}".format, max_rows=60)
-        return f"Fit of {kind} ({settings})\n{table}\n{self.diagnose()}"
+        return f"Fit of {kind} ({settings})"
 
     @property
     def _edited(self) -> bool:

@@ -92,6 +92,12 @@ class BandedHazard(HazardRegression):
     column: str
 
     @property
+    def statement(self) -> str:
+        """The model in words."""
+        ages = ", ".join(f"{x:g}" for x in self.edges if 0 < x < np.inf)
+        return f"{super().statement} They may change at the ages {ages}."
+
+    @property
     def units(self) -> Mapping[str, str]:
         """A life runs through several bands, so it is left to the forecasts."""
         return {name: unit for name, unit in super().units.items() if name not in ("life", "stay")}

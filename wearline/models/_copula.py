@@ -144,6 +144,20 @@ class CopulaHazard:
     held: Held | None
 
     @property
+    def statement(self) -> str:
+        """The model in words."""
+        sides = " ".join(
+            f"{name.capitalize()} side: {x.statement}" for name, x in self.sides.items()
+        )
+        held = (
+            ""
+            if self.held is None
+            else " The other side's frailties are held at their means from an earlier fit."
+        )
+        link = "copula links each group's frailties in two kinds of inspection"
+        return f"A {self.copula.capitalize()} {link}. {sides}{held}"
+
+    @property
     def units(self) -> Mapping[str, str]:
         """What a summary shows."""
         own = {"tau": "Kendall's τ", "tail_dependence": f"probability, {_TAILS[self.copula]}"}

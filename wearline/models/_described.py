@@ -29,6 +29,14 @@ class HazardRegression:
     regression: Regression
 
     @property
+    def statement(self) -> str:
+        """The model in words."""
+        return (
+            "In the Markov hazard model an asset passes through the ratings in order, and leaves "
+            f"each at a rate. {self.regression.statement}"
+        )
+
+    @property
     def units(self) -> Mapping[str, str]:
         """What a summary shows."""
         return self.regression.units

@@ -119,6 +119,16 @@ class DropoutHazard(HazardRegression):
     retention_priors: tuple[Prior, ...]
 
     @property
+    def statement(self) -> str:
+        """The model in words."""
+        ratings = ", ".join(str(self.scale.labels[k]) for k in self.lost_at)
+        lost = "left no trace" if self.column is None else "are known by their start and interval"
+        return (
+            f"{super().statement} A pair that would end in one of the ratings {ratings} is kept "
+            f"only with that rating's probability, retention. The lost pairs {lost}."
+        )
+
+    @property
     def _labels(self) -> list[Label]:
         return [self.scale.labels[k] for k in self.lost_at]
 

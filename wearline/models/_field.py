@@ -130,6 +130,18 @@ class GaussianField:
     free: Mapping[str, tuple[Prior, ...]]
 
     @property
+    def statement(self) -> str:
+        """The model in words."""
+        fixed = "; ".join(
+            f"{name} = {', '.join(f'{x:g}' for x in own)}" for name, own in self.fixed.items()
+        )
+        return (
+            f"{self.linear.response} is a trend in the formula {self.linear.design.formula}, plus "
+            f"a Gaussian field over {', '.join(self.coords)} with the kernel {self.kernel}, plus "
+            "normal noise."
+        ) + (f" These are fixed: {fixed}." if fixed else "")
+
+    @property
     def units(self) -> Mapping[str, str]:
         """What a summary shows."""
         own = {x: "as coords" if x == "length" else self.linear.response for x in self.free}

@@ -137,6 +137,16 @@ class CostFrontier:
     set_aside: tuple[tuple[str, str], ...]
 
     @property
+    def statement(self) -> str:
+        """The model in words."""
+        return (
+            f"{self.linear.response} is a {self.side} frontier in the formula "
+            f"{self.linear.design.formula}, with normal noise and an inefficiency for each "
+            f"{' and '.join(self.keys) or 'row'}. The inefficiency's law is {self.inefficiency}, "
+            f"and its log scale is linear in the formula {self.determinants.formula}."
+        )
+
+    @property
     def sign(self) -> int:
         """Of u in the response."""
         return 1 if self.side == "cost" else -1

@@ -108,6 +108,15 @@ class MisratedHazard(HazardRegression):
     initial_prior: Prior
 
     @property
+    def statement(self) -> str:
+        """The model in words."""
+        return (
+            f"{super().statement} The true ratings are hidden: each record may be off by up to "
+            f"{self.reach}, independently of the others, and the likelihood is that of whole "
+            "histories."
+        )
+
+    @property
     def reach(self) -> int:
         """The largest error."""
         return np.size(self.error_prior.parameters["a"]) - 1

@@ -126,6 +126,19 @@ class MixedHazard(HazardRegression):
     unmoved: tuple[str, ...]  # the groups that never dropped a rating
 
     @property
+    def statement(self) -> str:
+        """The model in words."""
+        return f"{super().statement} {self.frailty_statement}"
+
+    @property
+    def frailty_statement(self) -> str:
+        """The frailties in words."""
+        return (
+            f"The rates of each of {len(self.groups):,} groups, by {self.group}, are multiplied by "
+            f"a Gamma(phi, phi) frailty{' for each rating' * self.per_rating}."
+        )
+
+    @property
     def units(self) -> Mapping[str, str]:
         """What a summary shows. `forecast.rank_groups` tabulates the frailties."""
         return {**super().units, "phi": "1/variance of frailty"}

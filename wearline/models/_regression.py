@@ -11,7 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from wearline.core._errors import DataError, DataWarning, WearlineError, counted, warn
+from wearline.core._errors import DataError, DataWarning, WearlineError, counted, listing, warn
 from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Integers, Method, Point
 from wearline.core._scale import Scale
@@ -170,6 +170,21 @@ class Regression:
             tuple((name, limit) for name, limit in stored.get("limits", ())),
             stored.get("step", 1.0),
         )
+
+    @property
+    def statement(self) -> str:
+        """The covariates in words."""
+        if not self.effects:
+            return "The rates have no covariates."
+        each = (
+            all(len(x.ratings) == 1 for x in self.effects) and len(self.effects) == self.slots.size
+        )
+        effects = (
+            "an effect for each rating"
+            if each
+            else f"the effects {listing((x.label for x in self.effects), 100)}"
+        )
+        return f"The log rates are linear in the formula {self.design.formula}, with {effects}."
 
     @property
     def past(self) -> tuple[str, ...]:

@@ -86,6 +86,15 @@ class RepairRecovery(HazardRegression):
     recovery_prior: Prior
 
     @property
+    def statement(self) -> str:
+        """The model in words."""
+        return (
+            f"{super().statement} Each kind of repair ({', '.join(self.kinds) or 'none'}) restores "
+            "the rating by its own matrix, recovery. A repair without a date is taken as uniform "
+            "over its interval."
+        )
+
+    @property
     def units(self) -> Mapping[str, str]:
         """What a summary shows."""
         return {**super().units, **({"recovery": "probability"} if self.kinds else {})}

@@ -127,6 +127,17 @@ class SpatialHazard(HazardRegression):
     mixed: MixedHazard | None
 
     @property
+    def statement(self) -> str:
+        """The model in words."""
+        east, north = self.plane.columns
+        return (
+            f"{super().statement} A Gaussian field over {east} and {north}"
+            f"{', projected to metres,' * (self.plane.unit == 'm')} is added to every log rate. It "
+            f"is Matérn 5/2, approximated by {self.waves.counts[0]} × {self.waves.counts[1]} "
+            "Hilbert-space basis functions, and centred over the survey."
+        ) + (f" {self.mixed.frailty_statement}" if self.mixed else "")
+
+    @property
     def group(self) -> str | None:
         """The column of the ids, if there are frailties."""
         return None if self.mixed is None else self.mixed.group

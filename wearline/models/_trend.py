@@ -132,6 +132,17 @@ class SmoothTrend:
     hyperpriors: tuple[Prior, ...]
 
     @property
+    def statement(self) -> str:
+        """The model in words."""
+        unit, age, value = self.columns
+        limit = "" if self.limit is None else f", with the limit {self.limit:g}"
+        return (
+            f"For each {unit}, {value} follows a curve in {age} ({self.curve}{limit}), with normal "
+            f"noise. The differences of order {self.order} between neighbours' coefficients are "
+            "normal."
+        )
+
+    @property
     def terms(self) -> tuple[str, ...]:
         """The names of the free coefficients."""
         names = ("intercept", "slope") if self.curve == "line" else ("log_scale", "log_shape")

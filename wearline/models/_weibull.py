@@ -114,6 +114,15 @@ class WeibullHazard(HazardRegression):
     nodes: int
 
     @property
+    def statement(self) -> str:
+        """The model in words."""
+        return (
+            "An asset passes through the ratings in order from its construction, and its stay in "
+            f"each is Weibull, with a rate and a shape. {self.regression.statement} The unseen "
+            f"times of the drops are integrated out on {self.nodes} nodes."
+        )
+
+    @property
     def units(self) -> Mapping[str, str]:
         """What a summary shows."""
         slopes = {"beta": "log speed-up per unit"} if self.regression.effects else {}

@@ -12,6 +12,7 @@ from wearline.core._errors import WearlineError, check_choice, check_level
 from wearline.core._labels import entry_labels
 from wearline.core._protocols import FitLike, Floats
 from wearline.diagnostics._predictive import PredictiveCheck
+from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal, panels
 
 Names = str | Sequence[str] | None
@@ -42,6 +43,16 @@ def _chosen(fit: FitLike, names: Names, default: int) -> dict[str, Floats]:
     return {x: entries[x] for x in labels}
 
 
+def _in_panels(fit: FitLike, names: Names, ax: Any) -> tuple[dict[str, Floats], list[Axes]]:
+    chosen = _chosen(fit, names, 9)
+    drawn = panels(ax, len(chosen), (3.2, 1.9))
+    if ax is None and names is None and (count := len(fit.summary())) > len(chosen):
+        note = f"The first {len(chosen)} of {count:,} parameters; names= chooses others"
+        drawn[0].figure.suptitle(note, fontsize="medium")
+    return chosen, drawn
+
+
+@legible
 def trace(
     fit: FitLike, names: Names = None, *, ax: Axes | Sequence[Axes] | None = None
 ) -> list[Axes]:
@@ -49,8 +60,7 @@ def trace(
 
     The default is the first nine rows of the summary. ``ax`` has one axes for each entry.
     """
-    chosen = _chosen(fit, names, 9)
-    drawn = panels(ax, len(chosen), (3.2, 1.9))
+    chosen, drawn = _in_panels(fit, names, ax)
     for panel, (label, draws) in zip(drawn, chosen.items(), strict=True):
         for k, chain in enumerate(draws):
             panel.plot(chain, color=COLOURS[k % len(COLOURS)], linewidth=0.4, alpha=0.7)
@@ -59,6 +69,7 @@ def trace(
     return drawn
 
 
+@legible
 def rank(
     fit: FitLike, names: Names = None, *, ax: Axes | Sequence[Axes] | None = None
 ) -> list[Axes]:
@@ -66,8 +77,7 @@ def rank(
 
     The arguments are those of `trace`.
     """
-    chosen = _chosen(fit, names, 9)
-    drawn = panels(ax, len(chosen), (3.2, 1.9))
+    chosen, drawn = _in_panels(fit, names, ax)
     for panel, (label, draws) in zip(drawn, chosen.items(), strict=True):
         ranks = (rankdata(draws).reshape(draws.shape) - 0.5) / draws.size
         shares = np.array([np.histogram(x, 20, (0, 1), density=True)[0] for x in ranks])
@@ -82,6 +92,7 @@ def rank(
     return drawn
 
 
+@legible
 def forest(
     fit: FitLike, names: Names = None, *, level: float = 0.9, ax: Axes | None = None
 ) -> Axes:
@@ -112,6 +123,7 @@ def forest(
     return ax
 
 
+@legible
 def predictive_check(
     check: PredictiveCheck, by: str | None = None, *, ax: Axes | None = None
 ) -> Axes:

@@ -16,11 +16,18 @@ from wearline.forecast import condition, expected_life, hazards
 from wearline.forecast._assets import Covariates, Start
 from wearline.forecast._groups import frailties
 from wearline.forecast._request import deterioration
+from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal, rating_colours
 
 
+@legible
 def deterioration_curve(
-    fit: FitLike, *, at: Covariates | None = None, level: float = 0.9, ax: Axes | None = None
+    fit: FitLike,
+    *,
+    at: Covariates | None = None,
+    level: float = 0.9,
+    draws: int | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """The expected years from new until each rating is reached, with a credible band.
 
@@ -28,9 +35,8 @@ def deterioration_curve(
     ----------
     fit
         A fitted deterioration model. After ``"mle"`` there is no band.
-    at
-        Covariates, as in `wearline.forecast`. Each row of a DataFrame gets a curve, named by its
-        index.
+    at, draws
+        As in `wearline.forecast`. Each row of a DataFrame gets a curve, named by its index.
     level
         The probability within the band.
     ax
@@ -38,7 +44,9 @@ def deterioration_curve(
     """
     check_level(level)
     labels = deterioration(fit).scale.labels
-    years = xr.concat([expected_life(fit, at=at, until=label) for label in labels], "rating")
+    years = xr.concat(
+        [expected_life(fit, at=at, until=label, draws=draws) for label in labels], "rating"
+    )
     several = "asset" in years.dims
     ax = axes(ax)
     places = np.arange(len(labels))
@@ -57,6 +65,7 @@ def deterioration_curve(
     return ax
 
 
+@legible
 def group_curves(
     fit: FitLike, *, at: Mapping[str, Any] | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -102,6 +111,7 @@ def group_curves(
     return ax
 
 
+@legible
 def condition_shares(
     fit: FitLike,
     years: float = 50,
@@ -109,6 +119,7 @@ def condition_shares(
     at: Covariates | None = None,
     start: Start | None = None,
     origin: float | None = None,
+    draws: int | None = 400,
     ax: Axes | None = None,
 ) -> Axes:
     """The expected share of assets in each rating over time, without repair.
@@ -116,10 +127,10 @@ def condition_shares(
     Parameters
     ----------
     fit
-        A fitted deterioration model. Up to 400 of its draws are averaged.
+        A fitted deterioration model.
     years
         How far ahead.
-    at, start, origin
+    at, start, origin, draws
         As in `wearline.forecast`.
     ax
         Where to draw.
@@ -129,7 +140,7 @@ def condition_shares(
             f"years must be one positive number, the plot's horizon, not {years!r}."
         )
     times = np.linspace(0, 1, 41) ** 1.5 * years  # closer together early, where the curves bend
-    shares = condition(fit, times, at=at, start=start, origin=origin, average="asset", draws=400)
+    shares = condition(fit, times, at=at, start=start, origin=origin, average="asset", draws=draws)
     mean = shares.mean(["chain", "draw"]).transpose("rating", "year")
     ax = axes(ax)
     # The worst rating lies on the axis, where its share is easiest to read.

@@ -6,9 +6,11 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from wearline.core._errors import WearlineError
 from wearline.core._protocols import FitLike, Linked
+from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes
 
 
+@legible
 def paired_frailties(fit: FitLike, *, ax: Axes | None = None) -> Axes:
     """Each group's mean frailty on one side of `copula_hazard` against that on the other.
 

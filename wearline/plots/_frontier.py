@@ -6,9 +6,11 @@ from matplotlib.axes import Axes
 from wearline.core._errors import WearlineError, check_choice, check_level
 from wearline.core._protocols import FitLike
 from wearline.efficiency._scores import RegimeEffect, frontier_of
+from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal
 
 
+@legible
 def frontier(fit: FitLike, x: str, *, level: float = 0.9, ax: Axes | None = None) -> Axes:
     """The frontier along the column ``x``, with every row moved to typical values of the others."""
     check_level(level)
@@ -37,6 +39,7 @@ def frontier(fit: FitLike, x: str, *, level: float = 0.9, ax: Axes | None = None
     return ax
 
 
+@legible
 def before_and_after(effect: RegimeEffect, *, ax: Axes | None = None) -> Axes:
     """Each facility's efficiency after its change of regime against that before."""
     if not isinstance(effect, RegimeEffect):

@@ -15,6 +15,7 @@ from wearline.core._protocols import FitLike, Placed
 from wearline.data._plane import Plane
 from wearline.forecast._districts import HotSpots
 from wearline.forecast._request import deterioration
+from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal, panels
 
 _TITLES = {
@@ -25,6 +26,7 @@ _TITLES = {
 _NUMBERED = 9
 
 
+@legible
 def hot_spots(
     result: HotSpots, show: str = "share", *, ax: Axes | Sequence[Axes] | None = None
 ) -> list[Axes]:
@@ -50,6 +52,7 @@ def hot_spots(
     return each
 
 
+@legible
 def hazard_field(fit: FitLike, show: str = "mean", *, ax: Axes | None = None) -> Axes:
     """The "mean" or "sd" of `spatial_hazard`'s field, near the surveyed assets."""
     check_choice("show", show, ["mean", "sd"])

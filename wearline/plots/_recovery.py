@@ -7,9 +7,11 @@ from matplotlib.axes import Axes
 
 from wearline.core._protocols import FitLike
 from wearline.forecast._repairs import repairable
+from wearline.plots._fonts import legible
 from wearline.plots._style import literal, panels
 
 
+@legible
 def recovery_matrices(fit: FitLike, *, ax: Axes | Sequence[Axes] | None = None) -> list[Axes]:
     """For each kind of repair, the mean probability of each rating after it, from each before.
 

@@ -3,12 +3,15 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 
 from wearline.core._errors import WearlineError, check_choice, check_level
+from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, LINES, axes, literal
 from wearline.risk._fleet import FleetPlan
 from wearline.risk._insurance import Insurance
+from wearline.risk._measures import cvar, var
 from wearline.risk._policy import RepairPolicy
 
 
@@ -19,6 +22,7 @@ def _check(result: Any, kind: type, maker: str) -> None:
         )
 
 
+@legible
 def exceedance(result: FleetPlan | RepairPolicy, *, ax: Axes | None = None) -> Axes:
     """The probability of exceeding each total loss, for a fleet's plan or a repair policy."""
     if isinstance(result, RepairPolicy):
@@ -44,6 +48,7 @@ def exceedance(result: FleetPlan | RepairPolicy, *, ax: Axes | None = None) -> A
     return ax
 
 
+@legible
 def cost_risk(policy: RepairPolicy, *, ax: Axes | None = None) -> Axes:
     """Each policy's mean life-cycle cost against its CVaR, with the efficient ones joined."""
     _check(policy, RepairPolicy, "repair_policy")
@@ -71,6 +76,7 @@ def cost_risk(policy: RepairPolicy, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@legible
 def cost_bands(
     result: Insurance, *, parameters: str = "uncertain", level: float = 0.9, ax: Axes | None = None
 ) -> Axes:
@@ -93,5 +99,19 @@ def cost_bands(
     ax.set_title(
         f"χ = {result.summary.loc[parameters, 'chi']:.2f}, parameters {parameters}", loc="left"
     )
+    ax.legend(frameon=False)
+    return ax
+
+
+def tail_of_counts(counts: xr.DataArray, level: float, ax: Axes | None = None) -> Axes:
+    """Simulated counts of assets, with their VaR and CVaR."""
+    ax, values = axes(ax), counts.values.ravel()
+    width = max(1, np.ceil(np.ptp(values) / 40))
+    edges = np.arange(values.min() - 0.5, values.max() + width, width)
+    ax.hist(values, list(edges), weights=np.full(len(values), 1 / len(values)), color="0.75")
+    for k, (name, measure) in enumerate({"VaR": var, "CVaR": cvar}.items()):
+        label = f"{name} {100 * level:g}%"
+        ax.axvline(measure(values, level), color=COLOURS[k], linestyle=LINES[k], label=label)
+    ax.set(xlabel="Assets in the worst rating", ylabel="Share of futures")
     ax.legend(frameon=False)
     return ax

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from wearline.core._errors import WearlineError
+from wearline.plots._fonts import legible
 from wearline.plots._style import axes, literal
 from wearline.pointcloud._frames import plane_of
 from wearline.pointcloud._scores import Scores
@@ -12,6 +13,7 @@ from wearline.pointcloud._scores import Scores
 _MOST_POINTS = 300_000
 
 
+@legible
 def anomaly_map(result: Scores, *, ax: Axes | None = None) -> Axes:
     """The anomalies, seen square on to the slope, with the flagged frames boxed and named."""
     if not isinstance(result, Scores):

@@ -1,5 +1,6 @@
 """One look for every plot, legible with any colour vision and in grey."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,11 @@ from wearline.core._errors import WearlineError
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D")
 LINES = ("-", "--", ":", "-.")
+
+
+def series(k: int) -> dict[str, Any]:
+    """The colour and marker of the k-th series. No two of the first 28 look alike."""
+    return {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
 
 
 def axes(ax: Axes | None, height: float = 4) -> Axes:
@@ -43,5 +49,5 @@ def rating_colours(count: int) -> Any:
 
 
 def literal(text: object) -> str:
-    """The user's text, kept from being read as mathematics."""
-    return str(text).replace("$", r"\$")
+    """The user's text, kept from being read as mathematics, or as a label for legends to skip."""
+    return re.sub("^_", "\u200b_", str(text)).replace("$", r"\$")

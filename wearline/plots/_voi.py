@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from wearline.core._errors import WearlineError, check_choice
-from wearline.plots._style import COLOURS, axes, literal
+from wearline.plots._fonts import legible
+from wearline.plots._style import COLOURS, axes, literal, series
 from wearline.voi._inspection import Inspection
 from wearline.voi._place import Placement
 from wearline.voi._threshold import Timing
@@ -19,6 +20,7 @@ _TITLES = {
 }
 
 
+@legible
 def placement(result: Placement, show: str = "p_judged", *, ax: Axes | None = None) -> Axes:
     """The new points over a column of the sites: "mean", "sd", "p_need" or "p_judged".
 
@@ -63,6 +65,7 @@ def placement(result: Placement, show: str = "p_judged", *, ax: Axes | None = No
     return ax
 
 
+@legible
 def value_by_year(result: Timing | Inspection, *, most: int = 6, ax: Axes | None = None) -> Axes:
     """The value of inspecting in each year, for the ``most`` valuable units or assets."""
     if not isinstance(result, Timing | Inspection):
@@ -73,8 +76,7 @@ def value_by_year(result: Timing | Inspection, *, most: int = 6, ax: Axes | None
         ax.plot(
             row.index,
             row,
-            "o-",
-            color=COLOURS[k % len(COLOURS)],
+            **series(k),
             markevery=best,
             label=literal(name),
         )

@@ -6,6 +6,7 @@ from wearline.studies._copulas import compare_copulas
 from wearline.studies._estimators import compare_estimators
 from wearline.studies._folds import cross_validate
 from wearline.studies._plain import beside_plain
+from wearline.studies._reproduce import reproduce
 from wearline.studies._rounds import survey_rounds
 from wearline.studies._sizes import assets_needed, pairs_needed
 from wearline.studies._treatments import treatments
@@ -19,6 +20,7 @@ __all__ = [
     "compare_estimators",
     "cross_validate",
     "pairs_needed",
+    "reproduce",
     "survey_rounds",
     "treatments",
 ]

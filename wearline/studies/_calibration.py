@@ -16,6 +16,7 @@ from wearline.core._tables import Tables
 from wearline.inference._many import lasting_seed, run_tasks
 from wearline.inference._prior import prior_draws
 from wearline.models._attach import intact_recipe
+from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal
 
 _KEPT = 100  # draws, far enough apart to be nearly independent
@@ -54,6 +55,7 @@ class Calibration(Tables):
         """The share of each replicate's draws that lie below the truth."""
         return self._ranks.copy()
 
+    @legible
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Each parameter's distribution of ranks, less the uniform one, within a joint 99% band."""
         ax, (count, width) = axes(ax), self._ranks.shape

@@ -21,6 +21,7 @@ from wearline.core._tables import Tables
 from wearline.data._inspections import Inspections, as_read
 from wearline.inference._fit import fit
 from wearline.models._markov import markov_hazard
+from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, LINES, axes, literal
 
 Estimator: TypeAlias = Callable[[Inspections], Any]
@@ -49,6 +50,7 @@ class Comparison(Tables):
     curves: xr.DataArray
     _ratings: list[Any]
 
+    @legible
     def plot(self, condition: str = ALL, *, ax: Axes | None = None) -> Axes:
         """Each estimator's expected rating over the years, under one condition."""
         check_choice("condition", condition, self.curves["condition"].values.tolist())

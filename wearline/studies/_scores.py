@@ -14,7 +14,8 @@ from wearline.core._labels import interval_names
 from wearline.core._protocols import Floats, Integers
 from wearline.core._tables import Tables
 from wearline.inference._result import Fit
-from wearline.plots._style import COLOURS, MARKERS, axes, literal
+from wearline.plots._fonts import legible
+from wearline.plots._style import axes, literal, series
 
 
 @dataclass(frozen=True)
@@ -69,15 +70,12 @@ class Backtest(Tables):
     fits: dict[str, Fit]
     _bins: pd.DataFrame
 
+    @legible
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """The share that dropped against the forecast chance of a drop, in up to ten bins."""
         ax = axes(ax)
         for k, (name, own) in enumerate(self._bins.groupby(level=0, sort=False)):
-            style: dict[str, Any] = {
-                "color": COLOURS[k % 7],
-                "marker": MARKERS[k % 4],
-                "markersize": 4,
-            }
+            style = series(k)
             # Wilson's interval, for the cases that a clustered error is worth.
             share, spread = own["observed"], own["observed"] * (1 - own["observed"])
             width = 1.645**2 / (spread / own["error"] ** 2).where(
@@ -86,7 +84,7 @@ class Backtest(Tables):
             centre, reach = share + width / 2, np.sqrt(spread * width + width**2 / 4)
             ends = [(centre + x) / (1 + width) for x in (-reach, reach)]
             ax.vlines(own["forecast"], *ends, color=style["color"], linewidth=1)
-            ax.plot(own["forecast"], share, ls="", label=literal(name), **style)
+            ax.plot(own["forecast"], share, ls="", ms=4, label=literal(name), **style)
         ax.axline((0, 0), slope=1, color="0.6", linewidth=0.8, zorder=0)
         ax.set(xlabel="Forecast chance of a drop", ylabel="Share that dropped (90% interval)")
         ax.legend(frameon=False)

@@ -1,0 +1,116 @@
+"""What was fitted and how, in sentences for a methods section."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from wearline.core._errors import WearlineError, counted, listing
+from wearline.core._prior import Prior
+from wearline.core._protocols import Data
+from wearline.data._inspections import Inspections
+
+if TYPE_CHECKING:
+    from wearline.inference._result import Fit
+
+_CHAINS = "{chains} of {draws:,} draws, each after {tune:,} of tuning"
+_METHODS = {
+    "nuts": "The posterior was sampled by nutpie's No-U-Turn sampler, in "
+    + _CHAINS
+    + ", with target_accept = {target_accept} and seed {seed}.",
+    "metropolis": "The posterior was sampled by adaptive Metropolis–Hastings, in "
+    + _CHAINS
+    + ", with seed {seed}.",
+    "laplace": "The posterior was approximated by a normal law at its mode on the unconstrained "
+    "scale, from which {total:,} draws were taken with seed {seed}.",
+    "mle": "The parameters were estimated by maximum likelihood, with standard errors from the "
+    "observed information.",
+    "prior": "The {total:,} draws are from the prior alone, with seed {seed}.",
+}
+
+
+def methods(fit: "Fit") -> str:
+    """The data, model, priors, method, seed, diagnosis and versions, as plain paragraphs.
+
+    Every figure comes from the fit, so it serves a loaded one too.
+    """
+    if not hasattr(fit, "_description"):
+        raise WearlineError(f"methods takes a Fit, from fit or load, not a {type(fit).__name__}.")
+    parts = [about_data(fit.data), about_model(fit), about_priors(fit), about_method(fit)]
+    return "\n\n".join(filter(None, [*parts, about_versions(fit)]))
+
+
+def about_data(data: Data) -> str:
+    """Empty if there are none."""
+    if isinstance(data, Mapping):
+        return " ".join(f"{name.capitalize()} side: {about_data(x)}" for name, x in data.items())
+    if not isinstance(data, Inspections):
+        return "" if data is None else f"The data are {counted(len(data), 'row')}."
+    asset, report = data._roles.asset, data.report
+    assets = "" if asset is None else f" of {counted(data.pairs[asset].nunique(), 'asset')}"
+    weight = (
+        "" if data._roles.weight is None else f", with a total weight of {data._weight.sum():,.10g}"
+    )
+    reasons = listing((f"{reason}: {count:,}" for reason, count in report.counts.items()), 50)
+    aside = (
+        f"{sum(report.counts.values()):,} were set aside ({reasons})"
+        if reasons
+        else "none was set aside"
+    )
+    return (
+        f"The data are {counted(len(data), 'pair')} of inspections{assets}{weight}, on the scale "
+        f"{data._scale} from best to worst. Of {counted(report.rows_read, 'row')} read, {aside}."
+    )
+
+
+def about_model(fit: "Fit") -> str:
+    """With a caution where the model is not a factory's own."""
+    if fit._description is None:
+        return "The model was written by hand in PyMC, so its form and priors are not recorded."
+    side = (
+        f" This is the {x} side of a copula model, fitted jointly."
+        if (x := fit._record.results.get("side"))
+        else ""
+    )
+    edited = " It was then changed by hand, and the changes are not recorded." * fit._edited
+    return fit._description.statement + side + edited
+
+
+def about_priors(fit: "Fit") -> str:
+    """Empty where none was used or none is known."""
+    if fit._description is None or fit.method == "mle":
+        return ""
+    shared: dict[Prior, list[str]] = {}
+    for label, prior in fit.priors.items():
+        shared.setdefault(prior, []).append(label)
+    each = "; ".join(f"{', '.join(labels)} ~ {_prior(prior)}" for prior, labels in shared.items())
+    centred = " An intercept's prior applies at the mean of the covariates."
+    centred *= any(str(name).endswith("centred_intercept") for name in fit.posterior)
+    return f"The priors, in PyMC's parametrisation, are: {each}.{centred}" if each else ""
+
+
+def _prior(prior: Prior) -> str:
+    def number(x: Any) -> str:
+        return f"[{', '.join(map(number, x))}]" if isinstance(x, tuple | list) else f"{x:.4g}"
+
+    parameters = ", ".join(f"{name}={number(x)}" for name, x in prior.parameters.items())
+    return f"{prior.distribution}({parameters})"
+
+
+def about_method(fit: "Fit") -> str:
+    """And what the diagnosis found."""
+    settings, diagnosis = fit.settings, fit.diagnose()
+    chains = settings.get("chains", 1)
+    words = settings | {
+        "chains": counted(chains, "chain"),
+        "total": chains * settings.get("draws", 1),
+    }
+    text = _METHODS[fit.method].format(**words)
+    if fit.method == "prior":
+        return text
+    return " ".join(
+        [text, f"Checks: {diagnosis.checks}.", *(f"Warning: {x}" for x in diagnosis.findings)]
+    )
+
+
+def about_versions(fit: "Fit") -> str:
+    """Those that made the draws."""
+    return f"Software: {', '.join(f'{name} {x}' for name, x in fit.versions.items())}."

@@ -1,0 +1,141 @@
+"""The report's sections. Each yields markup for as much as the fit supports."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from wearline import diagnostics, efficiency, forecast, plots
+from wearline.core._protocols import Frontier, Placed, Repairable
+from wearline.data._inspections import Inspections
+from wearline.forecast._request import deterioration
+from wearline.plots._risk import tail_of_counts
+from wearline.report._briefing import Briefing
+from wearline.report._markup import element, folded, grid, paragraph, picture
+from wearline.report._methods import (
+    about_data,
+    about_method,
+    about_model,
+    about_priors,
+    about_versions,
+)
+
+_LISTED = 200
+
+
+def data(briefing: Briefing) -> Iterator[str]:
+    """What was used, and what was set aside."""
+    fit = briefing.fit
+    yield paragraph(about_data(fit.data) or "A model written by hand keeps no record of its data.")
+    for own in fit.data.values() if isinstance(fit.data, Mapping) else [fit.data]:
+        if isinstance(own, Inspections):
+            report = own.report
+            yield element("h3", report._origin)
+            yield from (paragraph(note, "note") for note in report.notes)
+            yield paragraph("Pairs by their earlier rating, in rows, and their later one:")
+            yield grid(report.transitions)
+            if report.counts:
+                yield grid(
+                    report._reasons().rename(columns={"where": f"first {report._origin.noun}s"})
+                )
+                yield folded("The rows set aside", grid(report.set_aside, _LISTED))
+    if isinstance(fit._description, Frontier) and fit._description.set_aside:
+        yield grid(pd.DataFrame(fit._description.set_aside, columns=["row set aside", "reason"]))
+
+
+def model(briefing: Briefing) -> Iterator[str]:
+    """With its priors and its estimates."""
+    fit = briefing.fit
+    yield paragraph(about_model(fit))
+    yield paragraph(about_priors(fit))
+    yield grid(fit.summary(), _LISTED)
+    if (
+        "beta" in fit.posterior
+        and fit.method != "mle"
+        and (count := fit.posterior["beta"][0, 0].size) <= 40
+    ):
+        yield picture(
+            "The covariates' effects.", lambda ax: plots.forest(fit, ax=ax), 1 + 0.25 * count
+        )
+
+
+def convergence(briefing: Briefing) -> Iterator[str]:
+    """And the versions that made the draws."""
+    fit = briefing.fit
+    yield paragraph(about_method(fit))
+    if fit.method in ("nuts", "metropolis"):
+        names = list(fit.summary().index[:4])
+        caption = "Each chain's ranks, for the first parameters. Mixed chains give level bars."
+        yield picture(
+            caption, lambda ax: plots.rank(fit, names, ax=ax), 1.9 * -(-len(names) // 2), len(names)
+        )
+    yield paragraph(about_versions(fit), "aside")
+
+
+def checks(briefing: Briefing) -> Iterator[str]:
+    """The data beside replicates."""
+    check = diagnostics.predictive_check(briefing.fit)
+    if check.ok:
+        yield paragraph("The data look like the model's replicates: every p-value is 0.01 or more.")
+    else:
+        yield paragraph(
+            "The data differ from the model's replicates by more than chance. Large files show "
+            "even small faults, so judge by the counts whether it matters.",
+            "warning",
+        )
+    yield grid(check.p_values.to_frame())
+    height = 1.3 + 0.2 * min(len(check.table.xs(check.p_values.index[0])), 30)
+    caption = "Observed counts, in brackets, against the 90% intervals of their replicates."
+    yield picture(caption, lambda ax: plots.predictive_check(check, ax=ax), height)
+    yield folded("The counts", grid(check.table, _LISTED))
+
+
+def forecasts(briefing: Briefing) -> Iterator[str]:
+    """Lives and the fleet's future, and what only some models offer."""
+    fit, (about, life) = briefing.fit, briefing.life
+    description = deterioration(fit)
+    yield paragraph(f"Years for {about}, with 90% intervals:") + grid(life)
+    yield picture(
+        "The deterioration curve.", lambda ax: plots.deterioration_curve(fit, ax=ax, draws=400)
+    )
+    fleet: dict[str, Any] = {"start": "latest", "origin": briefing.origin, "draws": 40}
+    years = max(3 * briefing.question.years, 10)
+    caption = "The expected shares of the fleet in each rating, with no repairs."
+    yield picture(caption, lambda ax: plots.condition_shares(fit, years, ax=ax, **fleet))
+    if description.group is not None and fit.posterior["frailty"].ndim == 3:
+        yield paragraph("The groups that decay fastest; a frailty multiplies the hazards:")
+        yield grid(forecast.rank_groups(fit), 10)
+    if isinstance(description, Repairable) and description.kinds:
+        yield paragraph("What each kind of repair buys:") + grid(forecast.repair_gains(fit))
+    if isinstance(description, Placed):
+        yield picture("Where assets decay faster.", lambda ax: plots.hazard_field(fit, ax=ax), 4.5)
+
+
+def risk(briefing: Briefing) -> Iterator[str]:
+    """Of the number of assets in the worst rating."""
+    heading, figures, *cautions = briefing.tail
+    level = briefing.question.level
+    yield paragraph(f"{heading}: {figures}.")
+    yield from (paragraph(x, "note") for x in cautions)
+    worst = briefing.futures.isel(rating=-1, year=1)
+    caption = (
+        f"The worst {100 * (1 - level):.3g}% of futures start at the VaR, and average the CVaR."
+    )
+    yield picture(caption, lambda ax: tail_of_counts(worst, level, ax), 2.8)
+
+
+def inspect(briefing: Briefing) -> Iterator[str]:
+    """The assets whose inspection is worth most."""
+    basis, best = briefing.to_inspect
+    yield paragraph(f"{basis}. The value is the cost that an inspection is expected to save.")
+    yield (
+        grid(best, len(best)) if len(best) else paragraph("No inspection would change a decision.")
+    )
+    yield paragraph(
+        "Those costs are illustrative. wearline.voi.inspection takes your own.", "aside"
+    )
+
+
+def scores(briefing: Briefing) -> Iterator[str]:
+    """Of a frontier, the least efficient first."""
+    yield grid(efficiency.scores(briefing.fit).sort_values("efficiency"))
