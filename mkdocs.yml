@@ -25,6 +25,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             filters: ["!^_"]
+            heading_level: 3
             show_bases: false
             show_root_heading: true
             show_root_full_path: false

@@ -26,7 +26,8 @@ def legible(plot: Callable[_Arguments, _Drawn]) -> Callable[_Arguments, _Drawn]:
         for text in (x for x in figure.findobj(Text) if not x.get_text().isascii()):
             lacking = frozenset(x for x in text.get_text() if not x.isascii())
             for family in text.get_fontfamily():
-                lacking -= _characters(font_manager.findfont(font_manager.FontProperties([family])))
+                font = font_manager.FontProperties(family=[family])
+                lacking -= _characters(font_manager.findfont(font))
             if lacking and (family := _family_with(lacking)):
                 text.set_fontfamily([*text.get_fontfamily(), family])
             else:

@@ -59,12 +59,10 @@ class Briefing:
             ]
             return about, table.set_axis(pd.Index(rows.values()))
         life = forecast.expected_life(fit, draws=400).values  # hazards that move have no stays
-        table = (
-            pd.Series(life.ravel()).describe([0.05, 0.95])[["mean", "5%", "95%"]].to_frame(name).T
-        )
-        return about, table[["mean"]].set_axis(
-            ["estimate"], axis=1
-        ) if fit.method == "mle" else table
+        if fit.method == "mle":
+            return about, pd.DataFrame({"estimate": life.item()}, [name])
+        figures = pd.Series(life.ravel()).describe([0.05, 0.95])
+        return about, figures[["mean", "5%", "95%"]].to_frame(name).T
 
     @cached_property
     def futures(self) -> xr.DataArray:

@@ -114,9 +114,10 @@ def _plan(briefing: Briefing) -> Iterator[tuple[str, Section, Briefing]]:
     chosen |= _OF_ASSETS if isinstance(description, Deterioration) else {}
     chosen |= {"Efficiency": _sections.scores} if isinstance(description, Frontier) else {}
     yield from ((heading, section, briefing) for heading, section in chosen.items())
-    for side in list(description.sides) if isinstance(description, Linked) else []:
-        own = Briefing(briefing.fit.side(side), briefing.question)
-        yield from ((f"{heading}: {side} side", x, own) for heading, x in _OF_ASSETS.items())
+    if isinstance(description, Linked):
+        for side in description.sides:
+            own = Briefing(briefing.fit.side(side), briefing.question)
+            yield from ((f"{heading}: {side} side", x, own) for heading, x in _OF_ASSETS.items())
 
 
 def _filled(section: Section, briefing: Briefing, said: dict[str, type[Warning]]) -> str:
@@ -129,4 +130,6 @@ def _filled(section: Section, briefing: Briefing, said: dict[str, type[Warning]]
             parts.append(paragraph(f"Left out: {error}", "note"))
     new = {str(x.message): x.category for x in caught or () if str(x.message) not in said}
     said |= new
-    return "\n".join([*(paragraph(x, "warning") for x in new), *parts])
+    # A library's deprecations reach the caller, but are nothing to the report's reader.
+    shown = [x for x, category in new.items() if issubclass(category, UserWarning | RuntimeWarning)]
+    return "\n".join([*(paragraph(x, "warning") for x in shown), *parts])

@@ -87,7 +87,7 @@ class Backtest(Tables):
             ax.plot(own["forecast"], share, ls="", ms=4, label=literal(name), **style)
         ax.axline((0, 0), slope=1, color="0.6", linewidth=0.8, zorder=0)
         ax.set(xlabel="Forecast chance of a drop", ylabel="Share that dropped (90% interval)")
-        ax.legend(frameon=False)
+        ax.legend(frameon=False, loc="upper left")
         return ax
 
 
