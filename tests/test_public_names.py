@@ -59,7 +59,7 @@ def members(name, kind):
         {x.name: None for x in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else {}
     )
     for base in filter(ours, reversed(kind.__mro__)):
-        found |= vars(base)
+        found |= dict.fromkeys(inspect.get_annotations(base)) | dict(vars(base))
     for key, value in sorted(found.items()):
         if not key.startswith(("_", "rv_")):
             method = inspect.isfunction(value) or isinstance(value, classmethod | staticmethod)

@@ -39,6 +39,9 @@ def read_table(source: Source, **options: Unpack[TableOptions]) -> pd.DataFrame:
     source
         A DataFrame, or the path of a delimited text file, an xlsx workbook or a Parquet file,
         which may be packed by gzip or zip.
+
+    Other Parameters
+    ----------------
     sheet : str or int, optional
         The workbook's sheet, by name or counted from 0. Needed if several hold a table.
     member : str, optional

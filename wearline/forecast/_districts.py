@@ -87,7 +87,7 @@ class HotSpots(Tables):
     _plane: Plane
 
     @classmethod
-    def of(
+    def _of(
         cls,
         network: pd.DataFrame,
         by_year: Mapping[Any, pd.DataFrame],

@@ -124,7 +124,7 @@ def hot_spots(
         pd.Index(axes["year"], name="year"),
         ["assets", "poor", "share", "limit", "districts"],
     )
-    return HotSpots.of(table, districts, share, probability, density, smoother.bandwidth, plane)
+    return HotSpots._of(table, districts, share, probability, density, smoother.bandwidth, plane)
 
 
 def _mappable(

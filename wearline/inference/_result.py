@@ -36,6 +36,9 @@ class Fit:
         The data that were used, or None for a hand-written model.
     """
 
+    idata: Any
+    data: Data
+
     def __init__(
         self, idata: Any, record: _storage.Record, description: Description | None, data: Data
     ) -> None:

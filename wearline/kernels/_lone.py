@@ -1,8 +1,10 @@
-"""Groups of a single pair, whose gamma frailty integrates through the series term by term.
+"""Groups of a single pair, whose gamma frailty integrates out exactly.
 
-With ``m`` the largest of a move's ``n + 1`` rates, term ``r`` is the weight of a
-Gamma(φ + n + r, φ + m) law in the frailty's conditional law. The terms fall off geometrically, not
-factorially, so they are streamed until they stop counting.
+The probability of a move is then a divided difference of (1 + u/φ)^-φ over its ``n + 1`` rates.
+That is summed as it stands wherever few digits cancel. Elsewhere, as at tied rates, the frailty
+integrates through the plain series term by term. With ``m`` the largest rate, term ``r`` is the
+weight of a Gamma(φ + n + r, φ + m) law in the frailty's conditional law. The terms fall off
+geometrically, not factorially, so they are streamed until they stop counting.
 """
 
 import math
@@ -24,6 +26,7 @@ from wearline.kernels._series import MAX_RATINGS, NODE, RATE, Floats
 _RATIO, _TERM, _REPEATED, _SPENT, _ROWS = (RATE + k * MAX_RATINGS for k in range(1, 6))
 # Some 400,000 terms. A pair with (φ + least rate) / (φ + m) below this has a NaN density.
 _LEAST_DECAY = 1e-4
+_MOST_CANCELLING = 1e4  # the factor by which the closed form may magnify rounding errors
 
 
 @inlined
@@ -76,9 +79,58 @@ def _sum(work: Floats, steps: int, phi: float, gradient: bool) -> tuple[Lanes, L
 
 
 @inlined
+def _closed_form(work: Floats, steps: int, phi: float) -> tuple[bool, Lanes, Lanes, Lanes]:
+    """Whether it is exact in every lane; its log; and the gradients by φ and by all rates at once.
+
+    The gradient by each log rate replaces the node.
+    """
+    least, per_phi = lanes.full(np.inf), 1 / phi
+    for k in range(steps + 1):
+        x = load(work, RATE + k) * per_phi
+        inverse = 1.0 / (1.0 + x)
+        log1p = lanes.log(1.0 + x) + (x - ((1.0 + x) - 1.0)) * inverse
+        least = lanes.minimum(log1p, least)
+        store(work, _REPEATED + k, log1p)
+        store(work, _SPENT + k, inverse)
+
+    total, size, by_phi = lanes.full(0.0), lanes.full(0.0), lanes.full(0.0)
+    for k in range(steps + 1):
+        u, log1p, gaps = load(work, RATE + k), load(work, _REPEATED + k), lanes.full(1.0)
+        for j in range(steps + 1):
+            if j != k:
+                gaps = gaps * (load(work, RATE + j) - u)
+        term = lanes.exp(phi * (least - log1p)) / gaps if steps else gaps
+        slope = term * u * load(work, _SPENT + k)
+        total, size = total + term, size + lanes.maximum(term, 0.0 - term)
+        by_phi = by_phi + slope * per_phi - term * log1p
+        store(work, _REPEATED + k, term)
+        store(work, NODE + k, 0.0 - slope)
+
+    closeness = 1.0 + 0.0 * load(work, _RATIO)  # NaN where the series would be
+    for k in range(steps):
+        for j in range(k + 1, steps + 1):
+            u, v = load(work, RATE + k), load(work, RATE + j)
+            per_gap = 1.0 / (v - u)
+            both = (load(work, _REPEATED + k) + load(work, _REPEATED + j)) * per_gap
+            store(work, NODE + k, load(work, NODE + k) + u * both)
+            store(work, NODE + j, load(work, NODE + j) - v * both)
+            closeness = lanes.maximum(closeness, lanes.maximum(v * per_gap, (0.0 - u) * per_gap))
+
+    score, inverse = lanes.full(0.0), 1.0 / total
+    for k in range(steps + 1):
+        store(work, NODE + k, (k < steps) + load(work, NODE + k) * inverse)
+        score = score + load(work, NODE + k)
+    inexact = lanes.if_less(size * closeness + 1e-290, _MOST_CANCELLING * total, 0.0, 1.0)
+    return lanes.largest(inexact) == 0, lanes.log(total) - phi * least, by_phi * inverse, score
+
+
+@inlined
 def _tile(work: Floats, steps: int, absorbed: bool, phi: float) -> tuple[Lanes, Lanes, Lanes]:
     """As `tile_logp`; also the gradient by φ, and the frailty's conditional mean."""
     rate, logp = _start(work, steps, absorbed, phi)
+    exact, closed, by_phi, score = _closed_form(work, steps, phi)
+    if exact:
+        return logp + closed, by_phi, 1.0 + score * (1 / phi)
     series, by_phi = _sum(work, steps, phi, True)
     for k in range(steps):
         logp, by_phi = logp + math.log((1 + k / phi) / (k + 1)), by_phi + 1 / (phi + k)

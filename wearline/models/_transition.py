@@ -44,17 +44,13 @@ class Transition(pm.Discrete):
 
     Ratings are counted from 0, the best. The worst, ``hazards.shape[-1]``, is never left.
 
-    Parameters
-    ----------
-    hazards, log_hazards
-        Give one of them: the rate per year of leaving each rating but the worst, along the last
-        axis.
-    start
-        The rating at the earlier inspection.
-    interval
-        Years.
-    weight
-        Multiplies the log probability, as if the pair stood that many times.
+    After its name it takes these, beside PyMC's own such as ``observed``:
+
+    - ``hazards`` or ``log_hazards``: the rate per year of leaving each rating but the worst, along
+      the last axis.
+    - ``start``: the rating at the earlier inspection.
+    - ``interval``: years.
+    - ``weight``: multiplies the log probability, as if the pair stood that many times.
     """
 
     rv_type = TransitionRV

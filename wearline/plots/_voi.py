@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from wearline.core._errors import WearlineError, check_choice
@@ -67,19 +68,20 @@ def placement(result: Placement, show: str = "p_judged", *, ax: Axes | None = No
 
 @legible
 def value_by_year(result: Timing | Inspection, *, most: int = 6, ax: Axes | None = None) -> Axes:
-    """The value of inspecting in each year, for the ``most`` valuable units or assets."""
+    """The value of inspecting in each year, for the ``most`` valuable units or assets.
+
+    Those whose values are the same share a line, and count as one.
+    """
     if not isinstance(result, Timing | Inspection):
         raise WearlineError("This plot takes the result of voi.timing or voi.inspection.")
-    ax, table = axes(ax), result.values.to_pandas()
-    for k, (name, row) in enumerate(table.loc[table.max(axis=1).nlargest(most).index].iterrows()):
-        best = [int(row.to_numpy().argmax())]
-        ax.plot(
-            row.index,
-            row,
-            **series(k),
-            markevery=best,
-            label=literal(name),
-        )
+    ax, table = axes(ax), pd.DataFrame(result.values.to_pandas())
+    alike = table.groupby(pd.util.hash_pandas_object(table, index=False).to_numpy(), sort=False)
+    distinct = alike.head(1)
+    others = pd.Series(alike.size().to_numpy() - 1, distinct.index)
+    for k, name in enumerate(distinct.max(axis=1).nlargest(most).index):
+        row, label = distinct.loc[name], literal(name)
+        label += f" and {others[name]:,} like it" if others[name] else ""
+        ax.plot(row.index, row, **series(k), markevery=[int(row.to_numpy().argmax())], label=label)
     ax.set(xlabel="Years from now", ylabel="Value of an inspection", ylim=(0, None))
     ax.legend(frameon=False, title=str(table.index.name).capitalize())
     return ax

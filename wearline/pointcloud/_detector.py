@@ -122,8 +122,7 @@ class Detector(Tables):
             false_alarms = 1 - (1 - _CONFIDENCE) ** (1 / len(scores))
             warn(
                 f"With {len(scores)} held-out frames, up to {false_alarms:.0%} of healthy ones may "
-                "be "
-                f"flagged. To be sure of {asked:.2%}, hold out {needed:.0f}.".replace(".00%", "%"),
+                f"be flagged. To be sure of {100 * asked:g}%, hold out {needed:.0f}.",
                 FitWarning,
             )
         return replace(self, threshold=float(scores[above]), false_alarms=float(false_alarms))

@@ -157,7 +157,14 @@ def place(
         Of one point. The number with the greatest value less cost is then chosen.
     seed
         Of the search's random starts.
-    limit, costs, work
+
+    Other Parameters
+    ----------------
+    limit : float
+        As in `threshold`, and required.
+    costs : sequence of float
+        Likewise.
+    work : {"above", "below"}, optional
         As in `threshold`.
     noise : float, optional
         Of the new observations. The default is the fitted one.
