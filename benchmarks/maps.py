@@ -116,7 +116,7 @@ def blocks():
     places = table.groupby("pipe_id")[coords].transform("median")
     table["block"] = (places * 8).clip(0, 7.5).astype(int) @ [8, 1]
     fold, scores = rng.permutation(64)[table["block"]] % 5, {}
-    options = {"seed": 1, "progress": False, "draws": 500, "chains": 2}
+    options = {"seed": 1, "progress": False, "chains": 2}
 
     for k in range(5):
         train, test = (sewers(table[x], (6, 5, 4, 3, [2, 1])) for x in (fold != k, fold == k))
@@ -162,7 +162,7 @@ def kriged(mixed, coords, new):
     model = wl.gaussian_field(cells, "log_frailty ~ 1", coords=coords)
     fit = wl.fit(model, method="laplace", draws=50, seed=1, progress=False)
     field = fit.predict(new).values.reshape(-1, len(new)) - logs.mean()
-    return np.tile(field, (5, 1))
+    return np.tile(field, (10, 1))  # as many as the mixed model has
 
 
 def log_scores(fit, ratings, pairs, pipe, field, rng):

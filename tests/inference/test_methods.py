@@ -243,3 +243,11 @@ def test_an_option_without_effect_is_not_ignored(model, nuts):
         run(model, method="mle", draws=5)
     with pytest.raises(wl.WearlineError, match="method='mle'"):
         _ = nuts.aic
+
+
+def test_a_hand_written_model_may_hold_megabytes_of_data():
+    readings = np.random.default_rng(1).normal(size=200_000)
+    with pm.Model() as model:
+        pm.Normal("y", pm.Normal("mu"), 1, observed=readings)
+    estimate = wl.fit(model, method="mle", progress=False).posterior["mu"].item()
+    assert estimate == pytest.approx(readings.mean(), abs=1e-6)

@@ -4,21 +4,24 @@ from collections.abc import Iterator
 
 import wearline as wl
 from wearline.cli._arguments import with_flags
+from wearline.core._tables import as_text
 from wearline.report._briefing import Briefing
 
 
 def results(briefing: Briefing) -> Iterator[str]:
     """Lives, groups if there are any, tail risk, and what to inspect."""
     about, life = briefing.life
-    yield f"Years for {about}\n" + life.to_string(
-        float_format="{:.1f}".format, na_rep="n/a", col_space=8
+    yield f"Years for {about}\n" + as_text(
+        life, float_format="{:.1f}".format, na_rep="n/a", col_space=8
     )
     if "frailty" in briefing.fit.posterior:
         yield _groups(briefing.fit)
     heading, *lines = briefing.tail
     yield "\n".join([heading, *map(with_flags, lines)])
     basis, best = briefing.to_inspect
-    yield f"{basis}\n" + (best.to_string(float_format="{:.3f}".format) if len(best) else "nothing")
+    yield f"{basis}\n" + (
+        as_text(best, float_format="{:.3f}".format, max_rows=None) if len(best) else "nothing"
+    )
 
 
 def _groups(fit: "wl.Fit") -> str:
@@ -27,5 +30,5 @@ def _groups(fit: "wl.Fit") -> str:
     return (
         f"Frailties of {len(ranking):,} groups: phi {phi.iloc[1]:.3g} ({phi['5%']:.3g} to "
         f"{phi['95%']:.3g}); the larger, the more alike. The fastest:\n"
-        + ranking.head(5).to_string(float_format="{:.2f}".format)
+        + as_text(ranking.head(5), float_format="{:.2f}".format)
     )

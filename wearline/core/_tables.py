@@ -54,9 +54,10 @@ def as_html(table: pd.DataFrame) -> str:
     return table.to_html(border=0, **_FORMAT)
 
 
-def as_text(table: pd.DataFrame) -> str:
-    """The same for a terminal."""
-    return table.to_string(**_FORMAT) if len(table) else "(none)"
+def as_text(table: pd.DataFrame, **options: Any) -> str:
+    """The same for a terminal, where a Japanese character takes two columns."""
+    with pd.option_context("display.unicode.east_asian_width", True):
+        return table.to_string(**_FORMAT | options) if len(table) else "(none)"
 
 
 def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from wearline.inference._native import RAISED, compile_flat
 from wearline.models._pytensor import INTERPRETED
 
 _C_FUNCTION = CFUNCTYPE(c_int64, c_int64, c_void_p, c_void_p, c_void_p, c_void_p)
+_LARGEST_CONSTANT = 10**6  # bytes; numba cannot cache code that holds more, and warns
 
 
 class Density:
@@ -96,8 +97,11 @@ class Density:
         logp = model.datalogp + weight * model.varlogp
         roots = list(graph_inputs([logp]))
         arrays = {root: root.get_value() for root in roots if isinstance(root, SharedVariable)}
-        if reusable:
-            arrays |= {root: root.data for root in roots if _is_data(root)}
+        arrays |= {
+            root: root.data
+            for root in filter(_is_data, roots)
+            if reusable or root.data.nbytes > _LARGEST_CONSTANT
+        }
         inputs = {root: root.type() for root in arrays}
         logp = rewrite_pregrad(graph_replace(logp, inputs))
         with model, warnings.catch_warnings():

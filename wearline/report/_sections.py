@@ -48,7 +48,8 @@ def model(briefing: Briefing) -> Iterator[str]:
     fit = briefing.fit
     yield paragraph(about_model(fit))
     yield paragraph(about_priors(fit))
-    yield grid(fit.summary(), _LISTED)
+    summary = fit.summary()  # its units go last, so that a narrow screen shows numbers
+    yield grid(summary[sorted(summary, key=lambda x: x == "unit")], _LISTED)
     if (
         "beta" in fit.posterior
         and fit.method != "mle"

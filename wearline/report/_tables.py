@@ -28,18 +28,18 @@ _LATEX |= {
 _LATEX |= {"α": r"$\alpha$", "τ": r"$\tau$", "φ": r"$\varphi$", "χ": r"$\chi$", "−": "$-$"}
 
 
-def summarise(draws: xr.DataArray, *, level: float = 0.9) -> pd.DataFrame:
+def summarise(forecast: xr.DataArray, *, level: float = 0.9) -> pd.DataFrame:
     """A forecast as a tidy table: a row for each entry, with the mean, deviation and interval.
 
     A forecast with a single draw, or with none, gives its values alone.
     """
     check_level(level)
-    if not isinstance(draws, xr.DataArray):
-        raise WearlineError(f"summarise takes a forecast's array, not a {type(draws).__name__}.")
-    over, name = [x for x in ("chain", "draw") if x in draws.dims], str(draws.name or "value")
-    rest = [x for x in draws.dims if x not in over]
-    index = draws.isel(dict.fromkeys(over, 0)).to_series().index if rest else pd.Index([name])
-    values = draws.transpose(*over, *rest).values.reshape(-1, len(index))
+    if not isinstance(forecast, xr.DataArray):
+        raise WearlineError(f"summarise takes a forecast's array, not a {type(forecast).__name__}.")
+    over, name = [x for x in ("chain", "draw") if x in forecast.dims], str(forecast.name or "value")
+    rest = [x for x in forecast.dims if x not in over]
+    index = forecast.isel(dict.fromkeys(over, 0)).to_series().index if rest else pd.Index([name])
+    values = forecast.transpose(*over, *rest).values.reshape(-1, len(index))
     if len(values) == 1:
         result = pd.DataFrame({name if rest else "value": values[0]}, index)
     else:
@@ -50,8 +50,8 @@ def summarise(draws: xr.DataArray, *, level: float = 0.9) -> pd.DataFrame:
             result[interval_names(level)] = np.quantile(
                 values, [(1 - level) / 2, (1 + level) / 2], axis=0
             ).T
-    if "units" in draws.attrs:
-        result.insert(0, "unit", draws.attrs["units"])
+    if "units" in forecast.attrs:
+        result.insert(0, "unit", forecast.attrs["units"])
     return result
 
 
