@@ -54,8 +54,9 @@ def simulate_inspections(
 
     Returns
     -------
-    A table for `read_inspections`, with the columns ``asset``, ``time``, ``rating``, ``built``
-    and the covariates.
+    pd.DataFrame
+        A table for `read_inspections`, with the columns ``asset``, ``time``, ``rating``, ``built``
+        and the covariates.
     """
     rates = np.asarray(hazards, float)
     if rates.ndim != 1 or not len(rates) or not np.all(np.isfinite(rates) & (rates > 0)):

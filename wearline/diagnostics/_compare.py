@@ -107,9 +107,11 @@ def compare(fits: Fits, *, draws: int | None = 1000) -> pd.DataFrame:
 
     Returns
     -------
-    The best first. ``elpd`` is the expected log score of new data, ``p_loo`` the effective
-    parameters, and ``difference`` the gap to the best; ``high_k`` counts the entries whose Pareto k
-    is too high to trust. After ``"mle"``: ``log_likelihood``, ``aic`` and its ``difference``.
+    pd.DataFrame
+        The best first. ``elpd`` is the expected log score of new data, ``p_loo`` the effective
+        parameters, and ``difference`` the gap to the best; ``high_k`` counts the entries whose
+        Pareto k is too high to trust. After ``"mle"``: ``log_likelihood``, ``aic`` and its
+        ``difference``.
     """
     named = _named(fits)
     unit, methods = _shared_units(named), {fit.method for fit in named.values()}

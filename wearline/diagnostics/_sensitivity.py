@@ -41,9 +41,10 @@ def prior_sensitivity(fit: FitLike) -> pd.DataFrame:
 
     Returns
     -------
-    ``prior`` and ``likelihood`` are the paper's measures, which matter above 0.05. ``shift`` is
-    about how far the mean would move, in posterior deviations, if the priors counted twice. The
-    ``finding`` says what that amounts to.
+    pd.DataFrame
+        ``prior`` and ``likelihood`` are the paper's measures, which matter above 0.05. ``shift`` is
+        about how far the mean would move, in posterior deviations, if the priors counted twice. The
+        ``finding`` says what that amounts to.
     """
     description = described(fit, "prior_sensitivity")
     if fit.method in ("mle", "prior"):

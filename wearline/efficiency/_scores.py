@@ -52,11 +52,12 @@ def scores(
 
     Returns
     -------
-    The ``rank``; the mean ``efficiency`` with its interval; ``p_best``, of being the best, and
-    ``p_top``, of being within the best ``share``; ``best_practice``, for those likeliest to be; and
-    the ``gap``: the share of its cost that it would save, or of its output that it would gain, on
-    joining them. With ``cost``, ``amount`` is that for a mean row. ``attrs["set_aside"]`` lists
-    the rows that the fit left out.
+    pd.DataFrame
+        The ``rank``; the mean ``efficiency`` with its interval; ``p_best``, of being the best, and
+        ``p_top``, of being within the best ``share``; ``best_practice``, for those likeliest to be;
+        and the ``gap``: the share of its cost that it would save, or of its output that it would
+        gain, on joining them. With ``cost``, ``amount`` is that for a mean row.
+        ``attrs["set_aside"]`` lists the rows that the fit left out.
     """
     check_number("share", share, 0, 1, above=True)
     model, draws = frontier_of(fit), _efficiency(fit)

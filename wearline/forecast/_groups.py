@@ -42,9 +42,10 @@ def rank_groups(
 
     Returns
     -------
-    For each group its ``rank`` and mean ``frailty``, a multiplier of the hazards; an interval for
-    that; and ``p_fastest``, the probability of being among the fastest. After ``"mle"`` there is
-    only the conditional mean.
+    pd.DataFrame
+        For each group its ``rank`` and mean ``frailty``, a multiplier of the hazards; an interval
+        for that; and ``p_fastest``, the probability of being among the fastest. After ``"mle"``
+        there is only the conditional mean.
     """
     check_level(level)
     if not 0 < share < 1:
@@ -104,9 +105,11 @@ def treatment_effect(
 
     Returns
     -------
-    A row for each rating and one for ``"life"``: the ``hazard_ratio`` of treated to untreated, the
-    probability ``p_slower`` that decay is slowed, and the ``years_gained``. Figures are posterior
-    medians, each with an interval. For the life, the ratio is that of the mean rates of decay.
+    pd.DataFrame
+        A row for each rating and one for ``"life"``: the ``hazard_ratio`` of treated to untreated,
+        the probability ``p_slower`` that decay is slowed, and the ``years_gained``. Figures are
+        posterior medians, each with an interval. For the life, the ratio is that of the mean rates
+        of decay.
     """
     check_level(level)
     if fit.method == "mle":

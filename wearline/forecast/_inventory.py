@@ -39,7 +39,8 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
 
     Returns
     -------
-    The table by asset, with ``rating``, the time of that rating, and ``surveyed``.
+    pd.DataFrame
+        The table by asset, with ``rating``, the time of that rating, and ``surveyed``.
     """
     model, data = deterioration(fit), fit.data
     asset, time = data._roles.asset, data._roles.time

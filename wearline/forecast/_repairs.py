@@ -63,8 +63,9 @@ def repair_gains(
 
     Returns
     -------
-    For each kind and rating before: the mean ``ratings`` and ``years`` gained, with intervals, and
-    whether the data ``informed`` that row.
+    pd.DataFrame
+        For each kind and rating before: the mean ``ratings`` and ``years`` gained, with intervals,
+        and whether the data ``informed`` that row.
     """
     check_level(level)
     model, labels = repairable(fit), deterioration(fit).scale.labels

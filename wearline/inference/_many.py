@@ -79,7 +79,8 @@ def fit_many(
 
     Returns
     -------
-    A dict of fits, with the errors of the others in its attribute ``failed``.
+    Fits
+        A dict of fits, with the errors of the others in its attribute ``failed``.
     """
     named = dict(models) if isinstance(models, Mapping) else dict(enumerate(models))
     tasks: dict[Any, Task] = {}

@@ -75,9 +75,9 @@ def transition_logp(
 
     Returns
     -------
-    logp
+    logp : ndarray
         The log probabilities.
-    gradient
+    gradient : ndarray
         Their derivatives by the log of each hazard, along the last axis.
     """
     hazards, interval = np.asarray(hazards, float), np.asarray(interval, float)

@@ -56,8 +56,9 @@ def copula_hazard(
 
     Returns
     -------
-    A model with Kendall's ``tau``, ``tail_dependence``, ``frailty`` (group, side), and each side's
-    variables under a prefix, as in ``first_phi``. Forecast from `Fit.side`.
+    pm.Model
+        A model with Kendall's ``tau``, ``tail_dependence``, ``frailty`` (group, side), and each
+        side's variables under a prefix, as in ``first_phi``. Forecast from `Fit.side`.
     """
     check_choice("copula", copula, FAMILIES)
     least = -1 if copula == "gaussian" else 0

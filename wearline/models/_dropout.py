@@ -62,8 +62,9 @@ def dropout_hazard(
 
     Returns
     -------
-    A model with the variables of `markov_hazard`, corrected, and ``retention`` (lost_at): the
-    probability that a pair which ends in that rating is kept.
+    pm.Model
+        A model with the variables of `markov_hazard`, corrected, and ``retention`` (lost_at): the
+        probability that a pair which ends in that rating is kept.
     """
     data = as_read(data)
     listed = [lost_at] if np.ndim(lost_at) == 0 else lost_at

@@ -66,8 +66,9 @@ def gaussian_field(
 
     Returns
     -------
-    A model with ``intercept``, ``beta`` (effect), ``length`` (axis), the field's deviation
-    ``sigma``, the observations' ``noise``, and the observed ``value`` (row).
+    pm.Model
+        A model with ``intercept``, ``beta`` (effect), ``length`` (axis), the field's deviation
+        ``sigma``, the observations' ``noise``, and the observed ``value`` (row).
     """
     check_choice("kernel", kernel, KERNELS)
     table, fixed = as_table(table), dict(fixed or {})

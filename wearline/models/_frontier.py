@@ -68,9 +68,10 @@ def cost_frontier(
 
     Returns
     -------
-    A model with ``intercept``, ``beta`` (effect), the noise ``sigma_v``, u's scale ``sigma_u`` at
-    the determinants' mean, their effects ``gamma`` (determinant), the truncated normal's centre
-    ``mu``, ``u`` (cluster), and the observed ``response`` (row).
+    pm.Model
+        A model with ``intercept``, ``beta`` (effect), the noise ``sigma_v``, u's scale ``sigma_u``
+        at the determinants' mean, their effects ``gamma`` (determinant), the truncated normal's
+        centre ``mu``, ``u`` (cluster), and the observed ``response`` (row).
     """
     check_choice("inefficiency", inefficiency, ["halfnormal", "exponential", "truncated"])
     check_choice("kind", kind, ["cost", "production"])

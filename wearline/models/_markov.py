@@ -51,9 +51,10 @@ def markov_hazard(
 
     Returns
     -------
-    A model with ``intercept`` (rating), the log hazard with all covariates at 0; ``beta``
-    (effect); the typical asset's ``stay`` (rating) and ``life`` in years; and the observed
-    ``after`` (pair), counted from 0.
+    pm.Model
+        A model with ``intercept`` (rating), the log hazard with all covariates at 0; ``beta``
+        (effect); the typical asset's ``stay`` (rating) and ``life`` in years; and the observed
+        ``after`` (pair), counted from 0.
     """
     if age_bands is not None:
         return attach(*describe_banded(data, formula, age_bands, priors, effects))

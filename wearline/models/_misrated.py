@@ -59,9 +59,11 @@ def misrated_hazard(
 
     Returns
     -------
-    A model with the variables of `markov_hazard`, for the true ratings; ``error`` (true, recorded),
-    the probability of each record; and ``initial`` (true), the ratings with which histories start.
-    The observed ``recorded_rating`` (history, visit) is -1 where there is no record.
+    pm.Model
+        A model with the variables of `markov_hazard`, for the true ratings; ``error`` (true,
+        recorded), the probability of each record; and ``initial`` (true), the ratings with which
+        histories start. The observed ``recorded_rating`` (history, visit) is -1 where there is no
+        record.
     """
     data = as_read(data)
     check_count("reach", reach)

@@ -66,9 +66,10 @@ def mixed_hazard(
 
     Returns
     -------
-    A model with the variables of `markov_hazard`, which are those of the benchmark group with a
-    frailty of 1; ``phi``, the inverse of the frailties' variance; and ``frailty`` (group), or
-    (group, rating).
+    pm.Model
+        A model with the variables of `markov_hazard`, which are those of the benchmark group with a
+        frailty of 1; ``phi``, the inverse of the frailties' variance; and ``frailty`` (group), or
+        (group, rating).
     """
     return attach(*describe_mixed(data, formula, group, per_rating, priors, effects))
 

@@ -61,8 +61,9 @@ def repair_recovery(
 
     Returns
     -------
-    A model with the variables of `markov_hazard`, and ``recovery`` (repair, before, restored): the
-    probability of each rating just after a repair, from each just before it.
+    pm.Model
+        A model with the variables of `markov_hazard`, and ``recovery`` (repair, before, restored):
+        the probability of each rating just after a repair, from each just before it.
     """
     data = as_read(data)
     if not isinstance(repairs, Repairs):

@@ -76,9 +76,10 @@ def spatial_hazard(
 
     Returns
     -------
-    A model with the variables of `markov_hazard`, at a place where the field has its mean over the
-    survey; the field's ``length`` and deviation ``sigma``; the standard normal weights ``wave``
-    (wave_east, wave_north); and with frailties, ``phi`` and ``frailty`` (group).
+    pm.Model
+        A model with the variables of `markov_hazard`, at a place where the field has its mean over
+        the survey; the field's ``length`` and deviation ``sigma``; the standard normal weights
+        ``wave`` (wave_east, wave_north); and with frailties, ``phi`` and ``frailty`` (group).
     """
     check_count("basis", basis, least=2)
     data = usable_pairs(data, formula)

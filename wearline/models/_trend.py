@@ -64,8 +64,10 @@ def smooth_trend(
 
     Returns
     -------
-    A model with ``noise``, ``smoothing`` (term), and for each unit ``intercept`` and ``slope``, or
-    ``log_scale`` and ``log_shape``, the logs of c₁ and c₂. The observed ``reading`` is by row.
+    pm.Model
+        A model with ``noise``, ``smoothing`` (term), and for each unit ``intercept`` and ``slope``,
+        or ``log_scale`` and ``log_shape``, the logs of c₁ and c₂. The observed ``reading`` is by
+        row.
     """
     check_choice("curve", curve, _CURVES)
     check_choice("order", order, [1, 2])

@@ -67,9 +67,10 @@ def weibull_hazard(
 
     Returns
     -------
-    A model with ``shape`` (rating), which is α; ``intercept`` and ``beta``, which act on log λ;
-    ``log_theta`` (rating), with all covariates at 0; and the mean ``stay`` and ``life``. The
-    observed ``recorded_rating`` (history, visit) is -1 where there is no record.
+    pm.Model
+        A model with ``shape`` (rating), which is α; ``intercept`` and ``beta``, which act on log λ;
+        ``log_theta`` (rating), with all covariates at 0; and the mean ``stay`` and ``life``. The
+        observed ``recorded_rating`` (history, visit) is -1 where there is no record.
     """
     data = as_read(data)
     check_count("nodes", nodes, least=8)

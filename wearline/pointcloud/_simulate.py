@@ -56,7 +56,8 @@ def simulate_slope(
 
     Returns
     -------
-    A scan in map coordinates, whose points also have their true ``displacement``.
+    Scan
+        A scan in map coordinates, whose points also have their true ``displacement``.
     """
     for name, count in {"rows": rows, "columns": columns, "points": points}.items():
         check_count(name, count)

@@ -35,7 +35,8 @@ def var(
 
     Returns
     -------
-    A float, or an array of the same kind as ``losses`` over the dimensions left.
+    float or array
+        An array is of the same kind as ``losses``, over the dimensions left.
     """
     return _at_level("var", _var, losses, level, weights, dim)
 

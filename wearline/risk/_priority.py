@@ -107,9 +107,10 @@ def priority(
 
     Returns
     -------
-    Every bridge, the most urgent first: its ``probability`` and its ``rank``, with intervals;
-    ``p_top``; the ``driver``, the member whose repair would lower the probability most; and a
-    ``note`` of what is missing. A bridge with nothing to forecast from comes last, as NaN.
+    pd.DataFrame
+        Every bridge, the most urgent first: its ``probability`` and its ``rank``, with intervals;
+        ``p_top``; the ``driver``, the member whose repair would lower the probability most; and a
+        ``note`` of what is missing. A bridge with nothing to forecast from comes last, as NaN.
     """
     check_number("years", years)
     check_count("top", top)
@@ -236,7 +237,8 @@ def importance_thresholds(
 
     Returns
     -------
-    Each member's ``importance`` and ``threshold``. Pass the latter column to `priority`.
+    pd.DataFrame
+        Each member's ``importance`` and ``threshold``. Pass the latter column to `priority`.
     """
     levels = Scale.parse(scale)
     columns = pd.concat([_column(table, x) for x in (rating, *members)], axis=1)

@@ -17,8 +17,9 @@ def compare_copulas(
 
     Returns
     -------
-    For each family its ``log_likelihood``, ``aic``, ``delta_aic`` from the best, ``tau`` with its
-    standard error, ``tail_dependence``, and the ``findings`` of its fit.
+    pd.DataFrame
+        For each family its ``log_likelihood``, ``aic``, ``delta_aic`` from the best, ``tau`` with
+        its standard error, ``tail_dependence``, and the ``findings`` of its fit.
     """
     rows = {}
     for family in FAMILIES:

@@ -43,9 +43,10 @@ def cross_validate(
 
     Returns
     -------
-    The best first. ``elpd`` adds up each unit's joint log score, and ``difference`` is the gap to
-    the best; their errors treat the units as independent. ``doubtful`` counts the folds whose fit
-    has findings.
+    pd.DataFrame
+        The best first. ``elpd`` adds up each unit's joint log score, and ``difference`` is the gap
+        to the best; their errors treat the units as independent. ``doubtful`` counts the folds
+        whose fit has findings.
     """
     named = dict(models) if isinstance(models, Mapping) else {"model": models}
     recipes = {name: intact_recipe(model, "cross_validate") for name, model in named.items()}

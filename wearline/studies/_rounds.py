@@ -40,8 +40,9 @@ def survey_rounds(
 
     Returns
     -------
-    Each round's fit and placement; and last the final fit, with a placement of no points, whose
-    ``sites`` say where to act.
+    list[tuple[Fit, Placement]]
+        Each round's fit and placement; and last the final fit, with a placement of no points, whose
+        ``sites`` say where to act.
     """
     check_count("rounds", rounds, least=0)
     found = []

@@ -62,9 +62,11 @@ def pairs_needed(
 
     Returns
     -------
-    For each size: the share of resamples that are ``estimable``; among those, the medians of the
-    life's standard error over the life, and of the smallest absolute t-value of the effects; and
-    ``enough``: nine in ten resamples have that error within ``precision`` and all t-values above 2.
+    pd.DataFrame
+        For each size: the share of resamples that are ``estimable``; among those, the medians of
+        the life's standard error over the life, and of the smallest absolute t-value of the
+        effects; and ``enough``: nine in ten resamples have that error within ``precision`` and all
+        t-values above 2.
     """
     data = as_read(data)
     data = data._subset(np.arange(len(data)))
@@ -104,8 +106,10 @@ def assets_needed(
 
     Returns
     -------
-    For each size: the share of resamples that are ``estimable``; the mean ``year``, its ``sd`` and
-    their ratio ``cv``; and ``enough``: all are estimable, and that ratio is within ``precision``.
+    pd.DataFrame
+        For each size: the share of resamples that are ``estimable``; the mean ``year``, its ``sd``
+        and their ratio ``cv``; and ``enough``: all are estimable, and that ratio is within
+        ``precision``.
     """
     data, rng = as_read(data), np.random.default_rng(seed)
     if data._roles.asset is None:

@@ -96,7 +96,9 @@ def evppi(costs: xr.DataArray, parameters: FitLike | xr.Dataset) -> pd.DataFrame
 
     Returns
     -------
-    Each parameter's ``evppi``, the largest first, and its ``share`` of the value of learning all.
+    pd.DataFrame
+        Each parameter's ``evppi``, the largest first, and its ``share`` of the value of learning
+        all.
     """
     if not (
         isinstance(costs, xr.DataArray) and costs.ndim == 3 and {"chain", "draw"} < set(costs.dims)

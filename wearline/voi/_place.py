@@ -233,8 +233,9 @@ def wrong_guess(
 
     Returns
     -------
-    The expected cost under the truth: if it is known; if only the points follow the guess; and if
-    the decisions do too. ``loss`` is the last less the first.
+    pd.Series
+        The expected cost under the truth: if it is known; if only the points follow the guess; and
+        if the decisions do too. ``loss`` is the last less the first.
     """
     right, wrong = (place(fit, sites, n, **options) for fit in (truth, guess))
     decision: Any = {name: x for name, x in options.items() if name in Decision.__annotations__}
