@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from scipy.special import expit
 
 from wearline.core._errors import WearlineError, check_level
-from wearline.core._labels import interval_names
+from wearline.core._labels import interval_names, interval_tails
 from wearline.core._protocols import Floats
 
 
@@ -123,6 +123,6 @@ def interval(result: xr.DataArray, *, level: float = 0.9) -> pd.DataFrame:
     draws = np.sort(result.transpose("draw", ...).values[1:].reshape(-1, len(estimate)), axis=0)
     known = (~np.isnan(draws)).sum(axis=0)
     table = estimate.to_frame("estimate")
-    for name, share in zip(interval_names(level), ((1 - level) / 2, (1 + level) / 2), strict=True):
+    for name, share in zip(interval_names(level), interval_tails(level), strict=True):
         table[name] = draws[np.round(share * (known - 1)).astype(int), np.arange(len(table))]
     return table.assign(resamples=known)

@@ -1,4 +1,4 @@
-"""Draws, one at a time."""
+"""Draws: counted, thinned, and one at a time."""
 
 from collections.abc import Iterator
 
@@ -9,11 +9,21 @@ from wearline.core._errors import check_count
 from wearline.core._protocols import Point
 
 
-def points(draws: xr.Dataset) -> Iterator[Point]:
+def draw_count(posterior: xr.Dataset) -> int:
+    """The number of draws over all chains."""
+    return posterior.sizes["chain"] * posterior.sizes["draw"]
+
+
+def points(posterior: xr.Dataset) -> Iterator[Point]:
     """Each draw, in the order of chain and draw."""
-    arrays = {str(name): x.values for name, x in draws.items()}
-    for at in np.ndindex(draws.sizes["chain"], draws.sizes["draw"]):
+    arrays = {str(name): x.values for name, x in posterior.items()}
+    for at in np.ndindex(posterior.sizes["chain"], posterior.sizes["draw"]):
         yield {name: x[at] for name, x in arrays.items()}
+
+
+def estimable(point: Point) -> bool:
+    """Whether it has every value. Maximum likelihood leaves NaN where it finds no peak."""
+    return not any(np.isnan(x).any() for x in point.values())
 
 
 def thinned(posterior: xr.Dataset, draws: int | None) -> xr.Dataset:

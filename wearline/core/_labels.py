@@ -1,4 +1,4 @@
-"""Names for the rows and columns of tables of results."""
+"""The rows and columns of tables of results: their names, and their intervals."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from wearline.core._errors import WearlineError
+from wearline.core._protocols import Floats
 
 
 def entry_labels(values: xr.DataArray) -> list[str]:
@@ -19,9 +21,19 @@ def entry_labels(values: xr.DataArray) -> list[str]:
     return [f"{values.name}[{', '.join(map(str, key))}]" for key in itertools.product(*coords)]
 
 
+def interval_tails(level: float) -> list[float]:
+    """The quantiles at which an equal-tailed interval ends."""
+    return [(1 - level) / 2, (1 + level) / 2]
+
+
+def interval_ends(draws: NDArray[Any], level: float) -> Floats:
+    """That interval for each column of some draws, as (column, end)."""
+    return np.quantile(draws, interval_tails(level), axis=0).T
+
+
 def interval_names(level: float) -> list[str]:
     """The headers of an equal-tailed interval's ends, such as '5%' and '95%'."""
-    return [f"{100 * q:.6g}%" for q in ((1 - level) / 2, (1 + level) / 2)]
+    return [f"{100 * q:.6g}%" for q in interval_tails(level)]
 
 
 def band_edges(ages: Iterable[float]) -> tuple[float, ...]:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from wearline.core._arviz import convergence
+from wearline.core._draws import draw_count
 from wearline.core._errors import listing
 from wearline.core._labels import entry_labels
 from wearline.core._tables import in_notebook
@@ -75,7 +76,7 @@ def convergence_table(posterior: xr.Dataset) -> pd.DataFrame:
 def convergence_findings(table: pd.DataFrame, statistics: xr.Dataset) -> list[str]:
     """What the table and the sampler's own statistics show to be wrong."""
     findings = []
-    total = statistics.sizes["chain"] * statistics.sizes["draw"]
+    total = draw_count(statistics)
     if "diverging" in statistics and (count := int(statistics["diverging"].sum())):
         findings.append(
             f"{count:,} of {total:,} draws diverged, so part of the posterior may have been "

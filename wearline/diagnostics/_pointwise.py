@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from wearline.core._draws import points
+from wearline.core._draws import draw_count, points
 from wearline.core._errors import WearlineError
 from wearline.core._protocols import Data, Description, FitLike, Floats, Integers
 from wearline.data._parts import some_of, weights_of
@@ -39,7 +39,7 @@ def by_unit(
 
     ``unit`` numbers each row's unit from 0. A unit holds whole entries.
     """
-    draws = posterior.sizes["chain"] * posterior.sizes["draw"]
+    draws = draw_count(posterior)
     count, step = int(unit.max()) + 1, max(1, _CHUNK_VALUES // draws)
     for first in range(0, count, step):
         rows = (first <= unit) & (unit < first + step)

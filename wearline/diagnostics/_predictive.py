@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearline.core._draws import points, thinned
+from wearline.core._draws import estimable, points, thinned
 from wearline.core._errors import WearlineError, check_count, check_level, suggest
-from wearline.core._labels import interval_names
+from wearline.core._labels import interval_ends, interval_names
 from wearline.core._protocols import FitLike, Integers, Linked
 from wearline.core._tables import Tables
 from wearline.data._parts import rows_of, weights_of
@@ -118,7 +118,7 @@ def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) ->
         list(points(thinned(fit.posterior, draws))),
         [],
     )
-    if any(np.isnan(x).any() for x in sample[0].values()):
+    if not estimable(sample[0]):
         raise WearlineError(
             "Some parameters are not estimable, so nothing can be replicated. See fit.diagnose()."
         )
@@ -143,9 +143,7 @@ def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) ->
             (outcomes[:size], outcomes) if own is None else (list(map(str, own.categories)), moves)
         )
         table = pd.DataFrame({"observed": observed, "expected": replicated.mean(axis=0)})
-        table[interval_names(level)] = np.quantile(
-            replicated, [(1 - level) / 2, (1 + level) / 2], axis=0
-        ).T
+        table[interval_names(level)] = interval_ends(replicated, level)
         tails = np.minimum((both >= both[0]).mean(axis=0), (both <= both[0]).mean(axis=0))
         table = table.assign(p=(2 * tails).clip(max=1)).set_axis(pd.MultiIndex.from_product(labels))
         tables[name] = table[both.any(axis=0)]

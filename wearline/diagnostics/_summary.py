@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from wearline.core._labels import entry_labels, interval_names
+from wearline.core._draws import draw_count
+from wearline.core._labels import entry_labels, interval_ends, interval_names
 
 
 def _table(posterior: xr.Dataset, units: Mapping[str, str]) -> pd.DataFrame:
@@ -17,11 +18,11 @@ def _table(posterior: xr.Dataset, units: Mapping[str, str]) -> pd.DataFrame:
 
 def posterior_table(posterior: xr.Dataset, units: Mapping[str, str], level: float) -> pd.DataFrame:
     """The mean, deviation and interval of the variables in ``units``."""
-    count = posterior.sizes["chain"] * posterior.sizes["draw"]
+    count = draw_count(posterior)
     draws = np.hstack([posterior[name].values.reshape(count, -1) for name in units]).astype(float)
     table = _table(posterior, units).assign(mean=draws.mean(axis=0))
     table["sd"] = draws.std(axis=0, ddof=1) if count > 1 else np.nan
-    table[interval_names(level)] = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0).T
+    table[interval_names(level)] = interval_ends(draws, level)
     return table
 
 

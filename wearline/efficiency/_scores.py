@@ -9,7 +9,7 @@ from scipy.stats import wilcoxon
 
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_choice, check_level
-from wearline.core._labels import interval_names
+from wearline.core._labels import interval_ends, interval_names
 from wearline.core._protocols import FitLike, Floats, Frontier
 from wearline.core._tables import Tables
 
@@ -26,9 +26,7 @@ def described(name: str, draws: Floats, index: Any, level: float) -> pd.DataFram
     check_level(level)
     table = pd.DataFrame({name: draws.mean(axis=0)}, index)
     if len(draws) > 1:
-        table[interval_names(level)] = np.quantile(
-            draws, [(1 - level) / 2, (1 + level) / 2], axis=0
-        ).T
+        table[interval_names(level)] = interval_ends(draws, level)
     return table
 
 

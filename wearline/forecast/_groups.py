@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from wearline.core._errors import WearlineError, check_level
-from wearline.core._labels import interval_names
+from wearline.core._labels import interval_ends, interval_names, interval_tails
 from wearline.core._protocols import FitLike
 from wearline.core._scale import Label
 from wearline.forecast._life import hazards
@@ -65,9 +65,8 @@ def rank_groups(
     table = pd.DataFrame({"frailty": draws.mean(axis=0)}, index=frailty.get_index("group"))
     if fit.method != "mle":
         pieces = -(-draws.size // _CHUNK_VALUES)
-        tails = [(1 - level) / 2, (1 + level) / 2]
-        ends = [np.quantile(part, tails, axis=0) for part in np.array_split(draws, pieces, axis=1)]
-        table[interval_names(level)] = np.hstack(ends).T
+        ends = [interval_ends(part, level) for part in np.array_split(draws, pieces, axis=1)]
+        table[interval_names(level)] = np.vstack(ends)
         top, hits = max(1, round(share * len(table))), np.zeros(len(table))
         for part in np.array_split(draws, pieces):
             hits += np.bincount(
@@ -133,6 +132,6 @@ def treatment_effect(
         ("years_gained", stays[0] - stays[1]),
     ):
         columns = [name, *(f"{name} {end}" for end in interval_names(level))]
-        table[columns] = np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2], axis=0).T
+        table[columns] = np.quantile(draws, [0.5, *interval_tails(level)], axis=0).T
     table.insert(3, "p_slower", (stays[0] > stays[1]).mean(axis=0))
     return table

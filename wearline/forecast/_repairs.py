@@ -9,7 +9,7 @@ import pandas as pd
 
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_choice, check_level
-from wearline.core._labels import interval_names, product_index
+from wearline.core._labels import interval_ends, interval_names, product_index
 from wearline.core._protocols import FitLike, Floats, Hidden, Integers, Repairable
 from wearline.forecast._life import expected_life
 from wearline.forecast._request import deterioration
@@ -70,7 +70,7 @@ def repair_gains(
     check_level(level)
     model, labels = repairable(fit), deterioration(fit).scale.labels
     life = expected_life(fit, at=at, start=labels).values
-    recovery, tails = fit.posterior["recovery"].values, [(1 - level) / 2, (1 + level) / 2]
+    recovery = fit.posterior["recovery"].values
     index = product_index(kind=model.kinds, before=labels[1:])
     table = pd.DataFrame(index=index)
     for name, worth in (("ratings", -np.arange(len(labels)) + 0 * life), ("years", life)):
@@ -79,7 +79,7 @@ def repair_gains(
         table[name] = draws.mean(axis=0)
         if fit.method != "mle":
             ends = [f"{name} {end}" for end in interval_names(level)]
-            table[ends] = np.quantile(draws, tails, axis=0).T
+            table[ends] = interval_ends(draws, level)
     return table.assign(informed=~model.uninformed(fit.posterior)[:, 1:].ravel())
 
 

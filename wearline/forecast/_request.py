@@ -8,7 +8,7 @@ from typing import Any, Self, cast
 import numpy as np
 import xarray as xr
 
-from wearline.core._draws import thinned
+from wearline.core._draws import draw_count, thinned
 from wearline.core._errors import FitWarning, WearlineError, warn
 from wearline.core._protocols import (
     Deterioration,
@@ -81,7 +81,7 @@ class Request:
     @property
     def samples(self) -> int:
         """The number of draws over all chains."""
-        return self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
+        return draw_count(self.posterior)
 
     def chunks(self, fleet: Fleet, width: float = 1) -> Iterator[tuple[slice, slice, Process]]:
         """Slices of draws and assets, with their process, for ``width`` values of each."""

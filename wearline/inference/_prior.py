@@ -6,6 +6,7 @@ import pytensor
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
+from wearline.core._draws import draw_count
 from wearline.core._protocols import Floats
 from wearline.inference._density import label
 from wearline.models._pytensor import INTERPRETED
@@ -25,7 +26,7 @@ def prior_draws(model: pm.Model, chains: int, draws: int, seed: int) -> xr.Datas
 
 def log_prior(model: pm.Model, posterior: xr.Dataset) -> Floats:
     """For each draw, that of the parameters at the top of the hierarchy."""
-    total = np.zeros(posterior.sizes["chain"] * posterior.sizes["draw"])
+    total = np.zeros(draw_count(posterior))
     for variable in model.free_RVs:
         if not {*model.free_RVs} & {*ancestors(variable.owner.inputs)}:
             values = posterior[variable.name].values

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.linalg import cho_factor, solve_triangular
 
 from wearline.core._checks import finite
-from wearline.core._draws import points
+from wearline.core._draws import estimable, points
 from wearline.core._errors import DataError, WearlineError, check_choice
 from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Method, Point, Twin
@@ -246,7 +246,7 @@ class GaussianField:
         """The field given the data, under each draw."""
         own = self.likelihood(data)
         for point in points(posterior):
-            if any(np.isnan(x).any() for x in point.values()):
+            if not estimable(point):
                 raise WearlineError(
                     "Some parameters are not estimable. Fix them, or use method='nuts'."
                 )

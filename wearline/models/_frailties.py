@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
-from wearline.core._draws import points
+from wearline.core._draws import estimable, points
 from wearline.core._protocols import Floats, Method, Point
 from wearline.kernels._frailty import (
     conditional_logp,
@@ -165,7 +165,7 @@ def draw_back(
     """The draws with ``frailty`` in place of ``z``. It is NaN where a parameter is."""
     values = np.full([draws.sizes[dim] for dim in ("chain", "draw", *dims)], np.nan)
     for target, point in zip(values.reshape(-1, *values.shape[2:]), points(draws), strict=True):
-        if not any(np.isnan(value).any() for value in point.values()):
+        if estimable(point):
             target[...] = one(point, rng).reshape(target.shape)
     draws = draws.drop_dims(["z_dim_0", "z_dim_1"], errors="ignore")
     return draws.assign(frailty=(("chain", "draw", *dims), values))

@@ -12,7 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from wearline.core._draws import points
+from wearline.core._draws import draw_count, points
 from wearline.core._errors import listing
 from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Integers, Method, Point, Process, Twin
@@ -242,7 +242,7 @@ class RepairRecovery(HazardRegression):
             slopes = slopes.reshape(-1, len(matrices), size, size, WIDTH)
             joint = slopes[chains.lane // WIDTH, ..., chains.lane % WIDTH] * matrices
             total = total + joint / joint.sum(axis=(2, 3), keepdims=True)
-        total = total / (posterior.sizes["chain"] * posterior.sizes["draw"])
+        total = total / draw_count(posterior)
         for n, kind in enumerate(dated):
             yield kind, batch.years[:, : n + 1].sum(axis=1), total[:, n]
         for kind, slot in zip(batch.undated, apart.undated, strict=True):

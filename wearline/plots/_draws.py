@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from scipy.stats import rankdata
 
 from wearline.core._errors import WearlineError, check_choice, check_level
-from wearline.core._labels import entry_labels
+from wearline.core._labels import entry_labels, interval_tails
 from wearline.core._protocols import FitLike, Floats
 from wearline.diagnostics._predictive import PredictiveCheck
 from wearline.plots._fonts import legible
@@ -103,11 +103,9 @@ def forest(
     check_level(level)
     names = names or next((x for x in ("beta", "stay") if x in fit.posterior), None)
     chosen = _chosen(fit, names, _MOST)
-    tails = [(1 - level) / 2, 0.25, 0.5, 0.75, (1 + level) / 2]
-    ends, places = (
-        np.array([np.quantile(x, tails) for x in chosen.values()]).T,
-        np.arange(len(chosen)),
-    )
+    low, high = interval_tails(level)
+    ends = np.array([np.quantile(x, [low, 0.25, 0.5, 0.75, high]) for x in chosen.values()]).T
+    places = np.arange(len(chosen))
     ax = axes(ax, height=1.2 + 0.28 * len(chosen))
     ax.hlines(places, ends[0], ends[4], COLOURS[0], linewidth=1)
     ax.hlines(places, ends[1], ends[3], COLOURS[0], linewidth=3.5)

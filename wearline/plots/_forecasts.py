@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import PercentFormatter
 
 from wearline.core._errors import WearlineError, check_level
+from wearline.core._labels import interval_tails
 from wearline.core._protocols import FitLike
 from wearline.forecast import condition, expected_life, hazards
 from wearline.forecast._assets import Covariates, Start
@@ -55,7 +56,7 @@ def deterioration_curve(
         name = literal(curve["asset"].item()) if several else None
         ax.plot(curve.mean(["chain", "draw"]), places, "o-", color=colour, markersize=4, label=name)
         if fit.method != "mle":
-            band = curve.quantile([(1 - level) / 2, (1 + level) / 2], ["chain", "draw"])
+            band = curve.quantile(interval_tails(level), ["chain", "draw"])
             ax.fill_betweenx(places, band[0], band[1], color=colour, alpha=0.25, linewidth=0)
     basis = "maximum likelihood" if fit.method == "mle" else f"mean and {100 * level:g}% band"
     _rating_axes(ax, labels, f"Expected years from new ({basis})")

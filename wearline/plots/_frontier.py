@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from wearline.core._errors import WearlineError, check_choice, check_level
+from wearline.core._labels import interval_tails
 from wearline.core._protocols import FitLike
 from wearline.efficiency._scores import RegimeEffect, frontier_of
 from wearline.plots._fonts import legible
@@ -26,7 +27,7 @@ def frontier(fit: FitLike, x: str, *, level: float = 0.9, ax: Axes | None = None
     ax.figure.colorbar(
         ax.scatter(data[x], shifted, 10, efficiency, linewidths=0), ax=ax, label="Efficiency"
     )
-    band = curve.quantile([(1 - level) / 2, (1 + level) / 2], ["chain", "draw"]).values[:, order]
+    band = curve.quantile(interval_tails(level), ["chain", "draw"]).values[:, order]
     ax.fill_between(along, band[0], band[1], color=COLOURS[1], alpha=0.3, linewidth=0)
     ax.plot(along, line[order], color=COLOURS[1], label="frontier")
     ax.set(

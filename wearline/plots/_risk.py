@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from wearline.core._errors import WearlineError, check_choice, check_level
+from wearline.core._labels import interval_tails
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, LINES, axes, literal
 from wearline.risk._fleet import FleetPlan
@@ -86,7 +87,7 @@ def cost_bands(
     check_level(level)
     ax = axes(ax)
     for k, costs in enumerate(result.costs.sel(parameters=parameters)):
-        band, colour = costs.quantile([(1 - level) / 2, (1 + level) / 2], "path"), COLOURS[1 - k]
+        band, colour = costs.quantile(interval_tails(level), "path"), COLOURS[1 - k]
         ax.fill_between(costs["year"], band[0], band[1], color=colour, alpha=0.25, linewidth=0)
         ax.plot(
             costs["year"],

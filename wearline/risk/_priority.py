@@ -18,7 +18,7 @@ from wearline.core._errors import (
     suggest,
     warn,
 )
-from wearline.core._labels import interval_names
+from wearline.core._labels import interval_ends, interval_names, interval_tails
 from wearline.core._protocols import Floats
 from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.forecast._assets import with_state
@@ -188,7 +188,7 @@ def _ranking(
         )
         events[name] = 1 - safe
         seen.loc[rows["bridge"].unique(), name] = True
-    risk, tails = tree.probability(events), [(1 - level) / 2, (1 + level) / 2]
+    risk = tree.probability(events)
 
     relief = {}
     for part, own in table.groupby("member")["event"].unique().items():
@@ -202,10 +202,9 @@ def _ranking(
     ranks = order.argsort(axis=0) + 1
 
     result = pd.DataFrame({"probability": risk.mean(axis=1)}, bridges)
-    result[interval_names(level)] = np.quantile(risk, tails, axis=1).T
-    result[[f"rank {x}" for x in interval_names(level)]] = np.quantile(
-        ranks, tails, axis=1, method="nearest"
-    ).T
+    result[interval_names(level)] = interval_ends(risk.T, level)
+    rank_ends = np.quantile(ranks, interval_tails(level), axis=1, method="nearest")
+    result[[f"rank {x}" for x in interval_names(level)]] = rank_ends.T
     result = result.assign(
         p_top=(ranks <= top).mean(axis=1), driver=pd.DataFrame(relief, bridges).idxmax(axis=1)
     )

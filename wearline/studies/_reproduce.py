@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from wearline.core._draws import draw_count
 from wearline.core._errors import WearlineError
 from wearline.core._tables import Tables
 from wearline.inference._fit import quiet_fit
@@ -76,5 +77,5 @@ def _means(fit: Fit) -> tuple[pd.Series, pd.Series]:
     summary = fit.summary()
     if fit.method == "mle":
         return summary["estimate"], summary["std_error"] / np.sqrt(2)
-    count = summary.get("ess_bulk", fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"])
+    count = summary.get("ess_bulk", draw_count(fit.posterior))
     return summary["mean"], summary["sd"] / np.sqrt(count)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from wearline.core._errors import DataError
-from wearline.core._labels import interval_names
+from wearline.core._labels import interval_ends, interval_names
 from wearline.core._protocols import Floats, Integers
 from wearline.core._tables import Tables
 from wearline.inference._result import Fit
@@ -127,7 +127,7 @@ def score(
             [np.bincount(x[known], minlength=len(ratings)) for x in forecast.futures]
         )
         own = pd.DataFrame({"observed": observed, "forecast": chances.sum(axis=0)}, ratings)
-        own[ends] = np.quantile(futures, [(1 - level) / 2, (1 + level) / 2], axis=0).T
+        own[ends] = interval_ends(futures, level)
         counts[name] = own.assign(covered=own["observed"].between(own[ends[0]], own[ends[1]]))
         gain = _mean((logs - base) / -base.mean(), asset)
         rows[name] = (

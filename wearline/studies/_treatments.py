@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import qmc
 
 from wearline.core._errors import DataError, WearlineError, check_level
-from wearline.core._labels import interval_names, product_index
+from wearline.core._labels import interval_ends, interval_names, product_index
 from wearline.core._protocols import Floats
 from wearline.core._scale import Label
 from wearline.core._tables import Tables
@@ -109,9 +109,8 @@ def treatments(
         life[number], moves[number] = (np.array(x) for x in zip(*found, strict=True))
 
     def table(draws: Floats, index: pd.Index) -> pd.DataFrame:
-        ends = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)
-        columns = ["mean", *interval_names(level)]
-        return pd.DataFrame(np.column_stack([draws.mean(axis=0), ends.T]), index, columns)
+        values = np.column_stack([draws.mean(axis=0), interval_ends(draws, level)])
+        return pd.DataFrame(values, index, ["mean", *interval_names(level)])
 
     names = [(n, s, bool(k)) for s, own in _SHARES.items() for k, n in enumerate(own)]
     index = pd.MultiIndex.from_tuples(sorted(names), names=["process", "share", "treated"])
