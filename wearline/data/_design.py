@@ -155,9 +155,14 @@ def unusable_rows(
         yield infinite, "covariate not finite", f"{name} is not finite"
 
 
+def simulated_column(expression: str) -> str:
+    """The name of the column in which a simulation puts a response."""
+    return f"simulated {expression}"
+
+
 def evaluate(expression: str, table: pd.DataFrame) -> Floats:
     """A response, such as ``np.log(cost)``; or the column that a simulation put in its place."""
-    if (simulated := f"simulated {expression}") in table:
+    if (simulated := simulated_column(expression)) in table:
         return table[simulated].to_numpy(float)
     parsed = parse(f"~ I({expression})")
     values = _evaluate(parsed, _variables(parsed, table))

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wearline.core._errors import DataError, WearlineError, check_year, suggest
+from wearline.core._errors import DataError, WearlineError, check_year
 from wearline.core._protocols import Floats, Integers
 from wearline.core._scale import Label, Scale, label_key
 from wearline.data._report import Report, entries
-from wearline.data._table import find_column
+from wearline.data._table import column_of, find_column
 
 RESERVED = ("before", "after", "interval")
 IMPROVED = "improved rating"
@@ -97,8 +97,7 @@ class Inspections:
         if asset is not None:
             latest = latest.drop_duplicates(asset, keep="last").sort_values(asset)
             latest = latest.set_axis(pd.Index(latest[asset].astype(str), name="asset"))
-        others = {"rating": "rating_"} if rating != "rating" else {}
-        return latest.rename(columns={**others, str(rating): "rating"})
+        return as_rating(latest, str(rating))
 
     def with_history(self) -> "Inspections":
         """The same data with covariates from each asset's past, as known at the earlier inspection.
@@ -157,12 +156,7 @@ class Inspections:
 
     def _flags(self, name: str, option: str) -> NDArray[np.bool_]:
         """A column of true and false."""
-        column = find_column(name, self.pairs.columns)
-        if column is None:
-            raise DataError(
-                f"{option}={name!r} is not a column. {suggest(name, self.pairs.columns)}"
-            )
-        cells = self.pairs[column].astype(object)
+        cells = self.pairs[column_of(self.pairs, name, option)].astype(object)
         flags = cells.map({x: _FLAGS.get(label_key(x)) for x in cells.unique()})
         if flags.isna().any():
             raise DataError(
@@ -240,6 +234,11 @@ def as_read(data: Inspections) -> Inspections:
             f"data must come from read_pairs or read_inspections, not be a {type(data).__name__}."
         )
     return data._setting_improved_aside(data._end < data._start)
+
+
+def as_rating(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    """The table with one column named ``rating``. Another of that name goes by ``rating_``."""
+    return table.rename(columns={"rating": "rating_"} | {column: "rating"})
 
 
 def count_transitions(start: Integers, end: Integers, scale: Scale) -> pd.DataFrame:

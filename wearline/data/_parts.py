@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from wearline.core._protocols import Data, Floats
 from wearline.data._inspections import Inspections
 
+ROW = "source_row"  # in a plain table, the column of each row's label in the source
+
 
 def rows_of(data: Data) -> pd.DataFrame:
     """One table."""

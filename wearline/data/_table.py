@@ -137,3 +137,10 @@ def find_column(name: str, headers: Iterable[str]) -> str | None:
     """The header spelt as ``name``, or else the only one that differs in case or spaces alone."""
     alike = [header for header in headers if fold(header) == fold(name)]
     return name if name in alike else alike[0] if len(alike) == 1 else None
+
+
+def column_of(table: pd.DataFrame, name: str, option: str) -> str:
+    """The header that the user means by ``name``, which was given for ``option``."""
+    if (found := find_column(name, table.columns)) is None:
+        raise DataError(f"{option}={name!r} is not a column. {suggest(name, table.columns)}")
+    return found

@@ -11,7 +11,7 @@ from wearline.core._draws import thinned
 from wearline.core._errors import FitWarning, WearlineError, warn
 from wearline.core._protocols import Data, FitLike, Floats, Integers
 from wearline.data._inspections import Inspections, as_read
-from wearline.data._parts import some_of, weights_of
+from wearline.data._parts import ROW, some_of, weights_of
 from wearline.diagnostics._pointwise import by_unit, described
 
 Fits = Mapping[Any, FitLike] | Sequence[FitLike]
@@ -29,7 +29,7 @@ def row_keys(data: Data) -> Any:
     if isinstance(data, Mapping):
         return np.concatenate([row_keys(x) for x in data.values()])
     if not isinstance(data, Inspections):
-        return pd.util.hash_pandas_object(data["source_row"], index=False).to_numpy()
+        return pd.util.hash_pandas_object(data[ROW], index=False).to_numpy()
     named = [x for x in (data._roles.asset, data._roles.time) if x is not None]
     table = data.pairs[["before", "after", "interval", *named]]
     return pd.util.hash_pandas_object(

@@ -24,7 +24,7 @@ from wearline.core._tables import as_html, in_notebook
 from wearline.data._packing import pack
 from wearline.inference._fit import check_settings, fit, quiet_fit
 from wearline.inference._result import Fit, load
-from wearline.models._attach import attach, recipe_of
+from wearline.models._attach import attach, recipe_if_intact
 
 Task = tuple[Description, Data] | bytes  # what builds a model; or an edited one, pickled
 
@@ -87,8 +87,7 @@ def fit_many(
     for name, model in named.items():
         if not isinstance(model, pm.Model):
             raise WearlineError(f"models[{name!r}] is a {type(model).__name__}, not a model.")
-        recipe = recipe_of(model)
-        if recipe is not None and recipe.matches(model):
+        if (recipe := recipe_if_intact(model)) is not None:
             tasks[name] = recipe.description, recipe.data
         else:
             tasks[name] = cloudpickle.dumps(model)

@@ -43,10 +43,15 @@ def recipe_of(model: pm.Model) -> Recipe | None:
     return vars(model).get(_ATTRIBUTE)
 
 
-def intact_recipe(model: pm.Model, purpose: str) -> Recipe:
-    """For whatever builds the model again."""
+def recipe_if_intact(model: object) -> Recipe | None:
+    """None for anything but a model that is still as its factory made it."""
     recipe = recipe_of(model) if isinstance(model, pm.Model) else None
-    if recipe is None or not recipe.matches(model):
+    return recipe if recipe is not None and recipe.matches(model) else None
+
+
+def intact_recipe(model: pm.Model, purpose: str) -> Recipe:
+    """The same for whatever builds the model again: it raises if there is none."""
+    if (recipe := recipe_if_intact(model)) is None:
         raise WearlineError(
             f"{purpose} builds the model again, so it needs one as a factory made it, such as "
             "markov_hazard(data) or fit.model: not one written, copied or changed by hand."

@@ -15,7 +15,7 @@ from wearline.core._protocols import FitLike, Floats, Method, Point, Twin
 from wearline.data._inspections import Inspections
 from wearline.kernels._copulas import FAMILIES
 from wearline.models import _priors
-from wearline.models._attach import attach, recipe_of
+from wearline.models._attach import attach, recipe_if_intact
 from wearline.models._frailties import draw_back
 from wearline.models._likelihood import SidesLikelihood
 from wearline.models._linked_frailties import FittedSide, LinkedFrailties
@@ -110,8 +110,7 @@ def _describe_side(name: str, side: Any, group: str) -> tuple[MixedHazard, Inspe
         return describe_mixed(side, "~ 1", group, False, None, "each")
     description: Any
     data: Any
-    recipe = recipe_of(side) if isinstance(side, pm.Model) else None
-    if recipe is not None and recipe.matches(side):
+    if (recipe := recipe_if_intact(side)) is not None:
         description, data = recipe.description, recipe.data
     else:
         description, data = getattr(side, "_description", None), getattr(side, "data", None)

@@ -18,6 +18,7 @@ from wearline.core._errors import DataError, WearlineError, check_choice
 from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Method, Point, Twin
 from wearline.data._sources import Source
+from wearline.data._table import column_of
 from wearline.kernels._gaussian import JITTER, KERNELS, correlation, field_logp, scaled_squares
 from wearline.models import _priors
 from wearline.models._attach import attach
@@ -25,7 +26,6 @@ from wearline.models._linear import (
     Linear,
     TableLikelihood,
     as_table,
-    column_of,
     split_formula,
     usable_rows,
 )

@@ -17,16 +17,16 @@ from wearline.core._errors import DataError, FitWarning, WearlineError, check_ch
 from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Integers, Method, Point, Twin
 from wearline.data._design import Design
+from wearline.data._parts import ROW
 from wearline.data._sources import Source
+from wearline.data._table import column_of
 from wearline.kernels._frontier import mean_logp
 from wearline.models import _priors
 from wearline.models._attach import attach
 from wearline.models._linear import (
-    ROW,
     Linear,
     TableLikelihood,
     as_table,
-    column_of,
     split_formula,
     usable_rows,
 )

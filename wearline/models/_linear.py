@@ -16,20 +16,19 @@ from wearline.core._errors import (
     WearlineError,
     counted,
     listing,
-    suggest,
     warn,
 )
 from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Integers, Point
-from wearline.data._design import Design, evaluate, unusable_rows
+from wearline.data._design import Design, evaluate, simulated_column, unusable_rows
 from wearline.data._formula import parse
+from wearline.data._parts import ROW
 from wearline.data._readers import read_table
 from wearline.data._sources import Source
 from wearline.data._table import find_column
 from wearline.models import _priors
 from wearline.models._pytensor import Tensor
 
-ROW = "source_row"
 _BINS = 10
 
 
@@ -41,13 +40,6 @@ def split_formula(formula: str) -> tuple[str, str]:
         )
     response, rest = formula.split("~", 1)
     return response.strip(), f"~{rest}"
-
-
-def column_of(table: pd.DataFrame, name: str, option: str) -> str:
-    """The header that the user means."""
-    if (found := find_column(name, table.columns)) is None:
-        raise DataError(f"{option}={name!r} is not a column. {suggest(name, table.columns)}")
-    return found
 
 
 def as_table(source: Source) -> pd.DataFrame:
@@ -224,4 +216,4 @@ class TableLikelihood:
 
     def simulate(self, point: Point, rng: np.random.Generator) -> pd.DataFrame:
         """The table with a new response, in a column that `evaluate` prefers."""
-        return self.table.assign(**{f"simulated {self.explains}": self.draw(point, rng)})
+        return self.table.assign(**{simulated_column(self.explains): self.draw(point, rng)})

@@ -12,12 +12,12 @@ import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
 
-from wearline.core._errors import DataError, DataWarning, WearlineError, suggest, warn
+from wearline.core._errors import DataError, DataWarning, WearlineError, warn
 from wearline.core._prior import Prior
 from wearline.core._protocols import Assets, Floats, Integers, Method, Point, Process, Twin
 from wearline.core._scale import label_key
 from wearline.data._inspections import Inspections
-from wearline.data._table import find_column
+from wearline.data._table import column_of, find_column
 from wearline.data._text import distinct
 from wearline.kernels._grouped import GroupedTiles, tile_groups
 from wearline.models import _priors
@@ -85,12 +85,11 @@ def describe_mixed(
 ) -> tuple["MixedHazard", Inspections]:
     """The description for `mixed_hazard`'s arguments, and the pairs that it can use."""
     data = usable_pairs(data, formula)
-    column = find_column(group, data.pairs.columns)
-    if column is None:
-        raise DataError(f"group={group!r} is not a column. {suggest(group, data.pairs.columns)}")
+    column = column_of(data.pairs, group, "group")
     missing = data.pairs[column].isna().to_numpy()
     data = set_aside(data, missing, "missing group", f"{column} is missing")
-    if len(groups := _groups(data.pairs[column])[1]) < 2:
+    places, groups = _groups(data.pairs[column])
+    if len(groups) < 2:
         raise DataError(
             f"The column {column!r} names fewer than two groups, so frailties cannot be told from "
             "the intercepts. Choose another column, or use markov_hazard."
@@ -101,11 +100,9 @@ def describe_mixed(
     count = len(data._scale) - 1 if per_rating else 1
     phi = tuple(_priors.for_each((priors or {}).get("phi", _DEFAULT_PHI), "phi", count))
     _priors.check_positive("phi", phi)
-    place = _groups(data.pairs[column])[0]
-    unmoved = np.flatnonzero(np.bincount(place, data._end > data._start) == 0)
-    return MixedHazard(
-        regression, column, tuple(groups), bool(per_rating), phi, tuple(groups[k] for k in unmoved)
-    ), data
+    drops = np.bincount(places, data._end > data._start)
+    unmoved = tuple(groups[k] for k in np.flatnonzero(drops == 0))
+    return MixedHazard(regression, column, tuple(groups), bool(per_rating), phi, unmoved), data
 
 
 def _groups(labels: pd.Series) -> tuple[Integers, list[str]]:
@@ -160,12 +157,12 @@ class MixedHazard(HazardRegression):
 
     def to_json(self) -> dict[str, Any]:
         """Plain values."""
-        own = {"group": self.group, "groups": self.groups, "per_rating": self.per_rating}
-        return {
-            "regression": self.regression.to_json(),
+        return super().to_json() | {
             "phi_priors": _priors.to_json(self.phi_priors),
             "unmoved": self.unmoved,
-            **own,
+            "group": self.group,
+            "groups": self.groups,
+            "per_rating": self.per_rating,
         }
 
     @classmethod

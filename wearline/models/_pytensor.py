@@ -76,6 +76,11 @@ class KernelOp(Op):
         for output, result in zip(outputs, results[self.result :], strict=False):
             output[0] = np.asarray(result)
 
+    def _for_all(self, inputs: list[Tensor], known: list[Tensor]) -> list[Tensor]:
+        """The gradients by the leading inputs, and a refusal for each of the others."""
+        refusals = [grad_not_implemented(self, k, x) for k, x in enumerate(inputs)]
+        return known + refusals[len(known) :]
+
     def _pullback(self, inputs: list[Tensor], outputs: list[Tensor], seeds: list[Tensor]) -> Any:
         if not all(isinstance(seed.type, DisconnectedType) for seed in seeds[1:]):
             return [
@@ -83,9 +88,7 @@ class KernelOp(Op):
                 for k, x in enumerate(inputs)
             ]
         known = [pt.shape_padright(seeds[0], g.ndim - self.ndim) * g for g in outputs[1:]]
-        return (
-            known + [grad_not_implemented(self, k, x) for k, x in enumerate(inputs)][len(known) :]
-        )
+        return self._for_all(inputs, known)
 
     if _HAS_PULLBACK:
         pullback = _pullback
@@ -116,9 +119,7 @@ class PartsOp(KernelOp):
 
     def _pullback(self, inputs: list[Tensor], outputs: list[Tensor], seeds: list[Tensor]) -> Any:
         known = self.total(*inputs[:-1], seeds[0])[1:]
-        return (
-            known + [grad_not_implemented(self, k, x) for k, x in enumerate(inputs)][len(known) :]
-        )
+        return self._for_all(inputs, known)
 
     if _HAS_PULLBACK:
         pullback = _pullback

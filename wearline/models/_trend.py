@@ -20,10 +20,11 @@ from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Integers, Method, Point, Twin
 from wearline.data._design import evaluate
 from wearline.data._sources import Source
+from wearline.data._table import column_of
 from wearline.kernels._trend import BAND, trend_logp
 from wearline.models import _priors
 from wearline.models._attach import attach
-from wearline.models._linear import TableLikelihood, as_table, column_of, usable_rows
+from wearline.models._linear import TableLikelihood, as_table, usable_rows
 from wearline.models._pytensor import KernelOp, Tensor
 
 _logp = KernelOp("_trend.trend_logp", ndim=0)

@@ -218,13 +218,18 @@ class WeibullHazard(HazardRegression):
             )
         return findings
 
+    @property
+    def _state_columns(self) -> list[str]:
+        """Those in which `latest_state` hands a whole history to `future`."""
+        drops = range(len(self.scale) - 1)
+        return [*(f"_{x}_{k}" for x in ("opens", "closes") for k in drops), "_age"]
+
     def latest_state(self, data: Inspections) -> pd.DataFrame:
         """The years seen in the rating; and for a history that is whole, its age and its cells."""
         state, own = latest_past(data), self.likelihood(data)
         last = data.pairs.iloc[own.runs.first + own.runs.length - 1]
-        names = [f"_{x}_{k}" for x in ("opens", "closes") for k in range(len(self.scale) - 1)]
-        cells = pd.DataFrame(np.hstack(own.cells[1:]), last[data._roles.asset].astype(str), names)
-        cells["_age"] = own.ages.max(axis=1)
+        values = np.column_stack([*own.cells[1:], own.ages.max(axis=1)])
+        cells = pd.DataFrame(values, last[data._roles.asset].astype(str), self._state_columns)
         ends = (last[data._roles.time] + last["interval"]).to_numpy()
         current = abs(state["time"].reindex(cells.index).to_numpy() - ends) < 1e-7
         return state[[YEARS_IN_RATING]].join(cells[current])
@@ -232,8 +237,7 @@ class WeibullHazard(HazardRegression):
     def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
         """Given the whole history where that is known, and else the time in the rating."""
         x, worst = self.regression.design.matrix(assets.covariates), len(self.scale) - 1
-        names = [f"_{x}_{k}" for x in ("opens", "closes") for k in range(worst)]
-        state = assets.covariates.reindex(columns=[*names, "_age"]).to_numpy(float)
+        state = assets.covariates.reindex(columns=self._state_columns).to_numpy(float)
         whole = ~np.isnan(state[:, -1])
         start, age = np.where(whole, 0, assets.rating), np.where(whole, state[:, -1], assets.dwell)
         past = start, assets.rating, state[:, :worst], state[:, worst:-1], age

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from wearline.core._errors import WearlineError, check_choice, check_level
 from wearline.core._labels import interval_tails
 from wearline.plots._fonts import legible
-from wearline.plots._style import COLOURS, LINES, axes, literal
+from wearline.plots._style import COLOURS, LINES, axes, line, literal
 from wearline.risk._fleet import FleetPlan
 from wearline.risk._insurance import Insurance
 from wearline.risk._measures import cvar, var
@@ -33,16 +33,8 @@ def exceedance(result: FleetPlan | RepairPolicy, *, ax: Axes | None = None) -> A
         curves, label = {x["plan"].item(): x.values for x in result.losses}, "Total loss"
     ax = axes(ax)
     for k, (name, losses) in enumerate(curves.items()):
-        style: dict[str, Any] = {
-            "color": COLOURS[k % len(COLOURS)],
-            "linestyle": LINES[k % len(LINES)],
-        }
-        ax.step(
-            np.sort(losses),
-            np.arange(len(losses), 0, -1) / len(losses),
-            label=literal(name),
-            **style,
-        )
+        reaching = np.arange(len(losses), 0, -1) / len(losses)
+        ax.step(np.sort(losses), reaching, label=literal(name), **line(k))
     ax.set(xlabel=label, ylabel="Probability of reaching it", yscale="log")
     ax.grid(alpha=0.25)
     ax.legend(frameon=False)

@@ -22,6 +22,11 @@ def series(k: int) -> dict[str, Any]:
     return {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
 
 
+def line(k: int) -> dict[str, Any]:
+    """The same for a curve: its colour and its dashes."""
+    return {"color": COLOURS[k % len(COLOURS)], "linestyle": LINES[k % len(LINES)]}
+
+
 def axes(ax: Axes | None, height: float = 4) -> Axes:
     """The user's axes, or new ones."""
     if ax is None:

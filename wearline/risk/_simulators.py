@@ -14,6 +14,7 @@ from wearline.core._scale import Label, ScaleLike
 from wearline.forecast._assets import Covariates, Start
 from wearline.forecast._request import Request
 from wearline.kernels._advance import draw_ends
+from wearline.risk._misreading import misread
 from wearline.risk._sources import Source, by_rating, hazard_draws, is_fit
 
 Particles = NDArray[Any]
@@ -202,15 +203,11 @@ class RatedFleet:
         )
         return particles
 
-    def _seen(self, ratings: Particles, error: float, rng: np.random.Generator) -> Particles:
-        u = rng.random(ratings.shape, np.float32)
-        return (ratings + (u < error / 2) - (u > 1 - error / 2)).clip(0, self._worst)
-
     def step(self, particles: Particles, strategy: str, rng: np.random.Generator) -> FleetStep:
         """Inspect, repair, and let the interval pass."""
         (budget, error), ratings = self.strategies[strategy], particles[:, 1:].astype(np.int64)
         # A random fraction settles ties.
-        seen = self._seen(ratings, error, rng) + rng.random(ratings.shape) / 2
+        seen = misread(ratings, error, self._worst + 1, rng) + rng.random(ratings.shape) / 2
         repaired = _worst(seen, budget, self._limit - 0.25)
         ratings[repaired] = 0
         rates = self._rates[particles[:, 0]].reshape(-1, self._worst)
@@ -221,4 +218,4 @@ class RatedFleet:
             repaired[0], None, len(ratings)
         )
         later = np.column_stack([particles[:, 0], ratings]).astype(particles.dtype)
-        return FleetStep(later, loss, ratings, self._seen(ratings, error, rng))
+        return FleetStep(later, loss, ratings, misread(ratings, error, self._worst + 1, rng))

@@ -10,7 +10,7 @@ import pymc as pm
 
 from wearline.core._errors import DataError, DataWarning, WearlineError, check_level, counted, warn
 from wearline.core._protocols import Floats, Integers
-from wearline.data._inspections import Inspections, as_read
+from wearline.data._inspections import Inspections, as_rating, as_read
 from wearline.forecast._assets import choose_fleet, with_state
 from wearline.forecast._request import Request, deterioration
 from wearline.inference._many import fit_many
@@ -71,8 +71,7 @@ def backtest(
         )
     assert data.records is not None
     records, roles = data.records, data._roles
-    table = records.rename(columns={"rating": "rating_"} if roles.rating != "rating" else {})
-    table = table.rename(columns={roles.rating: "rating"}).iloc[first].reset_index(drop=True)
+    table = as_rating(records, str(roles.rating)).iloc[first].reset_index(drop=True)
     years = records[roles.time].to_numpy()[last] - table[roles.time].to_numpy()
     start, end = (data._scale.encode(records[roles.rating].iloc[x]) for x in (first, last))
 

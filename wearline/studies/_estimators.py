@@ -22,7 +22,7 @@ from wearline.data._inspections import Inspections, as_read
 from wearline.inference._fit import fit
 from wearline.models._markov import markov_hazard
 from wearline.plots._fonts import legible
-from wearline.plots._style import COLOURS, LINES, axes, literal
+from wearline.plots._style import axes, line, literal
 
 Estimator: TypeAlias = Callable[[Inspections], Any]
 
@@ -57,11 +57,7 @@ class Comparison(Tables):
         ax, worst = axes(ax), len(self._ratings) - 1
         curves = self.curves.sel(condition=condition)
         for k, curve in enumerate(curves):
-            style: dict[str, Any] = {
-                "color": COLOURS[k % len(COLOURS)],
-                "linestyle": LINES[k % len(LINES)],
-            }
-            ax.plot(_YEARS, curve, label=literal(curve["estimator"].item()), **style)
+            ax.plot(_YEARS, curve, label=literal(curve["estimator"].item()), **line(k))
         ax.set_yticks(range(worst + 1), map(literal, self._ratings))
         end = max(10, int((curves < 0.98 * worst).any("estimator").sum()))
         ax.set(

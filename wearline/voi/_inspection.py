@@ -16,6 +16,7 @@ from wearline.core._tables import Tables
 from wearline.forecast import condition
 from wearline.forecast._condition import checked_years
 from wearline.forecast._request import deterioration
+from wearline.risk._misreading import misreading_matrix
 from wearline.risk._sources import by_rating
 from wearline.voi._discrete import signal_value
 
@@ -126,8 +127,7 @@ def inspection(
 def _errors(error: Any, size: int) -> Floats:
     if np.ndim(error) == 0:
         check_number("error", error, 0, 1)
-        off = error / 2 * (np.eye(size, k=1) + np.eye(size, k=-1))
-        return off + np.diag(1 - off.sum(axis=1))
+        return misreading_matrix(error, size)
     if np.shape(error) != (size, size):
         raise WearlineError(
             f"error must be one number, or a {size} × {size} matrix as [true, recorded]."
