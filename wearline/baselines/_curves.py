@@ -47,9 +47,8 @@ def expected_life(matrix: xr.DataArray) -> xr.DataArray:
     rest = np.zeros(last.shape[:-1])
     with np.errstate(divide="ignore", invalid="ignore"):
         for k in range(size - 2, -1, -1):
-            onward = np.where(last[..., k, k:] == 0, 0, last[..., k, k:] * rest[..., k:]).sum(
-                axis=-1
-            )
+            row = last[..., k, k:]
+            onward = np.where(row == 0, 0, row * rest[..., k:]).sum(axis=-1)
             rest[..., k] = (1 + onward) / (1 - last[..., k, k])
         steps = steps + np.where(state < 1e-12, 0, state * rest[..., None, :]).sum(axis=-1)
     like = matrix.isel(after=0, age=0, drop=True, missing_dims="ignore")

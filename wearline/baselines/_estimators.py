@@ -85,9 +85,8 @@ def _minimise(counts: Floats, loss: Loss, scale: Floats) -> Floats:
         return value, (2 * roots * centred / norms)[upper]
 
     start = np.sqrt(_start(counts) * scale[:, None])[upper]
-    return _blanked(
-        unfold(minimize(objective, start, jac=True, method="BFGS", tol=1e-9).x)[0], counts
-    )
+    best = minimize(objective, start, jac=True, method="BFGS", tol=1e-9).x
+    return _blanked(unfold(best)[0], counts)
 
 
 def likelihood(counts: Floats) -> Floats:

@@ -98,11 +98,8 @@ def ids(table: Table, columns: Sequence[str]) -> pd.Categorical:
         # Escaped, so that a/b + c is not a + b/c.
         escaped = [pc.replace_substring_regex(x, r"[/\\]", r"\\\0").take(own) for own, x in parts]
         joined = pc.binary_join_element_wise(*escaped, "/").dictionary_encode()
-        codes, texts = (
-            joined.indices.fill_null(len(joined.dictionary)).to_numpy(),
-            joined.dictionary,
-        )
-        texts = pa.concat_arrays([texts, pa.nulls(1, texts.type)])
+        codes = joined.indices.fill_null(len(joined.dictionary)).to_numpy()
+        texts = pa.concat_arrays([joined.dictionary, pa.nulls(1, joined.dictionary.type)])
     coded = texts.dictionary_encode()
     order = pc.sort_indices(coded.dictionary).to_numpy()
     categories = coded.dictionary.take(order)

@@ -29,9 +29,8 @@ def read_delimited(
         len(separator) != 1 or not separator.isascii() or separator in '"\n\r'
     ):
         raise WearlineError(f"separator must be one character, such as ';', not {separator!r}.")
-    count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))) + (
-        not text.endswith(b"\n")
-    )
+    count = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+    count += not text.endswith(b"\n")
     check_limit(origin, "rows", count)
     head = text[:_HEAD_BYTES].decode(errors="ignore").split("\n")[: max(HEAD, layout.header or 0)]
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0]):  # Excel's hint
@@ -40,9 +39,8 @@ def read_delimited(
     check_limit(origin, "columns", max(len(_split(line, separator)) for line in head))
 
     table = _read_regular(origin, text, count, head, separator, layout)
-    return replace(
-        table or _read_any(origin, text, separator, layout, lenient), separator=separator
-    )
+    table = table or _read_any(origin, text, separator, layout, lenient)
+    return replace(table, separator=separator)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -56,9 +54,8 @@ def _infer_separator(head: list[str], layout: Layout) -> str:
     def score(separator: str) -> tuple[int, int]:
         """The wanted columns that it finds, then the lines that it cuts into as many parts."""
         rows = [row for line in head if len(row := _split(line, separator)) > 1]
-        return max(map(layout.matches, rows), default=0), max(
-            Counter(map(len, rows)).values(), default=0
-        )
+        alike = Counter(map(len, rows)).values()
+        return max(map(layout.matches, rows), default=0), max(alike, default=0)
 
     best = max(_SEPARATORS, key=score)
     lines = sum(bool(line.strip()) for line in head)
@@ -72,9 +69,8 @@ def _read_regular(
 ) -> Table | None:
     """The table if each line is one row with every cell, and otherwise None."""
     quoted = b'"' in text
-    if separator == " " or (
-        quoted and (b' "' in text or any(line.count('"') % 2 for line in head))
-    ):
+    irregular = quoted and (b' "' in text or any(line.count('"') % 2 for line in head))
+    if separator == " " or irregular:
         return None
     rows = [_split(line, separator) for line in head]
     headers, above = layout.find(origin, rows, range(1, len(rows) + 1))
@@ -142,12 +138,10 @@ def _read_any(origin: Origin, text: bytes, separator: str, layout: Layout, lenie
         if long or (len(rows[k]) < width and any(cell.strip() for cell in rows[k])):
             (wrong if lenient else short).append(k)
 
-    skipped = (
-        {"wrong number of cells": np.array([lines[k] for k in wrong], np.int64)} if wrong else {}
-    )
     kept = sorted(set(range(len(rows))) - set(wrong))
     table = from_rows(origin, [rows[k] for k in kept], [lines[k] for k in kept], layout)
-    table.skipped.update(skipped)
+    if wrong:
+        table.skipped["wrong number of cells"] = np.array([lines[k] for k in wrong], np.int64)
     if cut := [lines[k] for k in short if lines[k] in table.cells.index]:
         table.notes.append(
             f"{counted(len(cut), 'row')} with fewer cells than the header (line "

@@ -64,9 +64,8 @@ class Design:
             if len(known) == 1:
                 raise _constant(factor)
         # Text that is only compared, as in I(kind == 'sea'), must be known in a forecast too.
-        for name in variables.columns[variables.dtypes == np.dtype(object)].difference(
-            list(parsed.factors.values())
-        ):
+        texts = variables.columns[variables.dtypes == np.dtype(object)]
+        for name in texts.difference(list(parsed.factors.values())):
             levels[name] = sorted(variables[name].unique(), key=str)
         terms = {spec.column_names[i]: str(t) for t, own in spec.term_indices.items() for i in own}
         del terms["Intercept"]

@@ -46,11 +46,8 @@ def pair_histories(
         )
     continues = follows & ~rebuilt
     leads = np.roll(continues, -1)
-    new = (
-        ~continues
-        & (when > origin + 1e-10)
-        & {"all": True, "single": ~leads, "none": False}[from_new]
-    )
+    asked = {"all": True, "single": ~leads, "none": False}[from_new]
+    new = ~continues & (when > origin + 1e-10) & asked
 
     # An improvement across a reconstruction is a repair like any other, and is kept as one.
     ends = continues | new | (rebuilt & (seen < was))

@@ -87,12 +87,10 @@ class Inspections:
         else:
             latest = pd.concat([self.pairs, self.improved], ignore_index=True)
             if asset is not None:
-                ranks = latest.rank(method="dense").assign(
-                    after=self._scale.encode(latest["after"])
-                )
-                latest = latest.loc[
-                    ranks.sort_values(["after", *ranks.columns.drop("after")]).index
-                ]
+                ranks = latest.rank(method="dense")
+                ranks["after"] = self._scale.encode(latest["after"])
+                ranks = ranks.sort_values(["after", *ranks.columns.drop("after")])
+                latest = latest.loc[ranks.index]
             latest, rating = latest.drop(columns=["before", "interval"]), "after"
         if asset is not None:
             latest = latest.drop_duplicates(asset, keep="last").sort_values(asset)
@@ -150,9 +148,9 @@ class Inspections:
 
     def _unused_name(self, name: str) -> str:
         """A name for a new column."""
-        return (
-            name if find_column(name, self.pairs.columns) is None else self._unused_name(name + "_")
-        )
+        while find_column(name, self.pairs.columns) is not None:
+            name += "_"
+        return name
 
     def _flags(self, name: str, option: str) -> NDArray[np.bool_]:
         """A column of true and false."""
@@ -187,11 +185,11 @@ class Inspections:
         pairs = pd.concat([self.pairs, self.improved[chosen]], ignore_index=True)
         if self._roles.time is not None:
             pairs = pairs.sort_values([self._roles.asset, self._roles.time], kind="stable")
-        moves = (self._scale.encode(pairs[name]) for name in ("before", "after"))
+        start, end = (self._scale.encode(pairs[name]) for name in ("before", "after"))
         report = replace(
             self.report,
             rows_used=self.report.rows_used + len(taken),
-            transitions=count_transitions(next(moves), next(moves), self._scale),
+            transitions=count_transitions(start, end, self._scale),
             _entries=listed.drop(taken).reset_index(drop=True),
         )
         return replace(

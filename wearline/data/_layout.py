@@ -168,11 +168,9 @@ def _tidy(column: Any) -> Any:
         return pc.utf8_trim_whitespace(column)
     column = whole(column.dictionary_encode())
     texts = _unquoted(pc.utf8_trim_whitespace(column.dictionary))
-    return (
-        column
-        if texts.equals(column.dictionary)
-        else texts.dictionary_encode().take(column.indices)
-    )
+    if texts.equals(column.dictionary):
+        return column
+    return texts.dictionary_encode().take(column.indices)
 
 
 def _unquoted(column: Any) -> Any:
@@ -205,8 +203,7 @@ def _not_data(cells: pd.DataFrame) -> dict[str, Any]:
             masks["totals row"][rows[first]] = some.iloc[first, k].str.lower().isin(words)
     headers = np.array([header.strip() for header in cells.columns], object)
     if len(like := rows[filled[:, 0]]):
-        masks["repeated header"][like] = (some[filled[:, 0]].to_numpy(object) == headers).all(
-            axis=1
-        )
+        same = some[filled[:, 0]].to_numpy(object) == headers
+        masks["repeated header"][like] = same.all(axis=1)
     masks["totals row"] &= ~masks["repeated header"]
     return masks

@@ -154,7 +154,7 @@ def _tidy(items: pd.DataFrame, file: Any) -> pd.DataFrame:
     inspected = _inspected(items["090"].to_numpy())
     years = {name: items[x].where(items[x].between(1600, 2200)) for name, x in _YEARS.items()}
     sizes = {name: items[item].where(items[item] > 0) for name, item in _POSITIVE.items()}
-    age = inspected - years["year_built"]
+    age, area = inspected - years["year_built"], items["DECK_AREA"].where(lambda x: x > 0)
     latitude = _degrees(items["016"], 13, 72) * np.where(state.isin(_SOUTHERN), -1, 1)
     longitude = _degrees(items["017"].abs(), 64, 180) * np.where(state.isin(_EASTERN), 1, -1)
     columns = {
@@ -166,9 +166,7 @@ def _tidy(items: pd.DataFrame, file: Any) -> pd.DataFrame:
         **{name: items[item].where(items[item] >= 0) for name, item in _MEASURES.items()},
         "material": items["043A"].map(dict(enumerate(_MATERIALS))),
         **sizes,
-        "deck_area": items["DECK_AREA"]
-        .where(lambda x: x > 0)
-        .fillna(sizes["length"] * sizes["width"]),
+        "deck_area": area.fillna(sizes["length"] * sizes["width"]),
         "latitude": latitude,
         "longitude": longitude,
         "bad_coordinates": latitude.isna() | longitude.isna(),
@@ -200,9 +198,8 @@ def _structure(state: pd.Series, number: pd.Series, file: Any) -> pd.Series:
     spellings = pd.DataFrame({"file": file, "full": full, "bare": bare}).dropna().drop_duplicates()
     clashes = spellings["bare"][spellings.duplicated(["file", "bare"])]
     shortest = spellings.sort_values("full", key=lambda x: x.str.len()).drop_duplicates("bare")
-    return bare.map(shortest.set_index("bare")["full"]).where(
-        ~bare.isin(clashes) & full.notna(), full
-    )
+    usual = bare.map(shortest.set_index("bare")["full"])
+    return usual.where(~bare.isin(clashes) & full.notna(), full)
 
 
 def _check_ids(ledger: Ledger, tidy: pd.DataFrame) -> None:

@@ -67,10 +67,8 @@ def with_history(data: Inspections) -> Inspections:
     if taken := [x for x in (YEARS_IN_RATING, JUST_DROPPED) if x in data.pairs]:
         raise DataError(f"The table has a column {taken[0]!r} of its own. Rename it.")
     pasts = _pasts(data)
-    made = [AGE] * (bool(data._roles.built) and AGE not in data.pairs) + [
-        YEARS_IN_RATING,
-        JUST_DROPPED,
-    ]
+    age = [AGE] if data._roles.built and AGE not in data.pairs else []
+    made = [*age, YEARS_IN_RATING, JUST_DROPPED]
     pairs = data.pairs.assign(**{name: _at_start(pasts, data, name) for name in made})
     if AGE in data.pairs:  # a pair from construction has the cells of its later row
         pairs[AGE] = pairs[AGE].mask(from_new(data), 0)

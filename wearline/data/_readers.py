@@ -202,11 +202,9 @@ def read_inspections(
         if time_format is not None:
             raise WearlineError("time_format= does not apply to wide=. Give that a dict of years.")
         time_format = "years"
-    hint = (
-        " For a column of ratings for each year, set wide=True."
-        if dated_columns(table, rating)
-        else ""
-    )
+    hint = ""
+    if dated_columns(table, rating):
+        hint = " For a column of ratings for each year, set wide=True."
     ledger = Ledger(_spelt_as(table, named, hint), named["asset"])
 
     places = ledger.parse(rate, rating, MISSING)

@@ -155,9 +155,8 @@ def _place(log: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
     within = (both["start"] < when) & (when < both["end"]) & ~opens & ~closes
     explains = closes & both["improved"] & ~both["pair"].isin(both["pair"][within | opens])
     rows = both.groupby("row")
-    only = (rows["pair"].transform("size") == 1) | (
-        both["improved"] & (rows["improved"].transform("sum") == 1)
-    )
+    only = rows["pair"].transform("size") == 1
+    only |= both["improved"] & (rows["improved"].transform("sum") == 1)
     rules = {"within": within, "before": explains, "after": opens, "only": when.isna() & only}
     both["rank"] = np.select(list(rules.values()), list(range(len(rules))), -1)
     placed = both[both["rank"] >= 0].sort_values("rank").drop_duplicates("row").set_index("row")

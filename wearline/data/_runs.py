@@ -21,10 +21,8 @@ def follows(data: Inspections) -> NDArray[np.bool_]:
     """Which pairs continue the one before them."""
     if data._roles.time is None:
         return np.zeros(len(data), bool)
-    asset, time = (
-        pd.factorize(data.pairs[data._roles.asset])[0],
-        data.pairs[data._roles.time].to_numpy(),
-    )
+    asset = pd.factorize(data.pairs[data._roles.asset])[0]
+    time = data.pairs[data._roles.time].to_numpy()
     meets = abs(time[:-1] + data._interval[:-1] - time[1:]) < 1e-7
     return np.r_[False, (asset[1:] == asset[:-1]) & meets][: len(data)] & ~from_new(data)
 

@@ -81,18 +81,16 @@ def load_table(
 
 def _from_frame(name: str, frame: pd.DataFrame) -> Table:
     check_shape(name, *frame.shape)
-    if any(level is not None and level not in frame for level in frame.index.names):
-        frame = frame.reset_index(
-            [x for x in frame.index.names if x is not None and x not in frame]
-        )
+    if named := [x for x in frame.index.names if x is not None and x not in frame]:
+        frame = frame.reset_index(named)
     if not (pd.api.types.is_integer_dtype(frame.index) and frame.index.is_unique):
         frame = frame.reset_index(drop=True)
     table = with_headers(frame, Origin((name,), noun="row"), {})
     # Text of these types would pass for a file's, which is known to be trimmed.
     arrow = [x for x, cells in table.cells.items() if cells.dtype == FROM_FILE or is_coded(cells)]
-    return (
-        replace(table, cells=table.cells.astype(dict.fromkeys(arrow, "string"))) if arrow else table
-    )
+    if arrow:
+        table = replace(table, cells=table.cells.astype(dict.fromkeys(arrow, "string")))
+    return table
 
 
 def _from_file(

@@ -100,10 +100,8 @@ class Table:
 
     def refuse(self, column: str, position: Any, problem: str, noun: str = "") -> NoReturn:
         """Raise about one cell."""
-        place, cell = (
-            self.origin.place(self.cells.index[position]),
-            self.cells[column].iloc[position],
-        )
+        place = self.origin.place(self.cells.index[position])
+        cell = self.cells[column].iloc[position]
         raise DataError(f"{place}: {noun}{str(cell)!r} in column {column!r} {problem}")
 
 

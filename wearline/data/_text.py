@@ -19,19 +19,8 @@ _BLANKS |= {"null", "不明"}
 # A ditto mark leans on the order of the rows, which must not matter.
 _BLANKS |= {"〃", "同上", "ditto", '"'}
 # These do among numbers, dates and ratings. Elsewhere they may be categories, as in Y and N.
-_GAPS = _BLANKS | {
-    "n",
-    "none",
-    "unknown",
-    "?",
-    ".",
-    "*",
-    "なし",
-    "無",
-    "未点検",
-    "未実施",
-    "該当なし",
-}
+_GAPS = _BLANKS | {"n", "none", "unknown", "?", ".", "*"}
+_GAPS |= {"なし", "無", "未点検", "未実施", "該当なし"}
 _GAPS |= {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
 
 

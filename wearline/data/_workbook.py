@@ -71,8 +71,7 @@ def _text(cell: Any) -> str:
         return str(value)
     if value == int(value):
         # An id shown as 0012 is the number 12 in the format 0000.
-        return str(int(value)).zfill(
-            len(cell.number_format) if set(cell.number_format) == {"0"} else 0
-        )
+        digits = len(cell.number_format) if set(cell.number_format) == {"0"} else 0
+        return str(int(value)).zfill(digits)
     text = repr(value)
     return f"{text}0" if text[-4:-3] == "." and "e" not in text else text  # 1.234 is not 1,234

@@ -32,9 +32,8 @@ def row_keys(data: Data) -> Any:
         return pd.util.hash_pandas_object(data[ROW], index=False).to_numpy()
     named = [x for x in (data._roles.asset, data._roles.time) if x is not None]
     table = data.pairs[["before", "after", "interval", *named]]
-    return pd.util.hash_pandas_object(
-        table.assign(row=data._rows[:, 1] * (len(named) < 2)), index=False
-    ).to_numpy()
+    table = table.assign(row=data._rows[:, 1] * (len(named) < 2))
+    return pd.util.hash_pandas_object(table, index=False).to_numpy()
 
 
 def common_rows(fits: Fits) -> Data:
@@ -51,18 +50,11 @@ def _shared_units(fits: dict[Any, FitLike]) -> Integers:
     (leader, first), *others = fits.items()
     for name, fit in others:
         one, two = laws[leader], laws[name]
-        pairs = [
-            # A table's outcomes are bins of residuals, which differ from model to model.
-            *(
-                []
-                if isinstance(fit.data, pd.DataFrame)
-                else zip(one.observed, two.observed, strict=True)
-            ),
-            (weights_of(first.data), weights_of(fit.data)),
-        ]
-        if not all(
-            np.array_equal(*x) for x in [*pairs, (row_keys(first.data), row_keys(fit.data))]
-        ):
+        pairs = [(of(first.data), of(fit.data)) for of in (weights_of, row_keys)]
+        # A table's outcomes are bins of residuals, which differ from model to model.
+        if not isinstance(fit.data, pd.DataFrame):
+            pairs += zip(one.observed, two.observed, strict=True)
+        if not all(np.array_equal(*x) for x in pairs):
             raise WearlineError(
                 f"{leader!r} and {name!r} were fitted to different rows ({len(one.entry):,} and "
                 f"{len(two.entry):,}), so their scores cannot be compared. Refit both to "
@@ -79,9 +71,8 @@ def _shared_units(fits: dict[Any, FitLike]) -> Integers:
 def pointwise_loo(fit: FitLike, unit: Integers, draws: int | None) -> tuple[Floats, Floats, Floats]:
     """For each unit: its score left out, its score in the fit, and its Pareto k."""
     found = np.zeros((3, unit.max() + 1))
-    for units, logp in by_unit(
-        described(fit, "compare"), fit.data, thinned(fit.posterior, draws), unit
-    ):
+    description, posterior = described(fit, "compare"), thinned(fit.posterior, draws)
+    for units, logp in by_unit(description, fit.data, posterior, unit):
         # Alike units are smoothed once, and those that no parameter touches not at all.
         _, kept, which = np.unique(logp[0] + 1j * logp[-1], return_index=True, return_inverse=True)
         logp = logp[:, kept]
@@ -117,9 +108,8 @@ def compare(fits: Fits, *, draws: int | None = 1000) -> pd.DataFrame:
     unit, methods = _shared_units(named), {fit.method for fit in named.values()}
     if methods == {"mle"}:
         rows = {name: (x.max_log_likelihood, x.aic) for name, x in named.items()}
-        table = pd.DataFrame(rows.values(), list(rows), ["log_likelihood", "aic"]).sort_values(
-            "aic"
-        )
+        table = pd.DataFrame(rows.values(), list(rows), ["log_likelihood", "aic"])
+        table = table.sort_values("aic")
         return table.assign(difference=table["aic"] - table["aic"].min()).rename_axis("model")
     if methods & {"mle", "prior"}:
         raise WearlineError("Compare fits that all have posterior draws, or that are all by 'mle'.")

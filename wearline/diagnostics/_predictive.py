@@ -113,11 +113,9 @@ def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) ->
     # A row of weight w is w pairs, each with its own fate. Beyond a few, they share them.
     copies = int(np.ceil(min(weight.max(), 20)))
     shares = np.minimum(np.ceil(weight), copies)
-    rng, sample, replicas = (
-        np.random.default_rng(seed),
-        list(points(thinned(fit.posterior, draws))),
-        [],
-    )
+    rng = np.random.default_rng(seed)
+    sample = list(points(thinned(fit.posterior, draws)))
+    replicas = []
     if not estimable(sample[0]):
         raise WearlineError(
             "Some parameters are not estimable, so nothing can be replicated. See fit.diagnose()."
@@ -132,10 +130,9 @@ def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) ->
         replicas.append([sum(x) for x in zip(*found, strict=True)])
 
     tables, p_values = {}, {}
-    for k, ((name, own), observed) in enumerate(
-        zip(levels.items(), count(*likelihood.observed, weight), strict=True)
-    ):
-        replicated = np.array([x[k] for x in replicas])
+    counts = count(*likelihood.observed, weight)
+    for k, (name, own) in enumerate(levels.items()):
+        observed, replicated = counts[k], np.array([x[k] for x in replicas])
         both = np.sqrt(np.vstack([observed, replicated]))
         distance = ((both - both.mean(axis=0)) ** 2).sum(axis=1)
         p_values[name] = (distance >= distance[0]).mean()

@@ -23,10 +23,8 @@ def _distance(draws: Floats, weight: Floats) -> Floats:
     """The cumulative Jensen–Shannon distance of each column from its reweighted self."""
     order = draws.argsort(axis=0)
     widths = np.diff(np.take_along_axis(draws, order, axis=0), axis=0)
-    plain, tilted = (
-        (np.arange(1, len(draws)) / len(draws))[:, None],
-        weight[order].cumsum(axis=0)[:-1],
-    )
+    plain = (np.arange(1, len(draws)) / len(draws))[:, None]
+    tilted = weight[order].cumsum(axis=0)[:-1]
     found = []
     for p, q in ((plain, tilted), (1 - plain, (1 - tilted).clip(0))):
         divergence = (xlogy(p, 2 * p / (p + q)) + xlogy(q, 2 * q / (p + q))) / np.log(2)

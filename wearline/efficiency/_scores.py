@@ -136,9 +136,8 @@ def regime_effect(
     if places.empty:
         raise WearlineError(f"No facility was seen under both {before!r} and {after!r}.")
     one, two = (draws[:, x] for x in places.to_numpy().T)
-    each = described("change", two - one, places.index, level).assign(
-        p_rose=(two > one).mean(axis=0)
-    )
+    each = described("change", two - one, places.index, level)
+    each["p_rose"] = (two > one).mean(axis=0)
     mean = (two - one).mean(axis=1, keepdims=True)
     overall = described("change", mean, [f"{len(places)} facilities"], level)
     overall = overall.assign(p_rose=(mean > 0).mean(), p_wilcoxon=wilcoxon(each["change"]).pvalue)

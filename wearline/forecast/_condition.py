@@ -31,9 +31,8 @@ def transition_matrix(
     )
     for k in range(len(labels)):
         assets = replace(fleet.assets, rating=np.full(len(fleet.assets), k))
-        for chosen, rows, process in request.chunks(
-            replace(fleet, assets=assets), times.size * len(labels)
-        ):
+        chunks = request.chunks(replace(fleet, assets=assets), times.size * len(labels))
+        for chosen, rows, process in chunks:
             values[chosen, rows, :, k] = _advance(process, fleet, rows, times)
     return request.label(
         "transition", "probability", values, year=times, before=labels, after=labels

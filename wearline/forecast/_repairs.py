@@ -38,9 +38,8 @@ def read_schedule(fit: FitLike, repairs: Schedule | None) -> tuple[Floats, Integ
             )
         check_choice("repairs: kind", str(item[1]), kinds)
     listed.sort(key=lambda item: item[0])
-    return np.array([x[0] for x in listed], float), np.array(
-        [kinds.index(str(x[1])) for x in listed]
-    )
+    years = np.array([x[0] for x in listed], float)
+    return years, np.array([kinds.index(str(x[1])) for x in listed])
 
 
 def _is_year(value: Any) -> bool:

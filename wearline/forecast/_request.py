@@ -102,10 +102,8 @@ class Request:
                 chosen = flat.isel(sample=draws)
                 process = future(chosen, self.rng)
                 if self.repairs is not None:
-                    years, model = (
-                        fleet.lag[rows, None] + self.repairs[0],
-                        cast(Repairable, self.model),
-                    )
+                    years = fleet.lag[rows, None] + self.repairs[0]
+                    model = cast(Repairable, self.model)
                     process = model.repaired(process, chosen, years, self.repairs[1])
                 yield draws, rows, process
 

@@ -148,8 +148,6 @@ def check_settings(method: Method, options: dict[str, Any], seed: int) -> dict[s
             f"target_accept must lie between 0 and 1, not {options['target_accept']}."
         )
     used = _METHODS[method][1]
-    if idle := [
-        name for name in _DEFAULTS if name not in used and options[name] != _DEFAULTS[name]
-    ]:
+    if idle := [x for x in _DEFAULTS if x not in used and options[x] != _DEFAULTS[x]]:
         warn(f"method={method!r} has no use for {' or '.join(idle)}. Leave that out.", UserWarning)
     return {"seed": int(seed)} | {name: type(_DEFAULTS[name])(options[name]) for name in used}

@@ -92,9 +92,8 @@ def run_metropolis(job: Job) -> Outcome:
     logp, acceptance = np.empty((2, job.chains, length))
     with progress_bar("Sampling", job.progress, job.chains * length) as show:
         for c, rng in enumerate(job.rng.spawn(job.chains)):
-            for k, state in enumerate(
-                _Chain(job.density, rng, centre, root).run(job.tune, job.draws)
-            ):
+            chain = _Chain(job.density, rng, centre, root)
+            for k, state in enumerate(chain.run(job.tune, job.draws)):
                 points[c, k], logp[c, k], acceptance[c, k] = state
                 show(c * length + k)
     posterior = job.by_draw(points[:, job.tune :])

@@ -46,27 +46,23 @@ def describe_banded(
     """The description for `markov_hazard` with bands, and the pairs that it can use."""
     data, edges = as_read(data), band_edges(age_bands)
     ages, column = pair_ages(data, "age_bands"), data._unused_name(AGE)
-    band = np.array(band_labels(edges))[np.searchsorted(edges, ages, "right") - 1]
+    labels = np.array(band_labels(edges))
+    band = labels[np.searchsorted(edges, ages, "right") - 1]
     data = replace(data, pairs=data.pairs.assign(**{column: ages, BAND: band}))
-    data = usable_pairs(
-        set_aside(data, np.isnan(ages), "missing age", "the age is unknown"), formula
-    )
+    data = set_aside(data, np.isnan(ages), "missing age", "the age is unknown")
+    data = usable_pairs(data, formula)
     if BAND not in parse(formula).columns:
         formula = f"{formula} + {BAND}"
 
     years = _years_in_bands(edges, data.pairs[column].to_numpy(), data._interval)
-    if empty := [
-        x for x, used in zip(band_labels(edges), years.sum(axis=0), strict=True) if not used
-    ]:
+    if len(empty := labels[years.sum(axis=0) == 0]):
         raise DataError(
             f"No pair passes through the ages {listing(empty)}. Take an edge out of age_bands."
         )
     # The design learns from the pieces of the pairs, so that it meets every band.
     pair, place = np.nonzero(years)
     pieces = data.pairs.iloc[pair].reset_index(drop=True)
-    pieces = pieces.assign(
-        interval=years[pair, place], **{BAND: np.array(band_labels(edges))[place]}
-    )
+    pieces = pieces.assign(interval=years[pair, place], **{BAND: labels[place]})
     pieces["after"] = pieces["after"].where(np.diff(pair, append=len(data)) > 0, pieces["before"])
     regression = Regression.learn(replace(data, pairs=pieces), formula, effects, priors)
     if regression.past:
@@ -187,10 +183,8 @@ class BandedHazard(HazardRegression):
         def process(draws: xr.Dataset, rng: np.random.Generator) -> Process:
             def stretches() -> Iterator[Stretch]:
                 for band, length in enumerate(years.T):
-                    yield (
-                        length,
-                        exp_hazards(self.regression.log_hazards(draws, x[:, band]))[:, :, None],
-                    )
+                    rates = exp_hazards(self.regression.log_hazards(draws, x[:, band]))
+                    yield length, rates[:, :, None]
 
             return PiecewiseHazards(stretches, assets.rating, 1)
 

@@ -45,9 +45,8 @@ class Chains:
         return cls(regression.slots, *tile_chains(batches, count))
 
     def _weights(self, weight: Floats) -> Floats:
-        return (
-            np.bincount(self.lane, weight, self.tiles.first.size).reshape(-1, WIDTH).astype(float)
-        )
+        totals = np.bincount(self.lane, weight, self.tiles.first.size)
+        return totals.reshape(-1, WIDTH).astype(float)
 
     def total(self, unknowns: Unknowns, weight: Floats) -> Tensor:
         """The graph of the weighted log-likelihood."""

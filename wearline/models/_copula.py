@@ -149,13 +149,11 @@ class CopulaHazard:
         sides = " ".join(
             f"{name.capitalize()} side: {x.statement}" for name, x in self.sides.items()
         )
-        held = (
-            ""
-            if self.held is None
-            else " The other side's frailties are held at their means from an earlier fit."
+        held = " The other side's frailties are held at their means from an earlier fit."
+        return (
+            f"A {self.copula.capitalize()} copula links each group's frailties in two kinds of "
+            f"inspection. {sides}{'' if self.held is None else held}"
         )
-        link = "copula links each group's frailties in two kinds of inspection"
-        return f"A {self.copula.capitalize()} {link}. {sides}{held}"
 
     @property
     def units(self) -> Mapping[str, str]:
@@ -203,13 +201,12 @@ class CopulaHazard:
     def _unknowns(self) -> tuple[list[tuple[Tensor, Tensor, Tensor]], Tensor]:
         tau = _priors.scalar("tau", self.tau_prior)
         pm.Deterministic("tail_dependence", tail_dependence(self.copula, tau))
-        return [
-            (
-                *side.regression.coefficients(f"{name}_"),
-                _priors.scalar(f"{name}_phi", side.phi_priors[0])[None],
-            )
-            for name, side in self.sides.items()
-        ], tau
+        unknowns = []
+        for name, side in self.sides.items():
+            intercept, beta = side.regression.coefficients(f"{name}_")
+            phi = _priors.scalar(f"{name}_phi", side.phi_priors[0])
+            unknowns.append((intercept, beta, phi[None]))
+        return unknowns, tau
 
     def build(self, data: Sides) -> pm.Model:
         """The model with every frailty, and for each side an observed entry for each pair."""

@@ -104,9 +104,8 @@ def _mark_lost(data: Inspections, lost: str, ratings: tuple[int, ...]) -> tuple[
     detail = "it was lost from a rating worse than all of lost_at"
     data = set_aside(data, flags & (data._start > max(ratings)), "lost outside lost_at", detail)
     count = counted(int(data.pairs[column].sum()), "pair")
-    return data._noting(
-        f"{count} ({lost}) taken as lost: only start and interval are used."
-    ), column
+    note = f"{count} ({lost}) taken as lost: only start and interval are used."
+    return data._noting(note), column
 
 
 @dataclass(frozen=True)
@@ -162,9 +161,8 @@ class DropoutHazard(HazardRegression):
     def _variables(self) -> dict[str, Any]:
         variables = self.regression.named_coefficients()
         pm.modelcontext(None).add_coord("lost_at", self._labels)
-        return variables | {
-            "retention": _priors.vector("retention", self.retention_priors, "lost_at")
-        }
+        retention = _priors.vector("retention", self.retention_priors, "lost_at")
+        return variables | {"retention": retention}
 
     def kept(self, values: Mapping[str, Any]) -> Any:
         """The retention in every rating."""
@@ -224,18 +222,17 @@ class DropoutHazard(HazardRegression):
 
     def plain_data(self, data: Inspections) -> Inspections:
         """The pairs that were kept."""
-        return (
-            data if self.column is None else data._subset(~data.pairs[self.column].to_numpy(bool))
-        )
+        if self.column is None:
+            return data
+        return data._subset(~data.pairs[self.column].to_numpy(bool))
 
     def findings(self, data: Inspections, posterior: xr.Dataset, method: Method) -> list[str]:
         """The ratings that the data do not inform, and the retentions that the prior decides."""
         left = posterior["retention"].var(["chain", "draw"]).values
+        each = zip(self._labels, self.retention_priors, left, strict=True)
         loose = [
             label
-            for label, prior, variance in zip(
-                self._labels, self.retention_priors, left, strict=True
-            )
+            for label, prior, variance in each
             if variance > _PRIOR_DECIDES * _priors.unit_variance(prior)
         ]
         finding = (

@@ -95,10 +95,8 @@ def gaussian_field(
     known: dict[str, tuple[float, ...]] = {}
     for name, value in fixed.items():
         check_choice("fixed", name, _HYPERPARAMETERS)
-        values, count = (
-            finite(f"fixed[{name!r}]", value).ravel(),
-            len(axes) if name == "length" else 1,
-        )
+        values = finite(f"fixed[{name!r}]", value).ravel()
+        count = len(axes) if name == "length" else 1
         if (
             len(values) not in (1, count)
             or (values < 0).any()
@@ -188,14 +186,15 @@ class GaussianField:
 
     def _hyperparameters(self) -> list[Tensor]:
         pm.modelcontext(None).add_coord("axis", self.coords)
-        return [
-            pt.as_tensor(np.array(self.fixed[name]))
-            if name in self.fixed
-            else _priors.vector(name, self.free[name], "axis")
-            if name == "length"
-            else _priors.scalar(name, self.free[name][0])[None]
-            for name in _HYPERPARAMETERS
-        ]
+
+        def one(name: str) -> Tensor:
+            if name in self.fixed:
+                return pt.as_tensor(np.array(self.fixed[name]))
+            if name == "length":
+                return _priors.vector(name, self.free[name], "axis")
+            return _priors.scalar(name, self.free[name][0])[None]
+
+        return [one(name) for name in _HYPERPARAMETERS]
 
     def build(self, data: pd.DataFrame) -> pm.Model:
         """The model with the field integrated out, so that the rows are one observation."""
@@ -217,9 +216,8 @@ class GaussianField:
     def twin(self, data: pd.DataFrame, method: Method) -> Twin:
         """The same on one kernel."""
         with pm.Model(check_bounds=False) as model:
-            residual = self.linear.observed(data) - self.linear.graph(
-                *self.linear.coefficients(), data
-            )
+            mean = self.linear.graph(*self.linear.coefficients(), data)
+            residual = self.linear.observed(data) - mean
             given = self.positions(data), np.full(1, float(KERNELS.index(self.kernel)))
             pm.Potential("value", _logp(residual, *self._hyperparameters(), *given)[0])
         return Twin(model, bounded=("noise",))
@@ -256,11 +254,9 @@ class GaussianField:
         self, data: pd.DataFrame, posterior: xr.Dataset, new: pd.DataFrame, rng: Any
     ) -> Floats:
         """The field without noise, as (draw, row). Each row is drawn by itself."""
-        x, at, single = (
-            self.linear.centred(new),
-            self.positions(new),
-            posterior["intercept"].size == 1,
-        )
+        x = self.linear.centred(new)
+        at = self.positions(new)
+        single = posterior["intercept"].size == 1
         found = []
         for field in self.fields(data, posterior):
             mean, variance, _ = field.at(at, x)
@@ -288,9 +284,8 @@ class FieldLikelihood(TableLikelihood):
     def draw(self, point: Point, rng: np.random.Generator) -> Floats:
         """A new field at the same sites."""
         covariance = Kriging(self.model, point, self).observed_covariance(0)
-        return Linear.mean(point, self.x) + np.linalg.cholesky(covariance) @ rng.standard_normal(
-            len(self.y)
-        )
+        field = np.linalg.cholesky(covariance) @ rng.standard_normal(len(self.y))
+        return Linear.mean(point, self.x) + field
 
 
 class Kriging:
@@ -302,9 +297,8 @@ class Kriging:
         self._variance, self.noise, self._offset = sigma[0] ** 2, float(noise[0]), 0.0
         prior = model.linear.intercept_prior
         if prior.distribution == "Normal" and set(prior.parameters) == {"mu", "sigma"}:
-            self._point["centred_intercept" if "beta" in point else "intercept"] = np.array(
-                prior.parameters["mu"]
-            )
+            name = "centred_intercept" if "beta" in point else "intercept"
+            self._point[name] = np.array(prior.parameters["mu"])
             self._offset = float(np.square(prior.parameters["sigma"]))
 
     def prior(self, a: Floats, b: Floats) -> Floats:
@@ -332,7 +326,6 @@ class Kriging:
     def at(self, positions: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
         """The mean and the variance given the data, and `explained`."""
         w = self.explained(positions)
-        variance = (self._variance + self._offset - (w**2).sum(axis=0)).clip(
-            JITTER * self._variance
-        )
+        left = self._variance + self._offset - (w**2).sum(axis=0)
+        variance = left.clip(JITTER * self._variance)
         return Linear.mean(self._point, x) + self._solved[1] @ w, variance, w

@@ -95,17 +95,16 @@ class Frailties:
         )
         return np.exp(logs[:, : self.count])
 
+    def _integrated(self, point: Point) -> tuple[Floats, Floats, Floats]:
+        return integrate(*coefficients_at(point), float(point["phi"]), self.padded, *self.tiles)
+
     def group_logp(self, point: Point) -> Floats:
         """Each group's log-likelihood, with its frailty integrated out."""
-        return integrate(*coefficients_at(point), float(point["phi"]), self.padded, *self.tiles)[0][
-            : self.count
-        ]
+        return self._integrated(point)[0][: self.count]
 
     def conditional_mean(self, point: Point) -> Floats:
         """Of each group's frailty, given the other parameters."""
-        _, logs, weights = integrate(
-            *coefficients_at(point), float(point["phi"]), self.padded, *self.tiles
-        )
+        _, logs, weights = self._integrated(point)
         return (weights * np.exp(logs)).sum(axis=0)[: self.count]
 
     def conditional_draw(self, point: Point, rng: np.random.Generator) -> Floats:

@@ -213,9 +213,8 @@ class CostFrontier:
         shift = np.zeros(len(z))
         if "gamma" in own:
             pm.modelcontext(None).add_coord("determinant", list(self.determinants.terms))
-            shift = (
-                z * _priors.vector("gamma", own["gamma"], "determinant", z.std(axis=0).clip(1e-9))
-            ).sum(axis=1)
+            gamma = _priors.vector("gamma", own["gamma"], "determinant", z.std(axis=0).clip(1e-9))
+            shift = (z * gamma).sum(axis=1)
         mu = _priors.scalar("mu", own["mu"][0])[None] if "mu" in own else np.zeros(1)
         return *coefficients, noise, pt.log(scale) + shift, mu
 
@@ -256,9 +255,8 @@ class CostFrontier:
                     target[:] = centre - spread**2 / 2 + log_ndtr(t) - log_ndtr(t - spread)
                 else:
                     target[:] = positive_normal(centre, spread, rng)
-            return draws.assign_coords(cluster=self._labels(data)).assign(
-                u=(("chain", "draw", "cluster"), found)
-            )
+            draws = draws.assign_coords(cluster=self._labels(data))
+            return draws.assign(u=(("chain", "draw", "cluster"), found))
 
         facility = pd.factorize(data[self.group])[0][np.unique(own.entry, return_index=True)[1]]
 
@@ -341,10 +339,8 @@ class FrontierLikelihood(TableLikelihood):
     def by_cluster(self, point: Point) -> Floats:
         """All that `mean_logp` gives."""
         residual = self.model.sign * (self.means[:, 0] - Linear.mean(point, self.means[:, 1:]))
-        s, exponential = (
-            point["sigma_v"] / np.sqrt(self.sizes),
-            self.model.inefficiency == "exponential",
-        )
+        s = point["sigma_v"] / np.sqrt(self.sizes)
+        exponential = self.model.inefficiency == "exponential"
         return mean_logp(
             residual, s, self._log_scale(point), float(point.get("mu", 0)), exponential
         )
@@ -354,20 +350,16 @@ class FrontierLikelihood(TableLikelihood):
         residual, noise = self.y - Linear.mean(point, self.x), point["sigma_v"]
         within = residual - (np.bincount(self.entry, residual) / self.sizes)[self.entry]
         scatter = np.bincount(self.entry, within**2) / noise**2 + np.log(self.sizes)
-        return (
-            self.by_cluster(point)[0]
-            - (scatter + (self.sizes - 1) * np.log(2 * np.pi * noise**2)) / 2
-        )
+        deviance = scatter + (self.sizes - 1) * np.log(2 * np.pi * noise**2)
+        return self.by_cluster(point)[0] - deviance / 2
 
     def draw(self, point: Point, rng: np.random.Generator) -> Floats:
         """A new response, with new u."""
         scale = np.exp(self._log_scale(point))
-        exponential = self.model.inefficiency == "exponential"
-        u = (
-            rng.exponential(scale)
-            if exponential
-            else positive_normal(point.get("mu", 0), scale, rng)
-        )
+        if self.model.inefficiency == "exponential":
+            u = rng.exponential(scale)
+        else:
+            u = positive_normal(point.get("mu", 0), scale, rng)
         return rng.normal(
             Linear.mean(point, self.x) + self.model.sign * u[self.entry], point["sigma_v"]
         )

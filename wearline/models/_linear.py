@@ -45,9 +45,9 @@ def split_formula(formula: str) -> tuple[str, str]:
 def as_table(source: Source) -> pd.DataFrame:
     """With each row's label in the source as a column, since a saved table has no index."""
     table = source if isinstance(source, pd.DataFrame) else read_table(source)
-    return (
-        table if ROW in table else table.assign(**{ROW: table.index.to_flat_index()})
-    ).reset_index(drop=True)
+    if ROW not in table:
+        table = table.assign(**{ROW: table.index.to_flat_index()})
+    return table.reset_index(drop=True)
 
 
 def usable_rows(

@@ -143,8 +143,6 @@ class LinkedFrailties:
             weight = node[2] + _linked.linked_logp(node[0], node[1], np.ones(len(current)), link)[1]
             weight += (DEGREES + 1) / 2 * np.log1p(z * z / DEGREES).sum(axis=0)
             accepted = current - rng.standard_exponential(len(current)) < weight
-            current, scores = (
-                np.where(accepted, weight, current),
-                np.where(accepted, node[:2], scores),
-            )
+            current = np.where(accepted, weight, current)
+            scores = np.where(accepted, node[:2], scores)
         return self._frailties(scores[0], scores[1], link)

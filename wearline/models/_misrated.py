@@ -135,9 +135,8 @@ class MisratedHazard(HazardRegression):
 
     def to_json(self) -> dict[str, Any]:
         """Plain values."""
-        return super().to_json() | {
-            "priors": _priors.to_json([self.error_prior, self.initial_prior])
-        }
+        priors = _priors.to_json([self.error_prior, self.initial_prior])
+        return super().to_json() | {"priors": priors}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
@@ -156,9 +155,8 @@ class MisratedHazard(HazardRegression):
         """The marks: each record; each as the first of a history; and a new asset."""
         size = len(self.scale)
         eye, place = np.eye(size), np.arange(2 * size + 1)
-        records = (values["error"][:, :, None] * np.column_stack([eye, eye, 0 * eye[0]])).sum(
-            axis=1
-        )
+        recorded = np.column_stack([eye, eye, 0 * eye[0]])
+        records = (values["error"][:, :, None] * recorded).sum(axis=1)
         first = 1.0 * (place >= size)
         marks = records * (1 - first + first * values["initial"][:, None])
         return (
@@ -217,10 +215,8 @@ class MisratedHazard(HazardRegression):
             intercept, beta, table, matrices = self.unknowns(point)
             table = table[:, marks[used]]
             total = total + table * chains.run((intercept, beta, table, matrices), True)[3]
-        time, recorded = (
-            data.pairs[data._roles.time].to_numpy(),
-            likelihood.table(*likelihood.observed),
-        )
+        time = data.pairs[data._roles.time].to_numpy()
+        recorded = likelihood.table(*likelihood.observed)
         seen = recorded >= 0
         index = {
             "asset": np.repeat(
@@ -265,10 +261,8 @@ class MisratedLikelihood(HistoryLikelihood):
 
     def batches(self, marks: Integers, narrow: bool = True) -> Iterator[Batch]:
         """The histories as chains. If ``narrow``, only the ratings that the records allow count."""
-        worst, reach = (
-            len(self.model.scale) - 1,
-            self.model.reach if narrow else len(self.model.scale),
-        )
+        worst = len(self.model.scale) - 1
+        reach = self.model.reach if narrow else len(self.model.scale)
         for runs, pairs in self.runs.by_length():
             low = np.maximum.accumulate(self.data._start[pairs] - reach, axis=1).clip(0)
             high = np.minimum.accumulate(self.data._end[pairs][:, ::-1] + reach, axis=1)[:, ::-1]

@@ -262,9 +262,8 @@ class MixedHazard(HazardRegression):
     def _lone_groups(self, data: Inspections, places: Integers) -> NDArray[np.bool_]:
         """The groups of one pair, if they are enough to pay for a second kernel."""
         count = len(self.groups)
-        lone = (np.bincount(places, None, count) == 1) & (
-            np.bincount(places, data._weight, count) == 1
-        )
+        rows, pairs = (np.bincount(places, x, count) for x in (None, data._weight))
+        lone = (rows == 1) & (pairs == 1)
         return lone & (lone.mean() > 0.25 and not self.per_rating)
 
     def _tiles(self, data: Inspections, chosen: Any, places: Integers) -> GroupedTiles:

@@ -41,13 +41,11 @@ class MixedHazards:
         if some.any():
             rates, start = self.given.rates[:, some], self.given.start[some]
             years = np.broadcast_to(years, result.shape[:2])[:, some]
-            result[:, some] = sum(
-                weight
-                * ConstantHazards(np.ascontiguousarray(rates * frailty[:, None]), start).advance(
-                    years
-                )
-                for weight, frailty in self._nodes
-            )
+
+            def given(frailty: Floats) -> ConstantHazards:
+                return ConstantHazards(np.ascontiguousarray(rates * frailty[:, None]), start)
+
+            result[:, some] = sum(weight * given(x).advance(years) for weight, x in self._nodes)
         return result
 
     @cached_property
@@ -55,10 +53,8 @@ class MixedHazards:
         if self.phi.shape[1] == 1:
             levels, weights = ndtr(_Z)[:, None], np.exp(-(_Z**2) / 2)
         else:
-            levels = (
-                qmc.Sobol(self.phi.shape[1], scramble=False).random(_SOBOL_POINTS)
-                + 0.5 / _SOBOL_POINTS
-            )
+            sobol = qmc.Sobol(self.phi.shape[1], scramble=False)
+            levels = sobol.random(_SOBOL_POINTS) + 0.5 / _SOBOL_POINTS
             weights = np.ones(_SOBOL_POINTS)
         frailties = gammaincinv(self.phi, levels[:, None]) / self.phi
         return list(zip(weights / weights.sum(), frailties, strict=True))
@@ -82,12 +78,10 @@ class MixedHazards:
             return self.given.sample(years, source, rng)
         phi, rates = self.phi[:, None], np.ascontiguousarray(self.given.rates[:, source])
         own = self.population[source]
-        rates[:, own] *= rng.gamma(phi, 1 / phi, (len(rates), own.sum(), phi.shape[-1])).clip(
-            1e-100
-        )
-        return ConstantHazards(rates, self.given.start[source]).sample(
-            years[source], np.arange(len(source)), rng
-        )
+        frailties = rng.gamma(phi, 1 / phi, (len(rates), own.sum(), phi.shape[-1]))
+        rates[:, own] *= frailties.clip(1e-100)
+        each = ConstantHazards(rates, self.given.start[source])
+        return each.sample(years[source], np.arange(len(source)), rng)
 
     def hazards(self) -> Floats:
         """The rates."""

@@ -10,9 +10,8 @@ from wearline.core._errors import WearlineError
 from wearline.core._protocols import Floats, Integers
 from wearline.kernels._advance import draw_ends, propagate
 
-Stretch = tuple[
-    Floats, Floats
-]  # its years for each asset, and rates as (draw, asset, slot, rating)
+# Its years for each asset, and its rates as (draw, asset, slot, rating).
+Stretch = tuple[Floats, Floats]
 
 _LEFT = 1e-7  # the share of assets whose remaining life may be taken at the hazards of the day
 _LONGEST = 2000.0
@@ -90,10 +89,8 @@ class PiecewiseHazards:
                 )
             if n == 0:
                 rating = np.tile(self.start[source], (len(rates), 1))
-                slot, paths = (
-                    0 * rating,
-                    np.repeat(rating[..., None].astype(np.int8), years.shape[1], -1),
-                )
+                slot = 0 * rating
+                paths = np.repeat(rating[..., None].astype(np.int8), years.shape[1], -1)
             own = rates[np.arange(len(rates))[:, None], source, slot]
             before, opened, end = rating, now, np.minimum(now + length[source], years[:, -1])
             inside = (opened[:, None] < years) & (years <= end[:, None])

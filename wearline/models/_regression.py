@@ -116,9 +116,8 @@ class Regression:
         two_valued = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
         spread = np.where(two_valued, np.ptp(x, axis=0) / 2, spread)
         worst = len(data._scale) - 1
-        crude_rate = (weight @ (end - start).clip(0) + 0.5) / (
-            weight @ (interval * (start < worst))
-        )
+        drops, exposure = weight @ (end - start).clip(0), weight @ (interval * (start < worst))
+        crude_rate = (drops + 0.5) / exposure
 
         scope = {"beta": list(range(len(listed)))} if listed else {}
         for key in (lambda e: design.terms[e.column], lambda e: e.column, lambda e: e.label):
@@ -233,11 +232,9 @@ class Regression:
     def named_coefficients(self, mean_stay: Tensor = 1.0) -> dict[str, Tensor]:
         """`coefficients`, by the names that they have in the model."""
         intercept, beta = self.coefficients("", mean_stay)
-        return (
-            {"centred_intercept": intercept, "beta": beta}
-            if self.effects
-            else {"intercept": intercept}
-        )
+        if not self.effects:
+            return {"intercept": intercept}
+        return {"centred_intercept": intercept, "beta": beta}
 
     def about_centre(self, point: Point, centred: Floats) -> Floats:
         """One draw's log hazards as (row, rating), for a `centred` design matrix."""
@@ -282,18 +279,16 @@ class Regression:
         slopes = self._slopes(beta)
         # A product of matrices makes PyTensor's C back end warn of a missing BLAS, and pays only
         # for many columns.
-        return at_centre + (
-            pt.dot(x, slopes) if x.shape[1] > 16 else (x[..., None] * slopes).sum(1)
-        )
+        shift = pt.dot(x, slopes) if x.shape[1] > 16 else (x[..., None] * slopes).sum(1)
+        return at_centre + shift
 
     def log_hazards(self, draws: Mapping[Any, Any] | xr.Dataset, x: Floats) -> Floats:
         """As (..., row, rating), for a design matrix and draws that lead with (...)."""
         result = np.asarray(draws["intercept"])[..., None, :] + np.zeros((len(x), 1))
         if self.effects:
             beta = np.asarray(draws["beta"])
-            slopes = np.concatenate([beta, np.zeros_like(beta[..., :1])], axis=-1)[
-                ..., self.slots.T
-            ]
+            padded = np.concatenate([beta, np.zeros_like(beta[..., :1])], axis=-1)
+            slopes = padded[..., self.slots.T]
             unknown = np.isnan(slopes)
             result += x @ np.where(unknown, 0, slopes)
             if unknown.any():  # a slope that is not estimable spoils only the rows it acts on

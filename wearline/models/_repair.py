@@ -113,10 +113,8 @@ class RepairRecovery(HazardRegression):
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         """The reverse of `to_json`."""
-        regression, (prior,) = (
-            Regression.from_json(stored["regression"]),
-            _priors.from_json(stored["prior"]),
-        )
+        regression = Regression.from_json(stored["regression"])
+        (prior,) = _priors.from_json(stored["prior"])
         return cls(regression, stored["column"], tuple(stored["kinds"]), prior)
 
     @property
@@ -189,9 +187,8 @@ class RepairRecovery(HazardRegression):
     def findings(self, data: Inspections, posterior: xr.Dataset, method: Method) -> list[str]:
         """The ratings, and the rows of the matrices, that the data do not inform."""
         findings = super().findings(data, posterior, method)
-        for kind, rows in zip(
-            self.kinds, self.uninformed(posterior) if self.kinds else (), strict=True
-        ):
+        uninformed = self.uninformed(posterior) if self.kinds else ()
+        for kind, rows in zip(self.kinds, uninformed, strict=True):
             if rows.any():
                 findings.append(
                     f"The data say little of what {kind!r} does from rating "
@@ -260,9 +257,8 @@ class RepairLikelihood(PairLikelihood):
         """For each sequence of dated kinds and set of undated ones: the pairs, and their dates."""
         found: dict[Any, list[Any]] = defaultdict(list)
         place = {kind: k for k, kind in enumerate(self.model.kinds)}
-        for text, pairs in self.data.pairs.groupby(
-            self.model.column, observed=True
-        ).indices.items():
+        alike = self.data.pairs.groupby(self.model.column, observed=True).indices
+        for text, pairs in alike.items():
             events = events_of(text)
             dated = tuple(place[kind] for kind, years in events if years is not None)
             undated = tuple(place[kind] for kind, years in events if years is None)

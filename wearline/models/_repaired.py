@@ -78,10 +78,8 @@ class RepairedHazards:
         events, now = np.hstack([self.dates, years])[source], np.zeros(len(source))
         for n in events[0].argsort(kind="stable"):
             passing = (rates * (events[:, n] - now)[:, None]).reshape(rating.size, -1)
-            rating, now = (
-                draw_ends(passing, rating.ravel(), rng).reshape(rating.shape),
-                events[:, n],
-            )
+            rating = draw_ends(passing, rating.ravel(), rng).reshape(rating.shape)
+            now = events[:, n]
             if n < repairs:
                 rating = draw_from(self.matrices[np.arange(len(rates))[:, None], n, rating], rng)
             else:

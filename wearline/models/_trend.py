@@ -91,10 +91,8 @@ def smooth_trend(
         raise DataError(f"A trend takes {_MOST_UNITS:,} units at most. Fit the road in stretches.")
     size, span = float(readings.std()), float(np.sqrt(np.mean(years**2)))
     if curve == "line":
-        centre, wide = (
-            (readings.mean() if limit is None else limit, 0.0),
-            (10 * size, 10 * size / span),
-        )
+        centre = (readings.mean() if limit is None else limit, 0.0)
+        wide = (10 * size, 10 * size / span)
         steps = (0.1, 0.1 / span)[limit is not None :]
     else:
         centre, wide, steps = (np.log(2 * span), 0.0), (2.0, 1.0), (0.1 / size,) * 2
@@ -103,10 +101,8 @@ def smooth_trend(
     smoothing = given.get("smoothing", Prior("LogNormal", mu=np.log(steps), sigma=2))
     each = (noise, *_priors.for_each(smoothing, "smoothing", len(steps)))
     _priors.check_positive("noise or smoothing", each)
-    units, shape = (
-        tuple(map(str, sorted(labels, key=_natural))),
-        tuple(map(float, (*centre, *wide))),
-    )
+    units = tuple(map(str, sorted(labels, key=_natural)))
+    shape = tuple(map(float, (*centre, *wide)))
     return attach(SmoothTrend(columns, units, curve, limit, order, shape, each), table)
 
 
@@ -198,9 +194,8 @@ class SmoothTrend:
 
     def _hyperparameters(self) -> tuple[Tensor, Tensor]:
         pm.modelcontext(None).add_coord("term", self.terms)
-        return _priors.scalar("noise", self.hyperpriors[0]), _priors.vector(
-            "smoothing", self.hyperpriors[1:], "term"
-        )
+        noise = _priors.scalar("noise", self.hyperpriors[0])
+        return noise, _priors.vector("smoothing", self.hyperpriors[1:], "term")
 
     def build(self, data: pd.DataFrame) -> pm.Model:
         """The model with every unit's coefficients."""
@@ -219,9 +214,8 @@ class SmoothTrend:
         own, free = self.likelihood(data), len(self.terms)
         with pm.Model(check_bounds=False) as model:
             noise, smoothing = self._hyperparameters()
-            logs = np.eye(3)[0] * pt.log(noise) + (np.eye(3)[:, -free:] * pt.log(smoothing)).sum(
-                axis=1
-            )
+            logs = np.eye(3)[0] * pt.log(noise)
+            logs += (np.eye(3)[:, -free:] * pt.log(smoothing)).sum(axis=1)
             pm.Potential("reading", _logp(logs, *own.arguments)[0])
 
         def restore(draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
@@ -255,9 +249,8 @@ class SmoothTrend:
         age = finite("The age in row ", new[column_of(new, self.columns[1], "age")])
         if (age < 0).any():
             raise WearlineError("Ages must not be negative.")
-        return self.mean(
-            {x: posterior[x].values for x in self.terms}, self.places(new), age
-        ).reshape(-1, len(new))
+        values = {x: posterior[x].values for x in self.terms}
+        return self.mean(values, self.places(new), age).reshape(-1, len(new))
 
     def outlook(
         self, data: pd.DataFrame, posterior: xr.Dataset, years: Floats, anchor: bool
@@ -265,9 +258,8 @@ class SmoothTrend:
         """As (draw, unit, year): the curves some years after each unit's last reading."""
         own, units = self.likelihood(data), np.arange(len(self.labels))
         rows = pd.DataFrame({"age": own.x[:, 0], "value": own.y, "unit": own.unit})
-        last = (
-            rows[rows["age"] == rows.groupby("unit")["age"].transform("max")].groupby("unit").mean()
-        )
+        oldest = rows["age"] == rows.groupby("unit")["age"].transform("max")
+        last = rows[oldest].groupby("unit").mean()
         values = {x: posterior[x].values.reshape(-1, len(units)) for x in self.terms}
         curves = self.mean(values, units[:, None], last[["age"]].to_numpy() + np.r_[0, years])
         return curves[..., 1:] + anchor * (last[["value"]].to_numpy() - curves[..., :1])

@@ -145,12 +145,10 @@ class Waves:
             kept = self._held(some, length) / self._held(nearest[outside], length).clip(1e-12)
             # Random Fourier features. The draw is its own seed, so every call sees one field.
             rng = np.random.default_rng(np.array([length, point["sigma"]]).view(np.uint64))
-            frequency = rng.standard_normal((2, _FEATURES)) / np.sqrt(
-                rng.chisquare(5, _FEATURES) / 5
-            )
-            phases = (some - self.corner) / length @ frequency + rng.uniform(
-                0, 2 * np.pi, _FEATURES
-            )
+            frequency = rng.standard_normal((2, _FEATURES))
+            frequency /= np.sqrt(rng.chisquare(5, _FEATURES) / 5)
+            phases = (some - self.corner) / length @ frequency
+            phases += rng.uniform(0, 2 * np.pi, _FEATURES)
             unit = np.cos(phases).sum(axis=1) * np.sqrt(2 / _FEATURES)
             field[outside] += point["sigma"] * np.sqrt((1 - kept).clip(0)) * unit
         return field

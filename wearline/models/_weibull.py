@@ -170,9 +170,8 @@ class WeibullHazard(HazardRegression):
         zeros = np.zeros((len(x), 1))
         log_rates = self.regression.graph(*coefficients_at(given), x) + zeros
         start = np.zeros(len(x), np.int64)
-        return _logp(log_rates, given["shape"] + zeros, start, *cells, age, *make_rule(self.nodes))[
-            0
-        ]
+        shapes, rule = given["shape"] + zeros, make_rule(self.nodes)
+        return _logp(log_rates, shapes, start, *cells, age, *rule)[0]
 
     def build(self, data: Inspections) -> pm.Model:
         """The model with an observed entry for each history."""

@@ -49,9 +49,8 @@ class WeibullStays:
         cell = np.arange(size[1]), self.rating - 1
         closes, wide = self.closes[cell][:, None], (self.closes - self.opens)[cell][:, None]
         known = (self.start == self.rating)[:, None]
-        dwell = self.age[:, None] - np.where(
-            known, 0, closes - wide * make_rule(self.nodes).gauss[0]
-        )
+        entered = np.where(known, 0, closes - wide * make_rule(self.nodes).gauss[0])
+        dwell = self.age[:, None] - entered
         weights = np.where(known, 1 / dwell.shape[1], weights.reshape(*size, -1))
         return logp.reshape(size), dwell, weights
 

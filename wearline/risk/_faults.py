@@ -45,10 +45,8 @@ class FaultTree:
             check_choice(f"The kind of gate {name!r}", gate[0], ["or", "and"])
         self._gates = {name: (kind, list(inputs)) for name, (kind, inputs) in gates.items()}
         links = {name: inputs for name, (_, inputs) in self._gates.items()}
-        order, top = (
-            check_acyclic(links, "fault tree", "No gate may feed itself."),
-            next(iter(gates)),
-        )
+        order = check_acyclic(links, "fault tree", "No gate may feed itself.")
+        top = next(iter(gates))
         if loose := [x for x in links if x != top and not any(x in own for own in links.values())]:
             raise WearlineError(
                 f"The gate {listing(loose)} feeds no other. Put the top gate first."

@@ -175,13 +175,10 @@ class _Solver:
                 cluster, signal = (
                     x[a, :, self.some].ravel() for x in (period.cluster, period.signal)
                 )
-                size, later = (
-                    self.periods[len(history) + 1].loss.shape[1],
-                    np.zeros(signal.max() + 1),
-                )
-                joint = np.bincount(signal * size + cluster, weight, len(later) * size).reshape(
-                    -1, size
-                )
+                size = self.periods[len(history) + 1].loss.shape[1]
+                later = np.zeros(signal.max() + 1)
+                joint = np.bincount(signal * size + cluster, weight, len(later) * size)
+                joint = joint.reshape(-1, size)
                 for o in np.flatnonzero(joint.sum(axis=1)).tolist():
                     there = (*history, (a, o))
                     self.chances[there] = self.chances[history] * joint[o].sum()
@@ -231,12 +228,9 @@ def plan_fleet(
     """
     check_measure(measure)
     check_number("discount", discount, 0, 1, above=True)
-    for name, count, least in (
-        ("periods", periods, 1),
-        ("particles", particles, 100),
-        ("clusters", clusters, 1),
-    ):
-        check_count(name, count, least)
+    check_count("periods", periods)
+    check_count("particles", particles, least=100)
+    check_count("clusters", clusters)
     if not all(hasattr(simulator, x) for x in ("strategies", "start", "step")):
         raise WearlineError(
             "simulator needs strategies, start and step, as risk.RatedFleet(fit, …) has."
@@ -260,16 +254,8 @@ def plan_fleet(
                 found[len(history) - 1].signals.centres[history[-1][1]] if history else [np.nan] * 2
             )
             signals, risks = tuple(o for _, o in history), solver.risks[history]
-            rows.append(
-                (
-                    len(history),
-                    signals,
-                    *seen,
-                    solver.chances[history],
-                    names[risks.argmin()],
-                    risks.min(),
-                )
-            )
+            best = names[risks.argmin()], risks.min()
+            rows.append((len(history), signals, *seen, solver.chances[history], *best))
     columns = ["period", "signals", "seen_mean", "seen_tail", "probability", "strategy", "risk"]
     again = rng.integers(2**63)
     losses = [

@@ -76,12 +76,9 @@ def insurance(
     paths, seed
         Of each simulation. The expected shares, the price and the costs each come from their own.
     """
-    for name, count, least in (
-        ("years", years, 1),
-        ("rotation", rotation, 1),
-        ("paths", paths, 100),
-    ):
-        check_count(name, count, least)
+    check_count("years", years)
+    check_count("rotation", rotation)
+    check_count("paths", paths, least=100)
     check_count("components", components, least=rotation)
     check_number("discount_rate", discount_rate, 0, 1)
     check_number("loading", loading)
@@ -111,9 +108,8 @@ def insurance(
         bare = repaired[0] @ cost * factors[1:]
         totals.append(np.cumsum([bare, bare - paid + premium * factors[:-1]], axis=-1))
         mean, spread = totals[-1][..., -1].mean(axis=1), totals[-1][..., -1].std(axis=1)
-        error = np.hypot(
-            (1 + loading) * priced.sum(axis=1).std(), paid.sum(axis=1).std()
-        ) / np.sqrt(paths)
+        error = np.hypot((1 + loading) * priced.sum(axis=1).std(), paid.sum(axis=1).std())
+        error /= np.sqrt(paths)
         with np.errstate(invalid="ignore"):  # if nothing is ever repaired
             cv = spread / mean
             rows[name] = (premium, paid.sum(axis=1).mean(), *mean, error, *cv, 1 - cv[1] / cv[0])

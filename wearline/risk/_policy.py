@@ -184,9 +184,8 @@ def repair_policy(
         [(x.mean(), CVaR(level)(x)) for x in lives.values()], list(lives), ["mean", "cvar"]
     )
     x = frontier.to_numpy()
-    frontier["efficient"] = ~((x[:, None] >= x).all(axis=2) & (x[:, None] > x).any(axis=2)).any(
-        axis=1
-    )
+    beaten = (x[:, None] >= x).all(axis=2) & (x[:, None] > x).any(axis=2)
+    frontier["efficient"] = ~beaten.any(axis=1)
     schedule = pd.DataFrame(
         names[policy], pd.Index(interval * np.arange(periods), name="year"), ratings
     )
@@ -217,9 +216,8 @@ def _effects(
             effects[:, k] = eye[np.minimum(np.arange(len(scale)), best)]
         elif name in kinds:
             fitted = thinned(fit.posterior, draws)["recovery"].sel(repair=name).values
-            effects[:, k] = finite(f"The fit's recovery by {name!r}", fitted).reshape(
-                count, *eye.shape
-            )
+            fitted = finite(f"The fit's recovery by {name!r}", fitted)
+            effects[:, k] = fitted.reshape(count, *eye.shape)
         else:
             raise WearlineError(
                 f"What does {name!r} do? Give the rating that it leaves, as restores="

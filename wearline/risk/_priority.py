@@ -171,10 +171,8 @@ def _ranking(
     level: float,
     rng: Any,
 ) -> pd.DataFrame:
-    bridges, names = (
-        pd.Index(sorted({*table["bridge"], *more}), name="bridge"),
-        list(table["event"].unique()),
-    )
+    bridges = pd.Index(sorted({*table["bridge"], *more}), name="bridge")
+    names = list(table["event"].unique())
     tree = tree or FaultTree({"(top)": ("or", names)})
     if odd := sorted({*names} ^ {*tree.events}):
         raise WearlineError(

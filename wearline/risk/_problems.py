@@ -80,10 +80,8 @@ def _outcomes(place: str, outcomes: Sequence[Any], nodes: Mapping[Any, Any]) -> 
     if not all(isinstance(x, tuple | list) and len(x) in (2, 3) for x in outcomes):
         raise WearlineError(f"{place} must list (probability, cost) or (probability, cost, node).")
     chances = probabilities(place, [x[0] for x in outcomes])
-    costs, later = (
-        finite(f"The cost in {place}", [x[1] for x in outcomes]),
-        [(*x, None)[2] for x in outcomes],
-    )
+    costs = finite(f"The cost in {place}", [x[1] for x in outcomes])
+    later = [(*x, None)[2] for x in outcomes]
     for node in later:
         if node is not None and node not in nodes:
             raise WearlineError(
@@ -106,11 +104,9 @@ class _Markov(Problem):
                 f"same; they are {shape} and {costs.shape}."
             )
         self._costs = np.broadcast_to(costs.reshape(*shape[:2], -1), shape)
-        self._horizon, self._discount, self._actions = (
-            horizon,
-            discount,
-            _names("actions", actions, shape[0]),
-        )
+        self._horizon = horizon
+        self._discount = discount
+        self._actions = _names("actions", actions, shape[0])
 
 
 def _names(option: str, names: Any, count: int) -> list[Any]:

@@ -101,10 +101,8 @@ class CorrodingSlabs:
     ) -> None:
         check_count("slabs", slabs)
         default = {"careful": (16, 0.05), "generous": (20, 0.2)}
-        self.strategies, self._slabs = (
-            _checked(default if strategies is None else strategies, 1),
-            slabs,
-        )
+        self.strategies = _checked(default if strategies is None else strategies, 1)
+        self._slabs = slabs
 
     def start(self, count: int, rng: np.random.Generator) -> Particles:
         """A slab's state is its years of corrosion, negative until that begins."""
@@ -197,10 +195,8 @@ class RatedFleet:
         particles = np.empty(
             (count, 1 + len(self._ratings)), np.min_scalar_type(max(len(self._rates), 50))
         )
-        particles[:, 0], particles[:, 1:] = (
-            rng.integers(len(self._rates), size=count),
-            self._ratings,
-        )
+        particles[:, 0] = rng.integers(len(self._rates), size=count)
+        particles[:, 1:] = self._ratings
         return particles
 
     def step(self, particles: Particles, strategy: str, rng: np.random.Generator) -> FleetStep:
@@ -211,11 +207,8 @@ class RatedFleet:
         repaired = _worst(seen, budget, self._limit - 0.25)
         ratings[repaired] = 0
         rates = self._rates[particles[:, 0]].reshape(-1, self._worst)
-        ratings = draw_ends(np.ascontiguousarray(rates), ratings.ravel(), rng).reshape(
-            ratings.shape
-        )
-        loss = self._losses[ratings].sum(axis=1) + self._repair_cost * np.bincount(
-            repaired[0], None, len(ratings)
-        )
+        ends = draw_ends(np.ascontiguousarray(rates), ratings.ravel(), rng)
+        ratings, repairs = ends.reshape(ratings.shape), np.bincount(repaired[0], None, len(ratings))
+        loss = self._losses[ratings].sum(axis=1) + self._repair_cost * repairs
         later = np.column_stack([particles[:, 0], ratings]).astype(particles.dtype)
         return FleetStep(later, loss, ratings, misread(ratings, error, self._worst + 1, rng))

@@ -38,11 +38,9 @@ def _merged(node: Any, factor: float, state: Integers, spent: Floats, chance: Fl
         keys, first, which = np.unique(
             state + 1j * spent.round(9), return_index=True, return_inverse=True
         )
-        state, spent, chance = (
-            state[first],
-            spent[first],
-            np.bincount(which, chance, len(keys)).astype(float),
-        )
+        state = state[first]
+        spent = spent[first]
+        chance = np.bincount(which, chance, len(keys)).astype(float)
     return _Situation(node, factor, state, spent, chance / chance.sum())
 
 
@@ -86,9 +84,8 @@ class _Graph:
             for n, p in self.reached(choice, start).items()
             if n not in choice
         ]
-        return np.concatenate([x.spent for x, _ in ends]), np.concatenate(
-            [p * x.chance for x, p in ends]
-        )
+        costs = np.concatenate([x.spent for x, _ in ends])
+        return costs, np.concatenate([p * x.chance for x, p in ends])
 
 
 def _check_size(count: int) -> None:
@@ -104,10 +101,8 @@ def _arrivals(problem: Problem, here: _Situation) -> Iterator[tuple[Hashable, fl
         for branch in branches:
             atom, way = np.nonzero((here.state[:, None] == branch.source) & (branch.chance > 0))
             if len(way):
-                spent, chance = (
-                    here.spent[atom] + here.factor * branch.cost[way],
-                    here.chance[atom] * branch.chance[way],
-                )
+                spent = here.spent[atom] + here.factor * branch.cost[way]
+                chance = here.chance[atom] * branch.chance[way]
                 factor = here.factor * problem._discount
                 yield (
                     action,
@@ -160,9 +155,8 @@ class Plan(Tables):
         ``preferred`` action and the risk of a new plan. An iterated plan has no such rows.
         """
         rows = []
-        for n, chance in (
-            self._graph.reached(self._choice).items() if "spent" in self.policy else ()
-        ):
+        reached = self._graph.reached(self._choice) if "spent" in self.policy else {}
+        for n, chance in reached.items():
             if n in self._choice:
                 here = self._graph.situations[n]
                 new = _for_the_total(self._problem, here.afresh(), self._measure)
@@ -184,9 +178,8 @@ class Plan(Tables):
                 chances.append(chance * here.chance)
                 continue
             arrivals = (x for x in _arrivals(self._problem, here) if x[0] == self._choice[n])
-            for edge, (_, p, there) in zip(
-                self._graph.edges[n][self._choice[n]], arrivals, strict=True
-            ):
+            edges = self._graph.edges[n][self._choice[n]]
+            for edge, (_, p, there) in zip(edges, arrivals, strict=True):
                 stack.append((edge.child, there, chance * p))
             _check_size(len(costs))
         return np.concatenate(costs), np.concatenate(chances)
@@ -218,18 +211,14 @@ def solve(problem: Problem, measure: Measure = MEAN, *, iterated: bool = True) -
 def _iterated(problem: Problem, first: _Situation, measure: Measure) -> Plan:
     graph = _Graph(problem, first, remembers=False)
     values, choice, risks = np.zeros(len(graph.situations)), {}, {}
+
+    def risk(edges: list[_Edge]) -> float:
+        costs = [e.arrival.spent + problem._discount * values[e.child] for e in edges]
+        chances = [e.chance * e.arrival.chance for e in edges]
+        return float(measure._rows(np.concatenate(costs), np.concatenate(chances)))
+
     for n in (n for n in graph.backwards if graph.edges[n]):
-        risks[n] = {
-            action: float(
-                measure._rows(
-                    np.concatenate(
-                        [e.arrival.spent + problem._discount * values[e.child] for e in edges]
-                    ),
-                    np.concatenate([e.chance * e.arrival.chance for e in edges]),
-                )
-            )
-            for action, edges in graph.edges[n].items()
-        }
+        risks[n] = {action: risk(edges) for action, edges in graph.edges[n].items()}
         choice[n], values[n] = min(risks[n].items(), key=lambda x: x[1])
     reached = graph.reached(choice)
     rows = [

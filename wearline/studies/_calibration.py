@@ -125,10 +125,8 @@ def calibrate(
         rows[n] = (below + tied * rng.random(len(tied))) / len(values)
         varies |= tied < len(values)
         divergent += any("diverged" in x for x in fit.diagnose().findings)
-    labels = [x for name in description.units for x in entry_labels(prior[name])] + [
-        "log-likelihood"
-    ]
-    ranks = pd.DataFrame(rows.values(), list(rows), labels).loc[:, varies]
+    labels = [x for name in description.units for x in entry_labels(prior[name])]
+    ranks = pd.DataFrame(rows.values(), list(rows), [*labels, "log-likelihood"]).loc[:, varies]
 
     x = 2 * ranks - 1
     table = pd.DataFrame(

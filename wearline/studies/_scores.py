@@ -78,9 +78,8 @@ class Backtest(Tables):
             style = series(k)
             # Wilson's interval, for the cases that a clustered error is worth.
             share, spread = own["observed"], own["observed"] * (1 - own["observed"])
-            width = 1.645**2 / (spread / own["error"] ** 2).where(
-                own["error"] > 1e-12, own["cases"]
-            )
+            worth = (spread / own["error"] ** 2).where(own["error"] > 1e-12, own["cases"])
+            width = 1.645**2 / worth
             centre, reach = share + width / 2, np.sqrt(spread * width + width**2 / 4)
             ends = [(centre + x) / (1 + width) for x in (-reach, reach)]
             ax.vlines(own["forecast"], *ends, color=style["color"], linewidth=1)
@@ -109,10 +108,8 @@ def score(
     """Score the ``known`` cases, which have ``asset``, ``start`` and ``end``. Counting is first."""
     if not known.any():
         raise DataError("No record can be forecast by all the models, so nothing is scored.")
-    asset, (start, end) = (
-        pd.factorize(cases["asset"][known])[0],
-        cases[known][["start", "end"]].values.T,
-    )
+    asset = pd.factorize(cases["asset"][known])[0]
+    start, end = cases[known][["start", "end"]].values.T
     rows, counts, bins, each = {}, {}, {}, np.arange(len(end))
     observed, ends = np.bincount(end, minlength=len(ratings)), interval_names(level)
     base = np.log(forecasts["counting"].chances[known][each, end])
@@ -120,9 +117,8 @@ def score(
         chances = forecast.chances[known]
         with np.errstate(divide="ignore"):
             logs = np.log(chances[each, end])
-        ranked = ((chances.cumsum(axis=1) - (np.arange(len(ratings)) >= end[:, None])) ** 2).sum(
-            axis=1
-        )
+        gaps = chances.cumsum(axis=1) - (np.arange(len(ratings)) >= end[:, None])
+        ranked = (gaps**2).sum(axis=1)
         futures = np.array(
             [np.bincount(x[known], minlength=len(ratings)) for x in forecast.futures]
         )

@@ -57,9 +57,8 @@ def discrete(prior: ArrayLike, costs: ArrayLike, likelihood: ArrayLike) -> Discr
     """
     chances, table = probabilities("prior", prior), finite("costs", costs)
     signals = probabilities("likelihood", likelihood)
-    if (table.ndim, signals.ndim) != (2, 2) or not chances.shape == table.shape[
-        1:
-    ] == signals.shape[:1]:
+    same_states = chances.shape == table.shape[1:] == signals.shape[:1]
+    if (table.ndim, signals.ndim) != (2, 2) or not same_states:
         raise WearlineError(
             f"With {len(chances)} states, costs must be [action, state] and likelihood [state, "
             f"signal]; they are {table.shape} and {signals.shape}."
@@ -70,11 +69,11 @@ def discrete(prior: ArrayLike, costs: ArrayLike, likelihood: ArrayLike) -> Discr
         "probability": chances @ signals,
         "action": actions[((table * chances) @ signals).argmin(axis=0)],
     }
-    values = (float(signal_value(chances, table, x)) for x in (signals, np.eye(len(chances))))
+    evsi, evpi = (float(signal_value(chances, table, x)) for x in (signals, np.eye(len(chances))))
     before = table @ chances
     return Discrete(
-        next(values),
-        next(values),
+        evsi,
+        evpi,
         actions.tolist()[before.argmin()],
         float(before.min()),
         pd.DataFrame(after, pd.Index(names, name="signal")),
@@ -107,9 +106,8 @@ def evppi(costs: xr.DataArray, parameters: FitLike | xr.Dataset) -> pd.DataFrame
     shown = None if isinstance(parameters, xr.Dataset) else parameters.summary().index
     draws: Any = parameters if isinstance(parameters, xr.Dataset) else parameters.posterior
     draws = draws.sel(chain=costs["chain"].values, draw=costs["draw"].values)
-    table = finite("costs", costs.transpose("chain", "draw", ...)).reshape(
-        costs["chain"].size * costs["draw"].size, -1
-    )
+    table = finite("costs", costs.transpose("chain", "draw", ...))
+    table = table.reshape(costs["chain"].size * costs["draw"].size, -1)
     if len(table) < 100:
         raise WearlineError(
             "evppi needs at least 100 draws. Refit with method='laplace' or 'nuts'."
@@ -117,13 +115,11 @@ def evppi(costs: xr.DataArray, parameters: FitLike | xr.Dataset) -> pd.DataFrame
     regret = table - table[:, [table.mean(axis=0).argmin()]]
     evpi, found = -regret.min(axis=1).mean(), {}
     for values in draws.values():
-        for label, x in zip(
-            entry_labels(values), values.values.reshape(len(table), -1).T, strict=True
-        ):
+        columns = values.values.reshape(len(table), -1).T
+        for label, x in zip(entry_labels(values), columns, strict=True):
             if (shown is None or label in shown) and np.ptp(x) > 0:
-                knots = np.r_[
-                    [x.min()] * 3, np.unique(np.quantile(x, np.linspace(0, 1, 5))), [x.max()] * 3
-                ]
+                quartiles = np.unique(np.quantile(x, np.linspace(0, 1, 5)))
+                knots = np.r_[[x.min()] * 3, quartiles, [x.max()] * 3]
                 basis = BSpline.design_matrix(x, knots, 3).toarray()
                 fitted = basis @ np.linalg.lstsq(basis, regret)[0]
                 found[label] = np.clip(-fitted.min(axis=1).mean(), 0, evpi) + 0.0

@@ -81,12 +81,9 @@ def inspection(
         Some rows of ``fit.data.latest``; and how many of the fit's draws to average over.
     """
     scale, times = deterioration(fit).scale, np.atleast_1d(checked_years(years))
-    for name, number in (
-        ("budget", budget or 0),
-        ("price", price),
-        ("discount_rate", discount_rate),
-    ):
-        check_number(name, number)
+    check_number("budget", budget or 0)
+    check_number("price", price)
+    check_number("discount_rate", discount_rate)
     if times.min() > 1000:
         raise WearlineError(
             "years count from now, as [0, 1, 2]. Give the calendar year as origin=."

@@ -242,16 +242,14 @@ def wrong_guess(
     (model, real), (_, believed) = (_prospects(fit, sites, decision) for fit in (truth, guess))
     at, stakes, costs = model.positions(wrong.points), real[0].stakes, []
     # The points take the covariates of their nearest sites.
-    x = model.linear.centred(sites)[
-        ((at[:, None] - real[0].sites) ** 2).sum(axis=-1).argmin(axis=1)
-    ]
+    nearest = ((at[:, None] - real[0].sites) ** 2).sum(axis=-1).argmin(axis=1)
+    x = model.linear.centred(sites)[nearest]
     for k, true in enumerate(real):
         own = believed[k % len(believed)]
         (weights, share), (with_sites, among) = own.weights(at), true.covariances(at, at)
         shift = stakes.sign * (true.field.at(at, x)[0] - own.field.at(at, x)[0]) @ weights
-        spread = np.sqrt(
-            ((among + true.noise * np.eye(len(at))) @ weights * weights).sum(axis=0)
-        ).clip(1e-100)
+        variance = ((among + true.noise * np.eye(len(at))) @ weights * weights).sum(axis=0)
+        spread = np.sqrt(variance).clip(1e-100)
         h = (stakes.score * np.sqrt((1 - share).clip(1e-15)) - own.z - shift) / spread
         met = both_above(h, -true.z, (weights * with_sites).sum(axis=0) / spread)
         idle = stakes.base[0] + (stakes.base[1] - stakes.base[0]) * ndtr(true.z)

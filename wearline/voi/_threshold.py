@@ -64,9 +64,8 @@ class Stakes:
 
     def z(self, mean: Any, variance: Any) -> Floats:
         """How far the mean is past the limit, in deviations."""
-        return (self.sign * (mean - self.limit) / np.sqrt(np.maximum(variance, 1e-200))).clip(
-            -1e3, 1e3
-        )
+        spread = np.sqrt(np.maximum(variance, 1e-200))
+        return (self.sign * (mean - self.limit) / spread).clip(-1e3, 1e3)
 
     def regret(self, need: Any) -> Floats:
         """The expected cost of acting less that of doing nothing, given the chance of a need."""
@@ -135,12 +134,10 @@ def threshold(
     Work is needed if the quantity is ``"above"`` the ``limit``, or ``"below"`` it. `wearline.voi`
     describes the costs. The arguments broadcast.
     """
-    stakes, centre, spread, error = (
-        Stakes.of(limit, costs, work),
-        finite("mean", mean),
-        finite("sd", sd),
-        finite("noise", noise),
-    )
+    stakes = Stakes.of(limit, costs, work)
+    centre = finite("mean", mean)
+    spread = finite("sd", sd)
+    error = finite("noise", noise)
     if (spread < 0).any() or (error < 0).any():
         raise WearlineError("sd and noise are standard deviations, so they must not be negative.")
     z, share = stakes.z(centre, spread**2), spread**2 / np.maximum(spread**2 + error**2, 1e-300)
