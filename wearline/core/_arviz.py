@@ -29,14 +29,14 @@ def to_groups(container: Any) -> dict[str, xr.Dataset]:
     return {name: container[name] for name in container.groups()}
 
 
-def convergence(draws: xr.Dataset) -> dict[str, xr.Dataset]:
+def convergence(posterior: xr.Dataset) -> dict[str, xr.Dataset]:
     """Rank-normalised R-hat, where there are several chains, and bulk and tail ESS."""
     statistics = {
-        "ess_bulk": az.ess(draws, method="bulk"),
-        "ess_tail": az.ess(draws, method="tail", prob=(0.05, 0.95)),
+        "ess_bulk": az.ess(posterior, method="bulk"),
+        "ess_tail": az.ess(posterior, method="tail", prob=(0.05, 0.95)),
     }
-    if draws.sizes["chain"] > 1:
-        statistics["r_hat"] = az.rhat(draws)
+    if posterior.sizes["chain"] > 1:
+        statistics["r_hat"] = az.rhat(posterior)
     return statistics
 
 

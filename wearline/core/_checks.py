@@ -9,35 +9,35 @@ from wearline.core._errors import WearlineError
 from wearline.core._protocols import Floats
 
 
-def finite(name: str, values: Any) -> Floats:
+def finite(option: str, values: Any) -> Floats:
     """An array of finite numbers."""
     try:
         array = np.array(values, float)
     except (TypeError, ValueError):
-        raise WearlineError(f"{name} must be numbers, in rows of one length.") from None
+        raise WearlineError(f"{option} must be numbers, in rows of one length.") from None
     if not np.isfinite(array).all():
         raise WearlineError(
-            f"{name}{_place(~np.isfinite(array))} is NaN or infinite. Give a number."
+            f"{option}{_place(~np.isfinite(array))} is NaN or infinite. Give a number."
         )
     return array
 
 
-def probabilities(name: str, values: Any) -> Floats:
+def probabilities(option: str, values: Any) -> Floats:
     """Rows along the last axis that sum to 1 within rounding, made exact."""
-    array = np.atleast_1d(finite(name, values))
+    array = np.atleast_1d(finite(option, values))
     if (array < 0).any():
-        raise WearlineError(f"{name}{_place(array < 0)} is negative, so it is no probability.")
+        raise WearlineError(f"{option}{_place(array < 0)} is negative, so it is no probability.")
     totals = array.sum(axis=-1)
     if (wrong := abs(totals - 1) > 1e-6).any():
         raise WearlineError(
-            f"The probabilities in {name}{_place(wrong)} sum to {totals[wrong].flat[0]:.8g}, "
+            f"The probabilities in {option}{_place(wrong)} sum to {totals[wrong].flat[0]:.8g}, "
             "not 1. Correct them, or divide them by their sum."
         )
     return array / totals[..., None]
 
 
 def check_number(
-    name: str, value: Any, least: float = 0, most: float = np.inf, above: bool = False
+    option: str, value: Any, least: float = 0, most: float = np.inf, above: bool = False
 ) -> None:
     """Raise unless it is one finite number in a range, whose lower end ``above`` leaves out."""
     number = float(value) if isinstance(value, Real) else np.nan
@@ -45,7 +45,7 @@ def check_number(
         span = f"{'above' if above else 'of at least'} {least:g}" * bool(least > -np.inf)
         span += f" and at most {most:g}" * bool(most < np.inf)
         raise WearlineError(
-            f"{name} must be a finite number {span}, not {value!r}.".replace(" ,", ",")
+            f"{option} must be a finite number {span}, not {value!r}.".replace(" ,", ",")
         )
 
 

@@ -258,7 +258,7 @@ class Field(Protocol):
     def prior(self, a: Floats, b: Floats) -> Floats:
         """The covariance before any data."""
 
-    def explained(self, at: Floats) -> Floats:
+    def explained(self, positions: Floats) -> Floats:
         """W, such that the covariance given the data is the prior's less W'W."""
 
     def at(self, positions: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:

@@ -238,17 +238,17 @@ def read_inspections(
 
 
 def _built(
-    table: Table, column: str, dayfirst: bool | None, form: str | None, calendar: bool
+    table: Table, column: str, dayfirst: bool | None, time_format: str | None, calendar: bool
 ) -> Floats:
     """Years of construction are often plain years beside dates of inspection in some format."""
-    if form in PER_YEAR and not calendar:
-        return times(table, column, time_format=form)
+    if time_format in PER_YEAR and not calendar:
+        return times(table, column, time_format=time_format)
     try:
         return times(table, column, dayfirst, zero_is_missing=calendar)
     except DataError:
-        if form is None:
+        if time_format is None:
             raise
-        return times(table, column, dayfirst, form, zero_is_missing=calendar)
+        return times(table, column, dayfirst, time_format, zero_is_missing=calendar)
 
 
 def _implied_unit(ledger: Ledger, column: str, intervals: Floats) -> str:

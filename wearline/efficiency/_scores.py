@@ -21,7 +21,7 @@ def frontier_of(fit: FitLike) -> Frontier:
     return model
 
 
-def described(name: str, draws: Floats, index: Any, level: float) -> pd.DataFrame:
+def mean_table(name: str, draws: Floats, index: Any, level: float) -> pd.DataFrame:
     """Each column's mean, and its interval if there are several draws."""
     check_level(level)
     table = pd.DataFrame({name: draws.mean(axis=0)}, index)
@@ -60,7 +60,7 @@ def scores(
     check_number("share", share, 0, 1, above=True)
     model, draws = frontier_of(fit), _efficiency(fit)
     cluster, index = model.clusters(fit.data)
-    table, top = described("efficiency", draws, index, level), max(1, round(share * len(index)))
+    table, top = mean_table("efficiency", draws, index, level), max(1, round(share * len(index)))
     bar = np.partition(draws, -top, axis=1)[:, [-top]]
     if len(draws) > 1:
         table["p_best"] = np.bincount(draws.argmax(axis=1), minlength=len(index)) / len(draws)
@@ -136,10 +136,10 @@ def regime_effect(
     if places.empty:
         raise WearlineError(f"No facility was seen under both {before!r} and {after!r}.")
     one, two = (draws[:, x] for x in places.to_numpy().T)
-    each = described("change", two - one, places.index, level)
+    each = mean_table("change", two - one, places.index, level)
     each["p_rose"] = (two > one).mean(axis=0)
     mean = (two - one).mean(axis=1, keepdims=True)
-    overall = described("change", mean, [f"{len(places)} facilities"], level)
+    overall = mean_table("change", mean, [f"{len(places)} facilities"], level)
     overall = overall.assign(p_rose=(mean > 0).mean(), p_wilcoxon=wilcoxon(each["change"]).pvalue)
     means = pd.DataFrame({"before": one.mean(axis=0), "after": two.mean(axis=0)}, places.index)
     return RegimeEffect(overall, means.join(each))

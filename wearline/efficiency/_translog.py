@@ -10,7 +10,7 @@ import pandas as pd
 from wearline.core._errors import WearlineError, check_choice
 from wearline.core._protocols import FitLike
 from wearline.data._formula import parse
-from wearline.efficiency._scores import described, frontier_of
+from wearline.efficiency._scores import frontier_of, mean_table
 
 _STEP = 1e-4
 
@@ -86,6 +86,6 @@ def elasticities(
     gaps = fit.predict(rows).values.reshape(-1, len(rows)) - linear.observed(rows)
     draws = (gaps[:, ::2] - gaps[:, 1::2]) / (2 * _STEP)
     scale = draws[:, : len(_listed(outputs))].sum(axis=1) ** -model.sign
-    return described(
+    return mean_table(
         "elasticity", np.column_stack([draws, scale]), [*names, "returns to scale"], level
     )

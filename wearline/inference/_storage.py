@@ -3,14 +3,13 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from wearline.core._errors import WearlineError
-from wearline.core._files import existing, replacing
+from wearline.core._files import PathName, existing, replacing
 from wearline.core._protocols import Data, Description, Method
 from wearline.data._packing import pack, unpack
 from wearline.models._registry import DESCRIPTIONS
@@ -33,7 +32,7 @@ class Record:
 
 
 def write(
-    path: str | PathLike[str],
+    path: PathName,
     groups: Mapping[str, xr.Dataset],
     record: Record,
     description: Description | None,
@@ -54,7 +53,7 @@ def write(
 
 
 def read(
-    path: str | PathLike[str],
+    path: PathName,
 ) -> tuple[dict[str, xr.Dataset], Record, Description | None, Data]:
     """The ArviZ groups, the record, the description and the data."""
     source = existing(path)

@@ -317,11 +317,10 @@ class Kriging:
         residual = self._data.y - Linear.mean(self._point, self._data.x)
         return root, solve_triangular(root, residual, lower=True)
 
-    def explained(self, at: Floats) -> Floats:
+    def explained(self, positions: Floats) -> Floats:
         """W, as (datum, position), such that the covariance given the data is the prior's - W'W."""
-        return solve_triangular(
-            self._solved[0], self.prior(self._data.sites, at), lower=True, check_finite=False
-        )
+        covariance = self.prior(self._data.sites, positions)
+        return solve_triangular(self._solved[0], covariance, lower=True, check_finite=False)
 
     def at(self, positions: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
         """The mean and the variance given the data, and `explained`."""

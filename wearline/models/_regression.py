@@ -236,10 +236,10 @@ class Regression:
             return {"intercept": intercept}
         return {"centred_intercept": intercept, "beta": beta}
 
-    def about_centre(self, point: Point, centred: Floats) -> Floats:
+    def about_centre(self, point: Point, x: Floats) -> Floats:
         """One draw's log hazards as (row, rating), for a `centred` design matrix."""
         intercept, beta = coefficients_at(point)
-        return intercept + centred @ np.r_[beta, 0][self.slots.T]
+        return intercept + x @ np.r_[beta, 0][self.slots.T]
 
     def coefficients(self, prefix: str = "", mean_stay: Tensor = 1.0) -> tuple[Tensor, Tensor]:
         """Add the variables to the model in context. Returns the centred intercept, and beta.

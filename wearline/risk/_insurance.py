@@ -13,7 +13,7 @@ from wearline.core._errors import WearlineError, check_count
 from wearline.core._protocols import Floats
 from wearline.core._scale import ScaleLike
 from wearline.core._tables import Tables
-from wearline.risk._sources import Source, by_rating, hazard_draws, matrices, one_asset
+from wearline.risk._sources import HazardSource, by_rating, hazard_draws, matrices, one_asset
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,7 +39,7 @@ class Insurance(Tables):
 
 
 def insurance(
-    fit: Source,
+    fit: HazardSource,
     *,
     costs: Any,
     allowed: Any,

@@ -15,7 +15,14 @@ from wearline.core._protocols import Floats, Integers
 from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.core._tables import Tables
 from wearline.risk._attitudes import MEAN, CVaR, MeanCVaR, Measure, check_measure
-from wearline.risk._sources import Source, by_rating, hazard_draws, is_fit, matrices, one_asset
+from wearline.risk._sources import (
+    HazardSource,
+    by_rating,
+    hazard_draws,
+    is_fit,
+    matrices,
+    one_asset,
+)
 
 NOTHING = "nothing"
 
@@ -99,7 +106,7 @@ class _Upkeep:
 
 
 def repair_policy(
-    fit: Source,
+    fit: HazardSource,
     costs: Mapping[str, Any],
     *,
     restores: Mapping[str, Label] | None = None,

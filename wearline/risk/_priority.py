@@ -24,7 +24,7 @@ from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.forecast._assets import with_state
 from wearline.forecast._request import Request, deterioration
 from wearline.risk._faults import FaultTree
-from wearline.risk._sources import Source, hazard_draws, is_fit, matrices
+from wearline.risk._sources import HazardSource, hazard_draws, is_fit, matrices
 
 
 def _column(table: pd.DataFrame, name: str) -> pd.Series:
@@ -65,7 +65,7 @@ def _passing(
 
 
 def priority(
-    fit: Source | Mapping[str, Source],
+    fit: HazardSource | Mapping[str, HazardSource],
     years: float,
     *,
     thresholds: Label | Mapping[str, Label],

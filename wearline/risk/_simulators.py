@@ -15,7 +15,7 @@ from wearline.forecast._assets import Covariates, Start
 from wearline.forecast._request import Request
 from wearline.kernels._advance import draw_ends
 from wearline.risk._misreading import misread
-from wearline.risk._sources import Source, by_rating, hazard_draws, is_fit
+from wearline.risk._sources import HazardSource, by_rating, hazard_draws, is_fit
 
 Particles = NDArray[Any]
 
@@ -151,7 +151,7 @@ class RatedFleet:
 
     def __init__(
         self,
-        fit: Source,
+        fit: HazardSource,
         strategies: Mapping[str, tuple[int, float]],
         *,
         repair_from: Label | None = None,

@@ -15,7 +15,7 @@ from wearline.forecast import hazards
 from wearline.forecast._request import deterioration
 from wearline.kernels._advance import occupancy
 
-Source: TypeAlias = FitLike | ArrayLike
+HazardSource: TypeAlias = FitLike | ArrayLike
 
 
 def is_fit(source: Any) -> bool:
@@ -61,17 +61,17 @@ def matrices(rates: Floats, years: float) -> Floats:
     return occupancy(each, np.arange(size), np.full(each.shape[:2], float(years)))
 
 
-def by_rating(name: str, values: Any, scale: Scale, missing: float | None = None) -> Floats:
+def by_rating(option: str, values: Any, scale: Scale, missing: float | None = None) -> Floats:
     """From one number, a list from best to worst, or a dict by rating, which may lack some."""
     if isinstance(values, Mapping | pd.Series):
-        given = {scale.position(label, name): x for label, x in dict(values).items()}
+        given = {scale.position(label, option): x for label, x in dict(values).items()}
         if missing is None and len(given) < len(scale):
-            raise WearlineError(f"{name} needs a value for each rating of the scale {scale}.")
+            raise WearlineError(f"{option} needs a value for each rating of the scale {scale}.")
         result = np.full(len(scale), missing, float)
-        result[list(given)] = finite(name, list(given.values()))
+        result[list(given)] = finite(option, list(given.values()))
         return result
     if np.size(values) not in (1, len(scale)):
         raise WearlineError(
-            f"{name} must be one number, or one for each rating of the scale {scale}."
+            f"{option} must be one number, or one for each rating of the scale {scale}."
         )
-    return finite(name, values) + np.zeros(len(scale))
+    return finite(option, values) + np.zeros(len(scale))
