@@ -1,4 +1,4 @@
-"""Checks of the numbers that users hand to decisions."""
+"""Checks of the numbers and arrays that users give."""
 
 from numbers import Real
 from typing import Any

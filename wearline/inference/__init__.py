@@ -1,1 +1,1 @@
-"""One `fit` for every model: its four methods, its result, and storage."""
+"""One `fit` for every model: its methods, its result, and storage."""

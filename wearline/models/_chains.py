@@ -1,4 +1,4 @@
-"""What the models of unseen ratings share: `chain_logp` in graphs, and at one draw."""
+"""`chain_logp` in graphs and at one draw; and observed variables with a law of their own."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A linear regression on a plain table, which fields and frontiers share."""
+"""A linear regression on a plain table, and the likelihood of a measured response."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

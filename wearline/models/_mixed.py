@@ -178,7 +178,7 @@ class MixedHazard(HazardRegression):
         )
 
     def phi(self) -> Tensor:
-        """Add it to the model in context."""
+        """Add φ to the model in context."""
         if self.per_rating:
             return _priors.vector("phi", self.phi_priors, "rating")
         return _priors.scalar("phi", self.phi_priors[0])

@@ -1,6 +1,7 @@
 """How much data an estimate needs."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,13 +26,13 @@ def _refits(
     measure: Callable[[Fit, int], dict[str, float]],
     rng: np.random.Generator,
     progress: bool,
-) -> Any:
-    """Measures of fits to resamples of the units, grouped by size. A failed fit gives NaN."""
+) -> pd.DataFrame:
+    """The ``size`` and measures of a fit to each resample of the units; NaN where it failed."""
     check_count("repeats", repeats, least=2)
     members = pd.Series(np.arange(len(data))).groupby(unit).indices
     chances = None if data._roles.asset else data._weight / data._weight.sum()
     if data._roles.weight and chances is not None:
-        data.pairs[data._roles.weight] = 1.0
+        data = replace(data, pairs=data.pairs.assign(**{data._roles.weight: 1.0}))
     rows = []
     with progress_bar("Refitting", progress, len(sizes) * repeats) as show:
         for size in np.repeat(sizes, repeats).tolist():
@@ -69,7 +70,6 @@ def pairs_needed(
         t-values above 2.
     """
     data = as_read(data)
-    data = data._subset(np.arange(len(data)))
 
     def measure(fit: Fit, size: int) -> dict[str, float]:
         summary = fit.summary()

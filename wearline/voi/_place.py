@@ -198,7 +198,7 @@ def place(
                 points = candidates.iloc[chosen]
             else:
                 assert box is not None
-                at = polish(prospects, options[chosen], box)[1] if count else options[chosen]
+                at = polish(prospects, options[chosen], box) if count else options[chosen]
                 points = pd.DataFrame(at, columns=model.coords)
             found.append(_valued(model, prospects, sites, points))
         return max(found, key=lambda x: x.value)

@@ -98,9 +98,9 @@ def choose(menus: Sequence[Menu], count: int, start: list[int]) -> list[int]:
     return chosen
 
 
-def polish(prospects: Sequence[Prospect], points: Floats, region: Floats) -> tuple[float, Floats]:
-    """Move the points freely within a region, given as (axis, its ends)."""
-    low, size = region[:, 0], np.ptp(region, axis=1)
+def polish(prospects: Sequence[Prospect], points: Floats, box: Floats) -> Floats:
+    """Move the points freely within a box, given as (axis, its ends)."""
+    low, size = box[:, 0], np.ptp(box, axis=1)
 
     def objective(x: Floats) -> tuple[float, Floats]:
         found = [
@@ -118,4 +118,4 @@ def polish(prospects: Sequence[Prospect], points: Floats, region: Floats) -> tup
         bounds=bounds,
         options={"ftol": 1e-11, "maxiter": 60},
     )
-    return -found.fun, low + size * found.x.reshape(points.shape)
+    return low + size * found.x.reshape(points.shape)
