@@ -108,6 +108,14 @@ def test_priority_from_a_table_of_members_and_damage():
     assert list(found["note"]) == ["without deck/rust", "", "no usable record"]
 
 
+def test_the_events_that_a_bridge_lacks_are_listed_in_order():
+    table = pd.DataFrame({"bridge": [*"xxxxxxxy"], "member": [*"gfedcbaa"], "rating": 9})
+    found = risk.priority(
+        HAZARDS, 3, thresholds=6, at=table, scale=SCALE, bridge="bridge", member="member"
+    )
+    assert found.loc["y", "note"] == "without b, c, d, e, f, g"
+
+
 def test_priority_carries_the_uncertainty_of_each_members_fit(nuts):
     found = risk.priority({"deck": nuts, "pier": nuts}, 5, thresholds=6, top=100)
     one = wl.forecast.condition(nuts, 5, start="latest", draws=400).values[..., -1].reshape(400, -1)

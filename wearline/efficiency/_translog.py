@@ -71,12 +71,9 @@ def elasticities(
     """
     model, names = frontier_of(fit), [*_listed(outputs), *_listed(prices)]
     linear = model.linear
+    known = sorted({*linear.design.typical, *parse(f"~ I({linear.response})").columns})
     for name in [*names, *(at or {})]:
-        check_choice(
-            "column",
-            name,
-            {*linear.design.typical, *parse(f"~ I({linear.response})").columns},
-        )
+        check_choice("column", name, known)
     centre = {x: np.exp(np.log(fit.data[x]).mean()) for x in names}
     base = fit.data.iloc[[0]].assign(**linear.design.typical | centre | dict(at or {}))
     rows = pd.concat(

@@ -208,10 +208,11 @@ def _ranking(
     )
     result = result.where(pd.Series(known, bridges), axis=0)
     lost = table[~table["known"]].groupby("bridge")["event"].unique()
-    result["note"] = [
-        f"without {listing(gone)}" if len(gone := {*seen.columns[~row], *lost.get(b, ())}) else ""
+    gone = (
+        sorted({*seen.columns[~row], *lost.get(b, ())})
         for b, row in zip(bridges, seen.to_numpy(), strict=True)
-    ]
+    )
+    result["note"] = [f"without {listing(x)}" if x else "" for x in gone]
     result.loc[~known, "note"] = "no usable record"
     if not known.all():
         warn(
