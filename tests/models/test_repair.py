@@ -240,3 +240,10 @@ def test_a_dated_repair_that_is_listed_twice_counts_once():
     with pytest.warns(wl.DataWarning, match="1 row set aside for repeating"):
         model = one_pair(7, 9, [("patch", 2001.0)] * 2 + [("patch", np.nan)] * 2)
     assert recipe_of(model).data.pairs["repairs"][0].count("patch") == 3
+
+
+def test_pairs_without_ids_are_refused_before_the_log_is_read():
+    pairs = wl.read_pairs(pd.DataFrame({"before": [9], "after": [8], "interval": [2]}), scale=SCALE)
+    log = pd.DataFrame({"asset": ["a"], "kind": ["patch"], "date": [2001]})
+    with pytest.raises(wl.WearlineError, match="Use read_inspections"):
+        wl.repair_recovery(pairs, repairs=log)

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from wearline.core._errors import DataWarning, WearlineError, counted, listing, warn
+from wearline.core._errors import DataWarning, counted, listing, warn
 from wearline.core._scale import fold
 from wearline.core._tables import as_html, in_notebook
 from wearline.data._cells import ids
@@ -103,10 +103,6 @@ def read_repairs(
 def with_repairs(data: Inspections, log: Repairs, column: str) -> Inspections:
     """The data with each pair's repairs in ``column``, and the improved pairs that have any."""
     asset, time = data._roles.asset, data._roles.time
-    if time is None:
-        raise WearlineError(
-            "Repairs are placed by their dates, and pairs have none. Use read_inspections."
-        )
     pairs = pd.concat([data.pairs, data.improved], ignore_index=True)
     spans = pd.DataFrame({"asset": pairs[asset].astype(str).astype(object), "start": pairs[time]})
     spans = spans.assign(end=pairs[time] + pairs["interval"], improved=pairs.index >= len(data))

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from wearline.core._draws import draw_count, points
-from wearline.core._errors import listing
+from wearline.core._errors import WearlineError, listing
 from wearline.core._prior import Prior
 from wearline.core._protocols import Floats, Integers, Method, Point, Process, Twin
 from wearline.data._inspections import Inspections, as_read
@@ -66,6 +66,10 @@ def repair_recovery(
         the probability of each rating just after a repair, from each just before it.
     """
     data = as_read(data)
+    if data._roles.time is None:
+        raise WearlineError(
+            "Repairs are placed by their dates, and pairs have none. Use read_inspections."
+        )
     if not isinstance(repairs, Repairs):
         repairs = read_repairs(repairs, asset=str(data._roles.asset).split("/"))
     column = data._unused_name("repairs")
