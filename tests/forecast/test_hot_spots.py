@@ -37,7 +37,10 @@ def test_an_inventory_serves_ageing_models_and_reports_what_it_leaves_out():
     pipes, data = city(600, 4)
     fit = mle(data, "~ x", factory=wl.weibull_hazard)
     pipes.loc[600, "built"], pipes.loc[601, "x"] = 0, np.nan
-    with pytest.warns(wl.DataWarning, match=r"2 assets of 604 left out.*A601, A602"):
+    with (
+        pytest.warns(wl.DataWarning, match=r"1 asset of 604 left out.*A601.*construction"),
+        pytest.warns(wl.DataWarning, match=r"1 asset of 604 left out.*A602.*covariate"),
+    ):
         rows = wl.forecast.inventory(fit, pipes)
     own = wl.forecast.condition(fit, 0, at=rows[-3:], start="latest", origin=2030)
     new = wl.forecast.condition(fit, 2030 - pipes["built"][603], at={"x": pipes["x"][603]})
@@ -46,6 +49,31 @@ def test_an_inventory_serves_ageing_models_and_reports_what_it_leaves_out():
         wl.forecast.inventory(fit, pipes.iloc[[0, 0]])
     with pytest.warns(wl.DataWarning, match="Spell them alike"):
         wl.forecast.inventory(fit, pipes[:9].assign(asset=lambda x: x["asset"].str.lower()))
+
+
+def test_an_inventory_reads_dates_and_doubts_years_and_ids():
+    pipes, data = city(100, 5)
+    fit, pipes = mle(data), pipes.astype({"built": object})
+    pipes.loc[100:, "built"] = ["1975-04-01", "1980", 75, 9999, "unknown"]
+    with pytest.warns(wl.DataWarning, match=r"3 assets of 105.*A103, A104, A105.*year in full"):
+        rows = wl.forecast.inventory(fit, pipes)
+    assert rows["time"].tolist()[-2:] == [1975.25, 1980]
+    assert {type(x) for x in rows["rating"]} == {int}
+    with pytest.warns(wl.DataWarning, match="40 of 100 surveyed assets not in the table"):
+        wl.forecast.inventory(fit, pipes[40:102])
+    pipes.loc[104, "built"] = "1975-14-41"
+    with pytest.raises(wl.DataError, match="1975-14-41"):
+        wl.forecast.inventory(fit, pipes)
+
+
+def test_a_common_mark_for_an_unknown_place_is_left_off_the_map():
+    fit = mle(city(140)[1])
+    rows = fit.data.latest.eval("e = 5e5 + 1e5 * (lon - 135.5) \n n = 1e5 * lat")
+    rows.loc[rows.index[::7], ["e", "n"]] = 0
+    with pytest.warns(wl.DataWarning, match="20 assets of 140 left off the map"):
+        spots = wl.forecast.hot_spots(fit, 2020, at=rows, coords=["e", "n"])
+    assert spots.bandwidth < 3000
+    assert spots.to_geojson(crs=6674)["crs"]["properties"]["name"] == "EPSG:6674"
 
 
 def test_the_maps_equal_direct_sums_over_the_assets(mapped, found):
@@ -70,6 +98,11 @@ def test_the_planted_spots_lead_the_districts_and_their_geojson(found, tmp_path)
     rows, spots = found
     assert_allclose(spots.districts.loc[2020, COORDS][:2], SPOTS, atol=0.004)
     assert spots.network["assets"].tolist() == [(rows["built"] <= 1990).sum(), len(rows)]
+    longitude = f"{spots.districts['lon'].iloc[0]:.5f}"
+    assert longitude in repr(spots)
+    assert longitude in wl.report.table(spots.districts)
+    with pytest.raises(wl.WearlineError, match="leave crs out"):
+        spots.to_geojson(crs="EPSG:6674")
     spots.to_geojson(tmp_path / "districts.json", year=2020)
     features = json.loads((tmp_path / "districts.json").read_text())["features"]
     assert [x["properties"]["rank"] for x in features] == spots.districts.loc[2020].index.tolist()

@@ -247,3 +247,10 @@ def test_pairs_without_ids_are_refused_before_the_log_is_read():
     log = pd.DataFrame({"asset": ["a"], "kind": ["patch"], "date": [2001]})
     with pytest.raises(wl.WearlineError, match="Use read_inspections"):
         wl.repair_recovery(pairs, repairs=log)
+
+
+def test_a_log_is_joined_on_an_id_whose_header_has_a_slash():
+    table = pd.DataFrame({"Route/No": "A", "time": [2000, 2004, 2008], "rating": [2, 1, 2]})
+    data = wl.read_inspections(table, asset="Route/No", scale=[1, 2])
+    log = pd.DataFrame({"Route/No": ["A"], "kind": "patch", "date": 2002})
+    assert len(wl.repair_recovery(data, repairs=log).coords["pair"]) == 2

@@ -82,6 +82,33 @@ def test_a_grid_and_outlines_find_the_same_frames(tmp_path):
     assert list(cut(scan, 2)[["2-1", "1-3"]].table.index) == ["2-1", "1-3"]
 
 
+@pytest.mark.parametrize("stray", [np.zeros(3), _CORNER - 5 * _AXES[1], _CORNER - 0.4 * _AXES[0]])
+def test_a_stray_return_does_not_move_the_grid(stray):
+    xyz = simulate_slope(2, 3, points=1000, seed=2).xyz
+    with pytest.warns(wl.DataWarning, match="1 point in all"):
+        found = cut(read_scan(np.vstack([xyz, stray])), 2)
+    pd.testing.assert_frame_equal(found.table, cut(read_scan(xyz), 2).table, rtol=0, atol=1e-6)
+
+
+def test_a_return_far_under_one_frame_leaves_the_others_alone():
+    xyz = simulate_slope(2, 3, points=1000, seed=2).xyz
+    found = cut(read_scan(np.vstack([xyz, _CORNER + np.array([1, 1, -5]) @ _AXES])), 2)
+    assert_allclose(found.table[1:], cut(read_scan(xyz), 2).table[1:], rtol=0, atol=1e-6)
+
+
+def test_scans_are_pooled_gaps_are_shown_and_degrees_are_refused(baseline):
+    first, scan = frames(1, 2, 3), simulate_slope(1, 1, points=2500, seed=4)
+    flat = (scan.xyz - _CORNER) @ _AXES[:2].T
+    holed = cut(scan.points[abs(flat - 1).max(axis=1) > 0.55], 2)
+    alone = [baseline.score(x, **QUIET) for x in (first, holed)]
+    both = baseline.score(first + holed, **QUIET)
+    assert both.frames["covered"].to_dict() == {"1-1": 1, "1-2": 1, "1-1'": 0.75}
+    columns = ["x", "anomaly"]
+    assert_allclose(both.points[columns], pd.concat([x.points[columns] for x in alone]), rtol=0)
+    with pytest.raises(wl.DataError, match="degrees"):
+        read_scan(scan.xyz / [1e5, 1e5, 1])
+
+
 def test_distances_are_along_the_normal_whatever_the_spacing():
     ramp = np.linspace(-REACH, REACH, 9)[:, None] * np.ones(9)  # at 45 degrees
     modes = polynomial_modes(1, rich=True)

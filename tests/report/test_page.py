@@ -99,3 +99,10 @@ def test_what_a_fit_cannot_support_says_why(estimate, tmp_path):
     assert re.search(
         "written by hand.*Left out: ", (tmp_path / "bare.html").read_text("utf-8"), re.DOTALL
     )
+
+
+def test_a_slip_of_the_name_replaces_no_fit(estimate, tmp_path):
+    estimate.save(path := tmp_path / "fit.nc")
+    with pytest.raises(wl.WearlineError, match=r"needs the ending \.html"):
+        wl.report.write(estimate, path)
+    assert wl.load(path).summary().equals(estimate.summary())

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import wearline as wl
 from wearline.report._tables import _cell
@@ -77,6 +78,16 @@ def test_a_forecast_is_summarised_like_a_parameter(nuts, estimate):
         "| year | rating | unit |"
     )
     assert " 1.00" in wl.report.table(nuts)
+
+
+def test_lists_of_covariates_name_the_rows_and_the_curves(nuts):
+    at = {"load": 0, "salt": [1, 0]}
+    table = wl.report.summarise(wl.forecast.condition(nuts, 5, at=at).isel(asset=[1, 0]))
+    alone = wl.forecast.condition(nuts, 5, at=at | {"salt": 1}).sel(rating=8)
+    assert table.index.names == ["salt", "rating"]
+    assert table["mean"][1, 8] == pytest.approx(alone.mean())
+    ax = wl.plots.deterioration_curve(nuts, at=at, draws=8, ax=Figure().subplots())
+    assert [x.get_label() for x in ax.lines] == ["salt=1", "salt=0"]
 
 
 def test_mistakes_name_the_way_out(estimate):

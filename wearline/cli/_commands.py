@@ -32,7 +32,8 @@ def fit(options: Namespace) -> None:
     result.save(output)
 
     from wearline.cli._printing import results
-    from wearline.report._page import Briefing, publish
+    from wearline.report._briefing import Briefing
+    from wearline.report._page import publish
 
     seed, briefing = result.settings["seed"], Briefing(result, question)
     print(with_flags(result.data.report._brief()))
@@ -56,10 +57,12 @@ def report(options: Namespace) -> None:
 
 def reproduce(options: Namespace) -> int:
     """Refit a saved fit. The status is 1 unless the draws match."""
+    from wearline.core._tables import as_text
+
     found = wl.studies.reproduce(wl.load(options.fit), progress=not options.quiet)
     print(found.verdict)
     if not found.ok:
-        print(f"\n{found.table.to_string(float_format='{:.4g}'.format, max_rows=60)}")
+        print(f"\n{as_text(found.table)}")
     if len(found.versions):
         print(f"\nThese have changed since the fit was made:\n{found.versions.to_string()}")
     return int(not found.ok)
@@ -96,10 +99,11 @@ def _check_output(path: Path, others: list[str], what: str, flag: str) -> None:
 
 def _page(named: str | None, saved: Path, files: list[str], flag: str) -> Path | None:
     """Where the report goes. A name that the user did not choose replaces nothing but a report."""
-    from wearline.report._page import is_report
+    from wearline.report._page import check_page, is_report
 
     if named is not None:
         _check_output(Path(named), [str(saved), *files], "The report", flag)
+        check_page(Path(named))
         return Path(named)
     page = saved.with_suffix(".html")
     if page == saved or page.is_dir() or (page.exists() and not is_report(page)):

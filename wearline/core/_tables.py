@@ -13,7 +13,12 @@ def _number(value: float) -> str:
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
-_FORMAT: dict[str, Any] = {"float_format": _number, "max_rows": 60}
+DECIMALS = "decimals"  # in a table's attrs: the columns, such as places, that need so many
+
+
+def _format(table: pd.DataFrame) -> dict[str, Any]:
+    fixed = {name: f"{{:.{k}f}}".format for name, k in table.attrs.get(DECIMALS, {}).items()}
+    return {"float_format": _number, "formatters": fixed, "max_rows": 60}
 
 
 class Tables:
@@ -51,13 +56,13 @@ def in_notebook(*parts: str) -> str:
 
 def as_html(table: pd.DataFrame) -> str:
     """In four digits, and cut short if it is long."""
-    return table.to_html(border=0, **_FORMAT)
+    return table.to_html(border=0, **_format(table))
 
 
 def as_text(table: pd.DataFrame, **options: Any) -> str:
     """The same for a terminal, where a Japanese character takes two columns."""
     with pd.option_context("display.unicode.east_asian_width", True):
-        return table.to_string(**_FORMAT | options) if len(table) else "(none)"
+        return table.to_string(**_format(table) | options) if len(table) else "(none)"
 
 
 def spreadsheet_safe(table: pd.DataFrame) -> pd.DataFrame:

@@ -81,8 +81,10 @@ class Plane:
         if usable.any():
             # One slipped digit would stretch a map until the rest is a dot.
             places = self.project(table)
-            distance = np.hypot(*(places - np.median(places[usable], axis=0)).T)
-            usual = np.quantile(distance[usable], 0.9)
+            some = np.unique(places[usable], axis=0)  # so that a common "0, 0" counts once
+            middle = np.median(some, axis=0)
+            distance = np.hypot(*(places - middle).T)
+            usual = np.quantile(np.hypot(*(some - middle).T), 0.9)
             detail = f"the place is over {_STRAY} times as far out as nine tenths of the others"
             yield (distance > _STRAY * usual) & (usual > 0), "stray place", detail
 

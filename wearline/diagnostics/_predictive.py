@@ -159,5 +159,7 @@ def _levels(rows: pd.DataFrame, name: str, rated: bool) -> pd.Categorical | None
         edges = np.unique(np.nanquantile(values, np.linspace(0, 1, _BINS + 1)))
         edges = edges if len(edges) > 2 else np.linspace(edges[0], edges[-1], _BINS + 1)
         values = pd.cut(values, edges, include_lowest=True, precision=2)
+        # pandas lowers the first edge by a subtraction, which leaves 0.12000000000000001.
+        values = values.cat.rename_categories(lambda x: pd.Interval(round(x.left, 12), x.right))
     found = pd.Categorical(values).remove_unused_categories()
     return found.add_categories("missing").fillna("missing") if values.isna().any() else found

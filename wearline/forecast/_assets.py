@@ -1,5 +1,6 @@
 """From the arguments ``at``, ``start`` and ``origin`` to the assets that a forecast is for."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -16,7 +17,7 @@ from wearline.core._errors import (
     suggest,
     warn,
 )
-from wearline.core._protocols import Assets, Data, Deterioration, Floats, Integers
+from wearline.core._protocols import Assets, Data, Deterioration, Floats, Integers, Placed
 from wearline.core._scale import Label
 from wearline.data._past import AGE, YEARS_IN_RATING
 from wearline.data._table import find_column
@@ -34,6 +35,7 @@ class Fleet:
     lag: Floats
     index: pd.Index | None  # None for a single asset, which gets no dimension
     about: str
+    varied: str = ""  # JSON of the lists in a dict, which have no index to name their assets
 
     def merged(self) -> tuple["Fleet", Integers]:
         """The distinct assets with their total weights, and each asset's place among them."""
@@ -101,7 +103,11 @@ def choose_fleet(
         about = "the typical asset" if at is None else "one asset"
         return Fleet(assets, weight, lag, None, f"{about}: {values}" if values else "any asset")
     about = f"{weight.sum():,.10g} assets" + (" as last inspected" if latest else "")
-    return Fleet(assets, weight, lag, table.index.to_flat_index(), about)
+    varied = ""
+    if isinstance(at, Mapping) and table.index.equals(pd.RangeIndex(len(table))):
+        lists = {name: table[name].tolist() for name, x in at.items() if np.ndim(x)}
+        varied = json.dumps(lists, ensure_ascii=False, default=str) if lists else ""
+    return Fleet(assets, weight, lag, table.index.to_flat_index(), about, varied)
 
 
 def latest_usable(model: Deterioration, data: Data) -> pd.DataFrame:
@@ -113,9 +119,9 @@ def latest_usable(model: Deterioration, data: Data) -> pd.DataFrame:
     if not usable.all():
         warn(
             f"{counted((~usable).sum(), 'asset')} of {len(latest):,} left out of the forecast "
-            f"({listing(latest.index[~usable], 5)}): at the latest inspection a covariate is "
-            "missing, impossible or of a new category. Mend them in fit.data.latest, and pass "
-            "that as at=.",
+            f"({listing(latest.index[~usable], 5)}): at the latest inspection a covariate"
+            f"{' or the place' * isinstance(model, Placed)} is missing, impossible or of a new "
+            "category. Mend them in fit.data.latest, and pass that as at=.",
             DataWarning,
         )
     return latest[usable]

@@ -14,7 +14,7 @@ import xarray as xr
 from wearline.core._errors import DataWarning, WearlineError, suggest, warn
 from wearline.core._files import PathName, replacing
 from wearline.core._protocols import Floats
-from wearline.core._tables import Tables
+from wearline.core._tables import DECIMALS, Tables
 from wearline.data._plane import Plane
 
 
@@ -103,6 +103,7 @@ class HotSpots(Tables):
         rings, centres = table.pop("rings"), table[["east", "north"]].to_numpy(float)
         table = table.drop(columns=["east", "north"])
         table[list(plane.columns)] = plane.restore(centres)
+        table.attrs[DECIMALS] = dict.fromkeys(plane.columns, 5) if plane.centre else {}
         return cls(network, table, share, probability, density, bandwidth, rings, plane)
 
     def to_geojson(
@@ -110,7 +111,7 @@ class HotSpots(Tables):
         path: PathName | None = None,
         *,
         year: float | None = None,
-        crs: str | None = None,
+        crs: str | int | None = None,
     ) -> dict[str, Any]:
         """The districts of one year, or of all, as polygons. They are written to ``path`` if given.
 
@@ -121,6 +122,9 @@ class HotSpots(Tables):
             raise WearlineError(
                 f"year={year!r} was not mapped. {suggest(year, self.network.index)}"
             )
+        if crs is not None and self._plane.centre is not None:
+            raise WearlineError("These places are longitude and latitude, so leave crs out.")
+        crs = f"EPSG:{crs}" if str(crs).isdigit() else crs
         if crs is None and self._plane.centre is None:
             warn(
                 "These places are not longitude and latitude, which readers of GeoJSON assume. "

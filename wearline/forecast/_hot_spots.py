@@ -21,9 +21,10 @@ from wearline.core._grids import MOST_NODES, Smoother
 from wearline.core._protocols import FitLike, Floats, Placed
 from wearline.core._scale import Label
 from wearline.data._plane import Plane
+from wearline.data._table import column_of
 from wearline.forecast._assets import latest_usable
 from wearline.forecast._districts import HotSpots, find_districts
-from wearline.forecast._inventory import column, years_built
+from wearline.forecast._inventory import years_built
 from wearline.forecast._request import Request, deterioration
 
 
@@ -77,8 +78,8 @@ def hot_spots(
     first_poor = len(model.scale) - 1 if poor is None else model.scale.position(poor, "poor")
     if not first_poor:
         raise WearlineError(f"poor={poor!r} is the best rating, so every asset would be poor.")
-    rows = latest_usable(model, fit.data) if at is None else pd.DataFrame(at)
-    if not {"rating", fit.data._roles.time} <= set(rows):
+    rows = latest_usable(model, fit.data) if at is None else at
+    if not isinstance(rows, pd.DataFrame) or not {"rating", fit.data._roles.time} <= set(rows):
         raise WearlineError(
             "at must say when each asset was last rated. Pass forecast.inventory's."
         )
@@ -134,7 +135,9 @@ def _mappable(
     weights = rows[copies].to_numpy(float) if copies in rows else np.ones(len(rows))
     faults = [(faulty, detail) for faulty, _, detail in plane.faults(rows)]
     if weight is not None:
-        cells = pd.to_numeric(rows[column(rows, weight)].astype(object), errors="coerce")
+        cells = pd.to_numeric(
+            rows[column_of(rows, weight, "weight")].astype(object), errors="coerce"
+        )
         weights = weights * cells.to_numpy(float, na_value=np.nan)
         faults.append(
             (~(np.isfinite(weights) & (weights >= 0)), f"{weight} is missing or negative")

@@ -12,12 +12,13 @@ from wearline.core._errors import (
     suggest,
     warn,
 )
-from wearline.core._protocols import FitLike, Floats
+from wearline.core._protocols import FitLike, Floats, Placed
 from wearline.core._scale import label_key
 from wearline.data._readers import read_table
-from wearline.data._sources import Source
+from wearline.data._sources import Source, load_table
 from wearline.data._table import find_column
 from wearline.data._text import distinct
+from wearline.data._times import times
 from wearline.forecast._request import deterioration
 
 
@@ -47,41 +48,56 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
     if time is None:
         raise WearlineError("inventory needs the dates of the inspections. Use read_inspections.")
     table = table if isinstance(table, pd.DataFrame) else read_table(table)
-    table = table.rename(columns={column(table, x): x for x in (asset, *model.typical)})
+    table = table.rename(columns={_column(table, x): x for x in (asset, *model.typical)})
     codes, texts = distinct(table[asset])
     ids = pd.Index(np.array(texts.to_pylist(), object)[codes], name="asset")
     if (wrong := ids.duplicated() | table[asset].isna().to_numpy()).any():
+        rows = np.flatnonzero(wrong) + 1
         raise DataError(
-            f"{asset!r} is missing or repeated in {counted(wrong.sum(), 'row')} "
-            f"({listing(ids[wrong], 5)}). Give one row for each asset."
+            f"{asset!r} is missing or repeated in {counted(len(rows), 'row')} of the table "
+            f"(row {listing(rows, 5)} below the header). Give one row for each asset."
         )
-    latest = data.latest
-    surveyed = ids.isin(latest.index)
-    unlisted = {label_key(x): x for x in latest.index.difference(ids)}
-    if unlisted and (near := [x for x in ids[~surveyed] if label_key(x) in unlisted]):
-        warn(
-            f"{counted(len(near), 'asset')} taken as never surveyed, though the inspections have a "
-            f"like id, as {unlisted[label_key(near[0])]!r} for {near[0]!r}. Spell them alike.",
-            DataWarning,
-        )
+    _check_listed(data.latest.index, ids)
 
-    latest, rows = latest.reindex(ids), table.set_axis(ids)
+    latest, rows = data.latest.astype({"rating": object}).reindex(ids), table.set_axis(ids)
+    surveyed = ids.isin(data.latest.index)
     state = {
         name: latest[name].fillna(x) if name in latest else x for name, x in model.defaults.items()
     }
     state |= {asset: ids, time: latest[time], "surveyed": surveyed}
-    state["rating"] = latest["rating"].astype(object).where(surveyed, model.scale.labels[0])
+    state["rating"] = latest["rating"].where(surveyed, model.scale.labels[0])
     if not surveyed.all():
         state[time] = latest[time].where(surveyed, years_built(fit, rows, built))
     rows = rows.assign(**state)
-    if not (usable := model.can_forecast(rows) & rows[time].notna().to_numpy()).all():
-        warn(
-            f"{counted((~usable).sum(), 'asset')} of {len(rows):,} left out of the inventory "
-            f"({listing(ids[~usable], 5)}): the year of construction, the place or a covariate is "
-            "missing, impossible or of a new category. Mend those rows to forecast them.",
-            DataWarning,
-        )
+    undated = rows[time].isna().to_numpy()
+    unplaced = ~model.plane.usable(rows) if isinstance(model, Placed) else np.zeros(len(rows), bool)
+    usable = model.can_forecast(rows) & ~undated
+    for faulty, cause in (
+        (undated, "the year of construction is missing, or is not a date or a year in full"),
+        (unplaced & ~undated, "the place is missing or impossible"),
+        (~usable & ~unplaced & ~undated, "a covariate is missing, impossible or of a new category"),
+    ):
+        if faulty.any():
+            warn(
+                f"{counted(faulty.sum(), 'asset')} of {len(rows):,} left out of the inventory "
+                f"({listing(ids[faulty], 5)}): {cause}. Mend those rows to forecast them.",
+                DataWarning,
+            )
     return rows[usable]
+
+
+def _check_listed(surveyed: pd.Index, ids: pd.Index) -> None:
+    """Warn of surveys that no row of the table takes up."""
+    if not len(lost := surveyed.difference(ids)):
+        return
+    alike = {label_key(x): x for x in lost}
+    near = [f"{x!r} for {alike[label_key(x)]!r}" for x in ids if label_key(x) in alike]
+    warn(
+        f"{len(lost):,} of {counted(len(surveyed), 'surveyed asset')} not in the table "
+        f"({listing(lost, 5)}), and so not in the inventory. "
+        + (f"It has {near[0]}. Spell them alike." if near else "If they stand, check their ids."),
+        DataWarning,
+    )
 
 
 def years_built(fit: FitLike, table: pd.DataFrame, built: str | float | None = None) -> Floats:
@@ -92,26 +108,31 @@ def years_built(fit: FitLike, table: pd.DataFrame, built: str | float | None = N
             "An asset that had no inspection yet starts from its construction. Name that column "
             "in built=, here or when reading the inspections."
         )
+    calendar = fit.data.records[fit.data._roles.time].max() > 1000
     years = np.full(len(table), np.nan)
     for source in sources:
-        values = (
-            table[column(table, source)]
-            if isinstance(source, str)
-            else pd.Series(source, table.index)
-        )
-        if pd.api.types.is_datetime64_any_dtype(values):
-            values = values.dt.year + (values.dt.dayofyear - 1) / (365 + values.dt.is_leap_year)
-        numbers = pd.to_numeric(values.astype(object), errors="coerce").to_numpy(
-            float, na_value=np.nan
-        )
-        # Beside calendar years, 0 stands for an unknown year.
-        blank = (numbers <= 0) & (numbers > 1000).any()
-        years = np.fmax(years, np.where(blank | np.isinf(numbers), np.nan, numbers))
+        own = _years(table, source) if isinstance(source, str) else np.full(len(table), source)
+        # Beside calendar years, 0 and 9999 stand for an unknown year, and 75 has no century.
+        possible = (own > 1000) & (own < 2200) if calendar else np.isfinite(own)
+        years = np.fmax(years, np.where(possible, own, np.nan))
     return years
 
 
-def column(table: pd.DataFrame, name: str) -> str:
-    """The header for a name."""
+def _years(table: pd.DataFrame, name: str) -> Floats:
+    """Numbers as they are, dates as the readers take them, and NaN for the rest."""
+    cells = table[_column(table, name)].reset_index(drop=True).astype(object)
+    years = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan, copy=True)
+    if (dated := np.isnan(years) & cells.map(str).str.contains(r"\d").to_numpy(bool)).any():
+        dates = load_table(cells.where(dated).to_frame(name).assign(row=cells.index), {})
+        try:
+            years[dated] = times(dates, name)[dated]
+        except DataError as error:
+            cause = str(error).splitlines()[0]
+            raise DataError(f"{cause}\nGive years, or dates such as 1975-04-01.") from None
+    return years
+
+
+def _column(table: pd.DataFrame, name: str) -> str:
     if (found := find_column(name, table.columns)) is None:
         raise DataError(f"The assets have no column {name!r}. {suggest(name, table.columns)}")
     return found

@@ -157,4 +157,5 @@ class Request:
             )
         bases = {"mle": "plug-in value at the maximum likelihood", "prior": "prior"}
         basis = bases.get(self.method, "posterior")
-        return array.assign_attrs(units=units, at=self.fleet.about, basis=basis)
+        varied = {"varied": self.fleet.varied} if self.fleet.varied else {}
+        return array.assign_attrs(units=units, at=self.fleet.about, basis=basis, **varied)

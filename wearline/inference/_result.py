@@ -18,6 +18,8 @@ from wearline.core._errors import WearlineError, check_level
 from wearline.core._prior import Prior
 from wearline.core._protocols import Data, Description, Floats, Linked, Method
 from wearline.core._tables import as_html, as_text, in_notebook
+from wearline.data._readers import read_table
+from wearline.data._sources import Source
 from wearline.diagnostics._convergence import Diagnosis, convergence_findings, convergence_table
 from wearline.diagnostics._summary import estimate_table, posterior_table
 from wearline.inference import _storage
@@ -138,7 +140,7 @@ class Fit:
         return Diagnosis(tuple(findings), self._checks())
 
     def predict(
-        self, new: pd.DataFrame, *, draws: int | None = None, seed: int | None = 0
+        self, new: Source, *, draws: int | None = None, seed: int | None = 0
     ) -> xr.DataArray:
         """The frontier, field or trend at each ``row`` of a table, without noise, for each draw.
 
@@ -151,7 +153,8 @@ class Fit:
                 "predict serves cost_frontier, gaussian_field, smooth_trend and spatial_hazard. "
                 "For ratings, use wearline.forecast."
             )
-        new, posterior = pd.DataFrame(new), thinned(self.posterior, draws)
+        new = read_table(new) if isinstance(new, str | PathLike) else pd.DataFrame(new)
+        posterior = thinned(self.posterior, draws)
         values = cast(Any, self._description).predict(
             self.data, posterior, new, np.random.default_rng(seed)
         )

@@ -175,14 +175,14 @@ class Regression:
         """The covariates in words."""
         if not self.effects:
             return "The rates have no covariates."
-        each = (
-            all(len(x.ratings) == 1 for x in self.effects) and len(self.effects) == self.slots.size
-        )
-        effects = (
-            "an effect for each rating"
-            if each
-            else f"the effects {listing((x.label for x in self.effects), 100)}"
-        )
+        spans, hazards = {len(x.ratings) for x in self.effects}, len(self.slots)
+        if spans == {1} and len(self.effects) == self.slots.size:
+            effects = "an effect for each rating"
+        elif spans == {hazards}:
+            effects = "each effect shared by all ratings"
+        else:
+            effects = f"the effects {listing((x.label for x in self.effects), 100)}"
+            effects += ", each on the ratings in its brackets or else on all"
         return f"The log rates are linear in the formula {self.design.formula}, with {effects}."
 
     @property

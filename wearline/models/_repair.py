@@ -71,7 +71,10 @@ def repair_recovery(
             "Repairs are placed by their dates, and pairs have none. Use read_inspections."
         )
     if not isinstance(repairs, Repairs):
-        repairs = read_repairs(repairs, asset=str(data._roles.asset).split("/"))
+        # Several columns of ids are kept as one, under their names joined by "/".
+        parts = str(data._roles.asset).split("/")
+        joined = all(x in data.pairs for x in parts)
+        repairs = read_repairs(repairs, asset=parts if joined else str(data._roles.asset))
     column = data._unused_name("repairs")
     data = usable_pairs(with_repairs(data, repairs, column), formula, improved=True)
     prior, priors = take_dirichlet(priors, "recovery", [1.0] * len(data._scale))

@@ -254,7 +254,7 @@ class SpatialHazard(HazardRegression):
         if (far := self.waves.distance(self.plane.project(table[usable])) > length).any():
             warn(
                 f"{far.sum():,} of {len(table):,} places ({listing(table.index[usable][far], 5)}) "
-                f"lie farther from the survey than the field's length, {length:.4g}. The survey "
+                "lie farther from the survey than the field's length. The survey "
                 "says little of the field there, so their forecasts widen towards its prior.",
                 DataWarning,
             )

@@ -114,7 +114,7 @@ def forest(
         ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
     ax.set_yticks(places, map(literal, chosen))
     units = set(fit.summary()["unit"].reindex(list(chosen)).fillna(""))
-    unit = f"{units.pop()}: " if len(units) == 1 and "" not in units else ""
+    unit = f"{units.pop()}\n" if len(units) == 1 and "" not in units else ""
     ax.set(
         xlabel=f"{unit}median, 50% and {100 * level:g}% intervals", ylim=(len(chosen) - 0.5, -0.5)
     )

@@ -1,10 +1,12 @@
 """The deterioration curve and the condition shares."""
 
+import json
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -49,6 +51,9 @@ def deterioration_curve(
         [expected_life(fit, at=at, until=label, draws=draws) for label in labels], "rating"
     )
     several = "asset" in years.dims
+    if "varied" in years.attrs:
+        rows = pd.DataFrame(json.loads(years.attrs["varied"])).to_dict("records")
+        years["asset"] = [", ".join(f"{k}={x}" for k, x in row.items()) for row in rows]
     ax = axes(ax)
     places = np.arange(len(labels))
     for curve in years.transpose("asset", ...) if several else [years]:

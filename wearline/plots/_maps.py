@@ -19,9 +19,9 @@ from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal, panels
 
 _TITLES = {
-    "share": "Share of assets that are poor",
+    "share": "Share that is poor",
     "probability": "Probability of exceeding the limit",
-    "density": "Poor assets per unit of area",
+    "density": "Poor assets, or their weight, per {area}",
 }
 _NUMBERED = 9
 
@@ -48,7 +48,8 @@ def hot_spots(
                 x, y = rings[0].mean(axis=0) / unit
                 one.text(x, y, str(rank), ha="center", va="center", path_effects=halo)
         one.set_title(f"{year:g}: limit {result.network['limit'][year]:.0%}", loc="left")
-    each[0].figure.colorbar(mesh, ax=each, label=_TITLES[show], shrink=0.85)
+    title = _TITLES[show].format(area="m²" if result._plane.centre else "unit of area")
+    each[0].figure.colorbar(mesh, ax=each, label=title, shrink=0.85)
     return each
 
 
@@ -77,7 +78,9 @@ def hazard_field(fit: FitLike, show: str = "mean", *, ax: Axes | None = None) ->
 
 def _frame(ax: Axes, plane: Plane) -> float:
     """Label a map's axes. Returns their unit."""
-    east, north = map(literal, plane.columns) if plane.centre is None else ("km east", "km north")
+    east, north = map(literal, plane.columns)
+    if plane.centre is not None:
+        east, north = f"km east of {plane.centre[0]:.3f}°", f"km north of {plane.centre[1]:.3f}°"
     ax.set(xlabel=east, ylabel=north, aspect="equal")
     ax.locator_params(nbins=5)
     return 1 if plane.centre is None else 1000

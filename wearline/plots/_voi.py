@@ -83,5 +83,6 @@ def value_by_year(result: Timing | Inspection, *, most: int = 6, ax: Axes | None
         label += f" and {others[name]:,} like it" if others[name] else ""
         ax.plot(row.index, row, **series(k), markevery=[int(row.to_numpy().argmax())], label=label)
     ax.set(xlabel="Years from now", ylabel="Value of an inspection", ylim=(0, None))
-    ax.legend(frameon=False, title=str(table.index.name).capitalize())
+    title = str(table.index.name).capitalize()
+    ax.legend(frameon=False, title=title, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

@@ -23,10 +23,10 @@ from wearline.core._files import PathName, existing, replacing
 from wearline.core._grids import Smoother
 from wearline.core._progress import progress_bar
 from wearline.core._protocols import Floats
-from wearline.core._tables import Tables
+from wearline.core._tables import DECIMALS, Tables
 from wearline.pointcloud._encoder import encode
 from wearline.pointcloud._extra import need
-from wearline.pointcloud._frames import Frame, Frames
+from wearline.pointcloud._frames import MILLIMETRES, Frame, Frames
 from wearline.pointcloud._scores import Scores
 from wearline.pointcloud._surface import Surface, polynomial_modes
 
@@ -77,6 +77,8 @@ class Detector(Tables):
                 show(k + 1)
         table = pd.DataFrame(found, frames.table.index, ["score", "peak", "x", "y", "z", "points"])
         table.insert(1, "flagged", table["score"] > self.threshold)
+        table["covered"] = [x.covered for x in frames._frames]
+        table.attrs[DECIMALS] = MILLIMETRES
         points = {
             "frame": pd.Categorical.from_codes(owner, table.index),
             "distance": values[0],
@@ -245,7 +247,10 @@ def train(
 def _check(frames: Frames, size: Floats | None) -> Floats:
     """The usual size of some frames, once all are known to be like it, or like a given one."""
     if not isinstance(frames, Frames) or not len(frames) or not frames.table.index.is_unique:
-        raise WearlineError("This takes one or more distinct frames, from pointcloud.cut.")
+        raise WearlineError(
+            "This takes the result of pointcloud.cut, with at least one frame and none twice. "
+            "Pool several with +."
+        )
     sizes = frames.table[["width", "height"]]
     size = sizes.median().to_numpy() if size is None else size
     if len(odd := sizes[(abs(np.log(sizes / size)) > np.log(1.3)).any(axis=1)]):

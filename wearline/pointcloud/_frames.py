@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib.path
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import (
@@ -24,11 +24,12 @@ from wearline.core._errors import (
 )
 from wearline.core._files import PathName, existing
 from wearline.core._protocols import Floats, Integers
-from wearline.core._tables import Tables
+from wearline.core._tables import DECIMALS, Tables
 from wearline.pointcloud._scan import Scan, read_scan
 
 _SLACK = 0.05  # of a frame: a scan that overshoots its grid by less gets no further row of frames
 _CELLS = 6
+MILLIMETRES = dict.fromkeys("xyz", 3)
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,18 @@ class Frame:
     size: Floats
     centre: Floats
 
+    @property
+    def covered(self) -> float:
+        """The share of an 8 × 8 grid over the frame that holds points."""
+        cells = ((self.local[:, :2] / self.size + 0.5) * 8).clip(0, 7).astype(int)
+        return len(np.unique(cells @ [8, 1])) / 64
+
 
 @dataclass(frozen=True, repr=False)
 class Frames(Tables):
     """The result of `cut`. Index it by position, slice, mask or names to choose some.
+
+    ``first + second`` pools the frames of two scans. A name that is taken gains a prime.
 
     Attributes
     ----------
@@ -58,6 +67,23 @@ class Frames(Tables):
 
     def __len__(self) -> int:
         return len(self._frames)
+
+    def __add__(self, other: "Frames") -> "Frames":
+        if not isinstance(other, Frames):
+            return NotImplemented
+        scan, offset = self._scan, 0
+        if other._scan is not scan:
+            both = pd.concat([scan.points, other._scan.points], ignore_index=True)
+            scan, offset = replace(scan, points=both), len(scan)
+        names = other.table.index
+        while names.isin(self.table.index).any():
+            names = names + "'"
+        moved = (
+            replace(x, name=name, rows=x.rows + offset)
+            for name, x in zip(names, other._frames, strict=True)
+        )
+        table = pd.concat([self.table, other.table.set_axis(names)])
+        return Frames(table, (*self._frames, *moved), scan)
 
     def __getitem__(self, key: Any) -> "Frames":
         places = pd.Series(range(len(self)), self.table.index)
@@ -96,7 +122,8 @@ def cut(
         from level. By default the grid starts at the scan's lower left.
     outlines
         In place of a grid, a polygon on the map for each frame: a list or dict of corners as x and
-        y, or the path of a GeoJSON file in the scan's coordinates.
+        y, or the path of a GeoJSON file in the scan's coordinates. Its features are named by
+        their property ``name``, or else their ``id`` or their number.
     least
         Frames with fewer points are left out with a warning.
     """
@@ -119,7 +146,7 @@ def cut(
         warn(
             f"{counted(len(few), 'frame')} with fewer than {least} points left out "
             f"({listing((x[0] for x in few), 5)}; {counted(sum(len(x[1]) for x in few), 'point')} "
-            "in all). Lower least= to keep them.",
+            "in all). Unless they are stray returns, lower least= to keep them.",
             DataWarning,
         )
     table = pd.DataFrame(
@@ -127,6 +154,7 @@ def cut(
         pd.Index([x.name for x in frames], name="frame"),
         ["points", "width", "height", "x", "y", "z"],
     )
+    table.attrs[DECIMALS] = MILLIMETRES
     return Frames(table, frames, scan)
 
 
@@ -147,16 +175,29 @@ def _axes(normal: Floats, along: Floats) -> Floats:
     return np.array([along, np.cross(normal, along), normal])
 
 
+def _within(points: Floats, gaps: float | Floats) -> NDArray[np.bool_]:
+    """All but the strays: any of the outer hundredth, along some axis, that lie beyond a gap."""
+    count, kept = len(points) // 100 + 1, np.ones(len(points), bool)
+    for axis, gap in zip(points.T, np.broadcast_to(gaps, 3), strict=True):
+        for values in (axis, -axis):
+            tail = np.sort(np.partition(values, count - 1)[:count])
+            kept &= values >= tail[np.flatnonzero(np.diff(tail) > gap).max(initial=-1) + 1]
+    return kept
+
+
 def _by_grid(xyz: Floats, size: Any, origin: Any, angle: float) -> Iterator[tuple[Any, ...]]:
     sides = finite("size", size).ravel()
     if len(sides) not in (1, 2) or (sides <= 0).any():
         raise WearlineError(f"size must be one or two positive lengths, not {size!r}.")
-    sides, (middle, axes) = sides * np.ones(2), plane_of(xyz)
-    axes = _axes(
-        axes[2], np.array([np.cos(np.radians(angle)), np.sin(np.radians(angle))]) @ axes[:2]
-    )
-    flat = (xyz - middle) @ axes[:2].T
-    low, extent = flat.min(axis=0), np.ptp(flat, axis=0)
+    sides = sides * np.ones(2)
+    turn = np.array([np.cos(np.radians(angle)), np.sin(np.radians(angle))])
+    body = xyz[_within(xyz, sides.max())]
+    axes = plane_of(body)[1]
+    body = body[_within(body @ axes.T, np.array([*_SLACK * sides, sides.max() / 2]))]
+    middle, axes = plane_of(body)
+    axes = _axes(axes[2], turn @ axes[:2])
+    flat, spanned = ((x - middle) @ axes[:2].T for x in (xyz, body))
+    low, extent = spanned.min(axis=0), np.ptp(spanned, axis=0)
     if origin is None:
         excess = extent - sides * np.round(extent / sides).clip(1)
         start = low + np.where(abs(excess) < 2 * _SLACK * sides, excess / 2, 0)
@@ -166,7 +207,9 @@ def _by_grid(xyz: Floats, size: Any, origin: Any, angle: float) -> Iterator[tupl
         start = (corner - middle) @ axes[:2].T
         start += sides * np.floor((low - start) / sides + _SLACK)
     last = np.ceil((low + extent - start) / sides - _SLACK).clip(1) - 1
-    cells = pd.DataFrame(np.floor((flat - start) / sides).clip(0, last).astype(int))
+    places = np.floor((flat - start) / sides)
+    stray = abs(flat - low - extent / 2) > extent / 2 + _SLACK * sides
+    cells = pd.DataFrame(np.where(stray, places, places.clip(0, last)).astype(int))
     for (row, column), rows in sorted(cells.groupby([1, 0]).indices.items()):
         centre = middle + (start + sides * [column + 0.5, row + 0.5]) @ axes[:2]
         yield f"{row + 1}-{column + 1}", rows, centre, axes, sides
@@ -218,8 +261,8 @@ def _read_outlines(path: PathName) -> dict[Any, Any]:
         rings = [ring for ((ring,),) in parts]
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise DataError(
-            f"{source.name} must be a GeoJSON collection of single polygons without holes "
-            f"({error!r})."
+            f"{source.name} must be a GeoJSON FeatureCollection of single polygons without holes. "
+            "Convert any lines to polygons, and split those of several parts."
         ) from error
     if len(set(names)) < len(names):
         raise DataError(f"{source.name}: two outlines have one name. Rename them.")

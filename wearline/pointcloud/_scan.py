@@ -85,6 +85,12 @@ def read_scan(
             "is missing.",
             DataWarning,
         )
+    *across, rise = np.ptp(xyz[whole], axis=0)
+    if 0 < 100 * max(across) < rise and abs(xyz[whole, :2]).max() <= 180:
+        raise DataError(
+            f"{name} is {max(across):.2g} wide and {rise:.2g} high, so its places look like "
+            "degrees. Export it in a projected system, in metres."
+        )
     single = (table[axes].dtypes == np.float32).to_numpy()
     if (step := np.spacing(np.float32(abs(xyz[whole][:, single]).max(initial=0)))) > _COARSE:
         warn(
@@ -103,11 +109,8 @@ def _axes(name: str, table: pd.DataFrame, columns: Sequence[str | int] | None) -
     headers = list(table.columns)
     if columns is not None:
         known = dict(enumerate(headers)) | {x: x for x in headers}
-        if (
-            len(found := list(dict.fromkeys(known[x] for x in columns if x in known)))
-            == 3
-            == len(columns)
-        ):
+        found = list(dict.fromkeys(known[x] for x in columns if x in known))
+        if len(found) == len(columns) == 3:
             return found
         raise DataError(f"{name}: columns must be three of {listing(headers)}, not {columns!r}.")
     if len(headers) >= 3 and all(isinstance(x, int) for x in headers):

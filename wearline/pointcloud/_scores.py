@@ -22,7 +22,8 @@ class Scores(Tables):
     ----------
     frames
         For each: its ``score``, the largest anomaly either way; whether that is ``flagged``; the
-        signed anomaly there, ``peak``, with its place; and the number of ``points``.
+        signed anomaly there, ``peak``, with its place; the number of ``points``; and the share of
+        the frame that they have ``covered``. A fault in the rest goes unseen.
     threshold
         Above which a score is flagged.
     """

@@ -51,12 +51,9 @@ class Briefing:
         summary, name = fit.summary(level=0.9), f"expected life, {ratings[0]} to {ratings[-1]}"
         about = forecast.expected_life(fit, until=ratings[0], draws=1).attrs["at"]
         if "life" in summary.index:
-            rows = {f"stay[{label}]": f"in rating {label}" for label in ratings[:-1]} | {
-                "life": name
-            }
-            table = summary.loc[
-                list(rows), ["estimate" if fit.method == "mle" else "mean", "5%", "95%"]
-            ]
+            rows = {f"stay[{x}]": f"in rating {x}" for x in ratings[:-1]} | {"life": name}
+            centre = "estimate" if fit.method == "mle" else "mean"
+            table = summary.loc[list(rows), [centre, "5%", "95%"]]
             return about, table.set_axis(pd.Index(rows.values()))
         life = forecast.expected_life(fit, draws=400).values  # hazards that move have no stays
         if fit.method == "mle":

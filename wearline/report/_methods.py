@@ -13,12 +13,10 @@ if TYPE_CHECKING:
 
 _CHAINS = "{chains} of {draws:,} draws, each after {tune:,} of tuning"
 _METHODS = {
-    "nuts": "The posterior was sampled by nutpie's No-U-Turn sampler, in "
-    + _CHAINS
-    + ", with target_accept = {target_accept} and seed {seed}.",
-    "metropolis": "The posterior was sampled by adaptive Metropolis–Hastings, in "
-    + _CHAINS
-    + ", with seed {seed}.",
+    "nuts": f"The posterior was sampled by nutpie's No-U-Turn sampler, in {_CHAINS}, with "
+    "target_accept = {target_accept} and seed {seed}.",
+    "metropolis": f"The posterior was sampled by adaptive Metropolis–Hastings, in {_CHAINS}, with "
+    "seed {seed}.",
     "laplace": "The posterior was approximated by a normal law at its mode on the unconstrained "
     "scale, from which {total:,} draws were taken with seed {seed}.",
     "mle": "The parameters were estimated by maximum likelihood, with standard errors from the "

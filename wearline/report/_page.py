@@ -53,7 +53,7 @@ def write(
     Parameters
     ----------
     fit, path
-        What to report, and where.
+        What to report, and where. The name must end in ``.html``.
     title
         The default is the file's name.
     years, level
@@ -66,12 +66,15 @@ def write(
     """
     if not hasattr(fit, "_description"):
         raise WearlineError(f"A report takes a Fit, from fit or load, not a {type(fit).__name__}.")
-    publish(
-        Briefing(fit, Question(years, level, inspect, failure_cost)),
-        Path(path).expanduser(),
-        title,
-        progress,
-    )
+    briefing = Briefing(fit, Question(years, level, inspect, failure_cost))
+    publish(briefing, Path(path).expanduser(), title, progress)
+
+
+def check_page(path: Path) -> None:
+    """Raise unless a report can go there. The ending keeps a slip from replacing a fit or data."""
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise WearlineError(f"The report is HTML, so {path.name} needs the ending .html.")
+    check_target(path)
 
 
 def is_report(path: Path) -> bool:
@@ -82,7 +85,7 @@ def is_report(path: Path) -> bool:
 
 def publish(briefing: Briefing, path: Path, title: str | None, progress: bool) -> None:
     """`write`, for results that may have been worked out already."""
-    check_target(path)
+    check_page(path)
     planned, said, parts = list(_plan(briefing)), dict[str, type[Warning]](), []
     with progress_bar("Writing the report", progress, len(planned)) as show:
         for k, (heading, section, own) in enumerate(planned):

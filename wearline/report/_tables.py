@@ -1,5 +1,6 @@
 """Tables as CSV, Markdown and LaTeX, in which the user's text stays text."""
 
+import json
 import re
 from numbers import Integral, Real
 from pathlib import Path
@@ -11,9 +12,9 @@ import xarray as xr
 
 from wearline.core._errors import WearlineError, check_choice, check_count, check_level, listing
 from wearline.core._files import PathName, replacing
-from wearline.core._labels import interval_names
+from wearline.core._labels import interval_ends, interval_names
 from wearline.core._protocols import FitLike
-from wearline.core._tables import Tables, spreadsheet_safe
+from wearline.core._tables import DECIMALS, Tables, spreadsheet_safe
 
 _ENDINGS = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _LATEX = {x: f"\\{x}" for x in "&%$#_{}"} | {x: f"{{{x}}}" for x in "[]*"}
@@ -31,7 +32,8 @@ _LATEX |= {"α": r"$\alpha$", "τ": r"$\tau$", "φ": r"$\varphi$", "χ": r"$\chi
 def summarise(forecast: xr.DataArray, *, level: float = 0.9) -> pd.DataFrame:
     """A forecast as a tidy table: a row for each entry, with the mean, deviation and interval.
 
-    A forecast with a single draw, or with none, gives its values alone.
+    A forecast with a single draw, or with none, gives its values alone. Where ``at`` was a dict of
+    lists, their values name the rows.
     """
     check_level(level)
     if not isinstance(forecast, xr.DataArray):
@@ -47,9 +49,12 @@ def summarise(forecast: xr.DataArray, *, level: float = 0.9) -> pd.DataFrame:
             result = pd.DataFrame(
                 {"mean": values.mean(axis=0), "sd": values.std(axis=0, ddof=1)}, index
             )
-            result[interval_names(level)] = np.quantile(
-                values, [(1 - level) / 2, (1 + level) / 2], axis=0
-            ).T
+            result[interval_names(level)] = interval_ends(values, level)
+    if "varied" in forecast.attrs and "asset" in rest:
+        keys = index.to_frame(index=False)
+        varied = pd.DataFrame(json.loads(forecast.attrs["varied"])).iloc[keys.pop("asset")]
+        keys = pd.concat([varied.reset_index(drop=True), keys], axis=1)
+        result.index = pd.MultiIndex.from_frame(keys) if keys.shape[1] > 1 else keys.iloc[:, 0]
     if "units" in forecast.attrs:
         result.insert(0, "unit", forecast.attrs["units"])
     return result
@@ -95,7 +100,7 @@ def table(
 
 def _as_table(result: Any, level: float) -> pd.DataFrame:
     if isinstance(result, pd.DataFrame | pd.Series):
-        return pd.DataFrame(result)
+        return result.to_frame() if isinstance(result, pd.Series) else result
     if isinstance(result, xr.DataArray):
         return summarise(result, level=level)
     if hasattr(result, "_description"):
@@ -123,15 +128,16 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
 
 def cells(table: pd.DataFrame, digits: int = 3) -> tuple[list[list[str]], list[bool]]:
     """The rows as text, the header first; and which columns hold numbers."""
-    columns = [
-        [name, *(_cell(x, _digits(name, digits)) for x in own)] for name, own in table.items()
-    ]
+    fixed = table.attrs.get(DECIMALS, {})
+
+    def text(name: str, value: Any) -> str:
+        if name in fixed:
+            return f"{value:.{fixed[name]}f}"
+        return _cell(value, max(digits, 4) if name == "r_hat" else digits)  # its limit is 1.01
+
+    columns = [[name, *(text(name, x) for x in own)] for name, own in table.items()]
     numeric = [x.kind in "iuf" for x in table.dtypes]
     return [[" ".join(x.split()) for x in row] for row in zip(*columns, strict=True)], numeric
-
-
-def _digits(column: str, digits: int) -> int:
-    return max(digits, 4) if column == "r_hat" else digits  # its limit is 1.01
 
 
 def _cell(value: Any, digits: int) -> str:
