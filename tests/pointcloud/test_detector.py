@@ -106,7 +106,7 @@ def test_scans_are_pooled_gaps_are_shown_and_degrees_are_refused(baseline):
     columns = ["x", "anomaly"]
     assert_allclose(both.points[columns], pd.concat([x.points[columns] for x in alone]), rtol=0)
     with pytest.raises(wl.DataError, match="degrees"):
-        read_scan(scan.xyz / [1e5, 1e5, 1])
+        cut(read_scan(scan.xyz / [1e5, 1e5, 1]), 2)
 
 
 def test_distances_are_along_the_normal_whatever_the_spacing():

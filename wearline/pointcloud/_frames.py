@@ -133,6 +133,12 @@ def cut(
     if (size is None) == (outlines is None) or (size is None and (origin is not None or angle)):
         raise WearlineError("Give either size=, with origin= and angle= if needed, or outlines=.")
     xyz = scan.xyz
+    *across, rise = np.ptp(xyz, axis=0)
+    if 0 < 100 * max(across) < rise and abs(xyz[:, :2]).max() <= 180:
+        raise DataError(
+            f"The scan is {max(across):.2g} wide and {rise:.2g} high, so its places look like "
+            "degrees. Export it in a projected system, in metres."
+        )
     found = list(
         _by_grid(xyz, size, origin, angle) if outlines is None else _by_outlines(xyz, outlines)
     )

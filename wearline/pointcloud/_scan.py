@@ -85,12 +85,6 @@ def read_scan(
             "is missing.",
             DataWarning,
         )
-    *across, rise = np.ptp(xyz[whole], axis=0)
-    if 0 < 100 * max(across) < rise and abs(xyz[whole, :2]).max() <= 180:
-        raise DataError(
-            f"{name} is {max(across):.2g} wide and {rise:.2g} high, so its places look like "
-            "degrees. Export it in a projected system, in metres."
-        )
     single = (table[axes].dtypes == np.float32).to_numpy()
     if (step := np.spacing(np.float32(abs(xyz[whole][:, single]).max(initial=0)))) > _COARSE:
         warn(
