@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import wearline as wl
-from tests.support import DRAWS, check_densities, covers, run
+from tests.support import DRAWS, check_densities, run
 from wearline import voi
 
 DECISION = {"limit": 1, "costs": (0, 10, 2, 2)}
@@ -125,6 +125,27 @@ def test_the_twin_has_the_density_of_the_model(kernel):
     check_densities(wl.gaussian_field(field(12), "v ~ z", coords=["x", "y"], kernel=kernel))
 
 
+def by_importance(table, priors, count=60_000):
+    """Posterior means and deviations, from draws of the priors weighted by their likelihood."""
+    rng, law = np.random.default_rng(1), {k: x.parameters for k, x in priors.items()}
+    names = ["length[x]", "length[y]", "sigma", "noise"]
+    draws = np.column_stack([rng.lognormal(law[k]["mu"], law[k]["sigma"], count) for k in names])
+    z = (table["z"] - table["z"].mean()).to_numpy()
+    level, slope = law["intercept"], law["beta[z]"]["sigma"] ** 2
+    y, places = table["v"].to_numpy() - level["mu"], table[["x", "y"]].to_numpy()
+    squares, trend = (places[:, None] - places) ** 2, level["sigma"] ** 2 + slope * np.outer(z, z)
+    logs, slopes = [], []
+    for *length, sigma, noise in draws:
+        own = sigma**2 * np.exp(-squares @ np.power(length, -2)) + noise**2 * np.eye(len(y))
+        root = np.linalg.cholesky(own + trend)
+        a, b = np.linalg.solve(root, np.column_stack([y, slope * z])).T
+        logs.append(-a @ a / 2 - np.log(root.diagonal()).sum())
+        slopes.append(rng.normal(a @ b, np.sqrt(slope - b @ b)))
+    values, weights = np.column_stack([draws, slopes]), np.exp(logs - np.max(logs))
+    means = np.average(values, axis=0, weights=weights)
+    return means, np.sqrt(np.average((values - means) ** 2, axis=0, weights=weights))
+
+
 @pytest.mark.slow
 def test_nuts_recovers_a_field_and_predicts_new_sites():
     table = field(260)
@@ -132,7 +153,12 @@ def test_nuts_recovers_a_field_and_predicts_new_sites():
         wl.gaussian_field(table[:60], "v ~ z", coords=["x", "y"], kernel="squared_exponential"),
         draws=500,
     )
-    assert covers(fit, length=8, sigma=1, noise=0.3, beta=0.1, intercept=3)
+    # These rows put the true noise and slope three deviations out, so the posterior is held to
+    # brute force, and not to the truth.
+    means, deviations = by_importance(table[:60], fit.priors)
+    found = fit.summary().loc[["length[x]", "length[y]", "sigma", "noise", "beta[z]"]]
+    assert_allclose((found["mean"] - means) / deviations, 0, atol=0.25)
+    assert_allclose(found["sd"], deviations, rtol=0.15)
     draws = fit.predict(table[60:], draws=200)
     z = (table["v"][60:] - draws.mean(DRAWS)) / np.hypot(draws.std(DRAWS), 0.3)
     assert 0.8 < z.std() < 1.25

@@ -43,8 +43,9 @@ class Reproduction(Tables):
 def reproduce(fit: Fit, *, progress: bool = True) -> Reproduction:
     """Fit again with the fit's own data, model, settings and seed, and compare the draws.
 
-    They match on the same kind of processor and the same versions. Elsewhere rounding soon sends
-    a sampler another way, and the verdict says whether the means still agree.
+    They match on the same kind of processor with the same versions and number of threads.
+    Elsewhere rounding soon sends a sampler another way, and the verdict says whether the means
+    still agree.
     """
     if not isinstance(fit, Fit):
         raise WearlineError(f"reproduce takes a Fit, from fit or load, not a {type(fit).__name__}.")
