@@ -43,4 +43,4 @@ def mapped():
     """All the pipes of a city, and a spatial fit of those surveyed."""
     pipes, data = city(5000, 4000)
     model = wl.spatial_hazard(data, "~ x", coords=COORDS, basis=12, effects="shared")
-    return pipes, wl.fit(model, seed=1, progress=False)
+    return pipes, wl.fit(model, seed=1, target_accept=0.95, progress=False)
