@@ -57,10 +57,11 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
             f"{asset!r} is missing or repeated in {counted(len(rows), 'row')} of the table "
             f"(row {listing(rows, 5)} below the header). Give one row for each asset."
         )
-    _check_listed(data.latest.index, ids)
+    latest = data.latest
+    _check_listed(latest.index, ids)
+    surveyed = ids.isin(latest.index)
 
-    latest, rows = data.latest.astype({"rating": object}).reindex(ids), table.set_axis(ids)
-    surveyed = ids.isin(data.latest.index)
+    latest, rows = latest.astype({"rating": object}).reindex(ids), table.set_axis(ids)
     state = {
         name: latest[name].fillna(x) if name in latest else x for name, x in model.defaults.items()
     }

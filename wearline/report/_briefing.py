@@ -10,6 +10,7 @@ import xarray as xr
 from wearline import forecast, risk, voi
 from wearline.core._checks import check_number
 from wearline.core._errors import check_count, check_level
+from wearline.report._tables import summarise
 
 if TYPE_CHECKING:
     from wearline.inference._result import Fit
@@ -55,11 +56,10 @@ class Briefing:
             centre = "estimate" if fit.method == "mle" else "mean"
             table = summary.loc[list(rows), [centre, "5%", "95%"]]
             return about, table.set_axis(pd.Index(rows.values()))
-        life = forecast.expected_life(fit, draws=400).values  # hazards that move have no stays
+        life = forecast.expected_life(fit, draws=400)  # hazards that move have no stays
         if fit.method == "mle":
             return about, pd.DataFrame({"estimate": life.item()}, [name])
-        figures = pd.Series(life.ravel()).describe([0.05, 0.95])
-        return about, figures[["mean", "5%", "95%"]].to_frame(name).T
+        return about, summarise(life)[["mean", "5%", "95%"]].set_axis([name])
 
     @cached_property
     def futures(self) -> xr.DataArray:
