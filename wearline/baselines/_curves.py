@@ -9,9 +9,9 @@ import xarray as xr
 from scipy.optimize import least_squares
 from scipy.special import expit
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_level
 from wearline.core._labels import interval_names, interval_tails
-from wearline.core._protocols import Floats
 
 
 def _by_step(matrix: xr.DataArray) -> tuple[Floats, Iterator[Floats]]:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import FitWarning, warn
-from wearline.core._protocols import Floats
 
 _MOST_ROUNDS = 20_000
 

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from wearline.baselines._estimators import METHODS
+from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import (
     DataError,
     DataWarning,
@@ -20,8 +21,9 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._labels import band_edges
-from wearline.core._protocols import Floats, Integers
 from wearline.data._inspections import Inspections, as_read
+from wearline.data._internal import account_in_brief, coded_pairs, roles_of, scale_of
+from wearline.data._parts import some_of
 from wearline.data._past import pair_ages
 
 _MOST_STEPS = 2000
@@ -57,14 +59,16 @@ def transition_matrix(
     """
     check_choice("method", method, METHODS)
     data = as_read(data)
-    size, edges = len(data._scale), (0.0,) if age_bands is None else band_edges(age_bands)
+    size, edges = len(scale_of(data)), (0.0,) if age_bands is None else band_edges(age_bands)
     band = np.zeros(len(data), np.int64)
     if age_bands is not None:
         data, ages = with_ages(data, "age_bands")
         band = np.searchsorted(edges, ages, "right") - 1
     steps, short = whole_steps(data, step, warning=method != "counting")
     shape = (len(edges), int(steps.max()), size, size)
-    cells = np.ravel_multi_index((band, steps - 1, data._start, data._end), shape)
+    cells = np.ravel_multi_index(
+        (band, steps - 1, coded_pairs(data).start, coded_pairs(data).end), shape
+    )
 
     def estimate(weight: Floats) -> Floats:
         counts = np.bincount(cells, weight, int(np.prod(shape))).reshape(shape)
@@ -83,7 +87,7 @@ def with_ages(data: Inspections, purpose: str) -> tuple[Inspections, Floats]:
             f"{counted(unknown.sum(), 'pair')} of {len(data):,} left out, of unknown age.",
             DataWarning,
         )
-    return data._subset(~unknown), ages[~unknown]
+    return some_of(data, ~unknown), ages[~unknown]
 
 
 def whole_steps(data: Inspections, step: float, warning: bool = True) -> tuple[Integers, int]:
@@ -91,8 +95,8 @@ def whole_steps(data: Inspections, step: float, warning: bool = True) -> tuple[I
     if not (isinstance(step, Real) and 0 < step < np.inf):
         raise WearlineError(f"step must be a positive number of years, not {step!r}.")
     if not len(data):
-        raise DataError(f"No pair is left to count.\n{data.report._brief()}")
-    steps = np.floor(data._interval / step + 0.5)
+        raise DataError(f"No pair is left to count.\n{account_in_brief(data.report)}")
+    steps = np.floor(coded_pairs(data).interval / step + 0.5)
     if steps.max() > _MOST_STEPS:
         raise WearlineError(
             f"The longest interval is {steps.max():,.0f} steps. Give a longer step."
@@ -111,17 +115,19 @@ def resampled(
 ) -> Floats:
     """The estimate from the pairs' own weights, and then from those of each resample."""
     check_count("bootstrap", bootstrap, least=0)
-    rng, found = np.random.default_rng(seed), [estimate(data._weight)]
+    rng, found = np.random.default_rng(seed), [estimate(coded_pairs(data).weight)]
     for _ in range(bootstrap):
-        if data._roles.asset is None:  # a row of weight w stands for w pairs
-            total = data._weight.sum()
+        if roles_of(data).asset is None:  # a row of weight w stands for w pairs
+            total = coded_pairs(data).weight.sum()
             found.append(
-                estimate(rng.multinomial(round(total), data._weight / total).astype(float))
+                estimate(
+                    rng.multinomial(round(total), coded_pairs(data).weight / total).astype(float)
+                )
             )
         else:
-            asset, names = pd.factorize(data.pairs[data._roles.asset])
+            asset, names = pd.factorize(data.pairs[roles_of(data).asset])
             times = np.bincount(rng.integers(len(names), size=len(names)), minlength=len(names))
-            found.append(estimate(data._weight * times[asset]))
+            found.append(estimate(coded_pairs(data).weight * times[asset]))
     return np.array(found)
 
 

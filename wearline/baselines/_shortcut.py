@@ -5,9 +5,10 @@ import xarray as xr
 from scipy.optimize import minimize
 
 from wearline.baselines._matrices import labelled, resampled, whole_steps, with_ages
+from wearline.core._arrays import Floats
 from wearline.core._errors import DataWarning, listing, warn
-from wearline.core._protocols import Floats
 from wearline.data._inspections import Inspections, as_read
+from wearline.data._internal import coded_pairs, scale_of
 
 _HORIZON = 300  # years
 
@@ -22,8 +23,10 @@ def weibull_shortcut(
     `transition_matrix`.
     """
     data, ages = with_ages(as_read(data), "weibull_shortcut")
-    (steps, short), size = whole_steps(data, step), len(data._scale)
-    keys = np.column_stack([data._start, ages, steps, data._end > data._start])
+    (steps, short), size = whole_steps(data, step), len(scale_of(data))
+    keys = np.column_stack(
+        [coded_pairs(data).start, ages, steps, coded_pairs(data).end > coded_pairs(data).start]
+    )
     rows, which = np.unique(keys, axis=0, return_inverse=True)
     grid, fitted = step * np.arange(np.ceil(_HORIZON / step)), []
 

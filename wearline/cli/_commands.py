@@ -10,6 +10,7 @@ from wearline.cli._arguments import with_flags
 from wearline.cli._reading import given, read
 from wearline.core._errors import WearlineError, warn
 from wearline.core._files import check_target
+from wearline.data._internal import account_in_brief
 
 if TYPE_CHECKING:
     from wearline.report._briefing import Question
@@ -36,7 +37,7 @@ def fit(options: Namespace) -> None:
     from wearline.report._page import publish
 
     seed, briefing = result.settings["seed"], Briefing(result, question)
-    print(with_flags(result.data.report._brief()))
+    print(with_flags(account_in_brief(result.data.report)))
     print(f"\nFitted {options.formula} by {result.method}, seed {seed}, and saved to {output}")
     print(with_flags(result.diagnose()))
     for text in results(briefing):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from wearline.core._protocols import Floats
+from wearline.core._arrays import Floats
 
 with warnings.catch_warnings():
     # ArviZ 0.23 announces version 1 once a day. Both are supported, so there is nothing to do.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Floats
 
 
 def finite(option: str, values: Any) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter
 
-from wearline.core._protocols import Floats
+from wearline.core._arrays import Floats
 
 MOST_NODES = 400  # along a side of a smoother's grid, margins apart
 _NODES_PER_BANDWIDTH = 3

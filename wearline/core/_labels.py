@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Floats
 
 
 def entry_labels(values: xr.DataArray) -> list[str]:

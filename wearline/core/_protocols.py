@@ -6,19 +6,20 @@ An estimator is a `Description`. `fit` knows nothing else of it, and forecasts k
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, Self, runtime_checkable
+from typing import Any, Literal, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from wearline.core._arrays import Floats, Integers
+from wearline.core._assets import Assets, Histories
 from wearline.core._prior import Prior
 from wearline.core._scale import Scale
+from wearline.core._unknowns import UnknownFrailties
 
 Method = Literal["nuts", "metropolis", "laplace", "mle", "prior"]
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 Point = Mapping[str, Floats]  # one value of each variable, by name
 
 Model = Any  # a pm.Model, which this layer may not import
@@ -121,29 +122,6 @@ class Likelihood(Protocol):
         """The data with a draw in place of what was observed."""
 
 
-@dataclass(frozen=True)
-class Assets:
-    """The state of some assets, from which a forecast starts.
-
-    ``covariates`` has a row for each and holds all that the model reads, its group among that.
-    ``age`` and ``dwell`` (the time in the rating so far) are in years, and NaN if unknown.
-    """
-
-    rating: Integers
-    covariates: pd.DataFrame
-    age: Floats
-    dwell: Floats
-
-    def __len__(self) -> int:
-        return len(self.rating)
-
-    def take(self, rows: Any) -> "Assets":
-        """Some of the assets, by position."""
-        return Assets(
-            self.rating[rows], self.covariates.iloc[rows], self.age[rows], self.dwell[rows]
-        )
-
-
 class Process(Protocol):
     """The future of some assets under some draws. Arrays lead with (draw, asset)."""
 
@@ -161,6 +139,32 @@ class Process(Protocol):
 
     def hazards(self) -> Floats:
         """The rate per year of leaving each rating but the worst. Raises unless constant."""
+
+
+Future: TypeAlias = Callable[[xr.Dataset, UnknownFrailties], Process]  # takes draws along "sample"
+
+
+@runtime_checkable
+class Averaged(Protocol):
+    """A `Process` in which some assets' futures are averaged over their frailty."""
+
+    def scenarios(self) -> Iterator[tuple[Any, Floats, Process]]:
+        """The terms of the average: some of the assets, their weights, and their process."""
+
+
+@runtime_checkable
+class Recorded(Protocol):
+    """A `Process` with repairs, or whose records are not simply its ratings."""
+
+    def unimproved(self, visits: Floats) -> Floats:
+        """The probability that no record improves on the one before, and of the last record.
+
+        ``visits`` is (asset, visit): the years to each later inspection, and NaN once there are
+        no more. The result is (draw, asset, rating).
+        """
+
+    def after_repairs(self) -> Process:
+        """The future from just after each asset's last repair, or as it is if there is none."""
 
 
 @runtime_checkable
@@ -187,14 +191,40 @@ class Deterioration(Protocol):
     def width(self) -> int:
         """The states that a forecast holds for each rating, which bounds its chunks."""
 
-    def latest_state(self, data: Data) -> pd.DataFrame:
-        """By asset, what the model needs to know beyond the latest record. It may be empty."""
+    @property
+    def reads_histories(self) -> bool:
+        """Whether an asset's earlier records bear on its future."""
+
+    def with_past(self, rows: pd.DataFrame, histories: Histories | None) -> pd.DataFrame:
+        """Assets as last inspected, with the columns in ``defaults`` as their records give them."""
+
+    def identified(self, covariates: pd.DataFrame) -> pd.DataFrame:
+        """The rows with a group's name of its own for each that shares its frailty with none."""
 
     def can_forecast(self, covariates: pd.DataFrame) -> NDArray[np.bool_]:
         """Which rows hold values that the model can take."""
 
-    def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
-        """Check and prepare the assets once; the result takes draws along ``sample``."""
+    def future(self, assets: Assets) -> Future:
+        """Check and prepare the assets once, for any draws."""
+
+
+@runtime_checkable
+class Frail(Protocol):
+    """A description whose groups have frailties."""
+
+    def frailty_rule(self, data: Data, estimate: Point) -> xr.Dataset:
+        """Each group's frailty given an estimate, as the nodes and weights of a quadrature.
+
+        ``frailty_node`` and ``frailty_weight`` lie along ``node`` and ``group``.
+        """
+
+
+@runtime_checkable
+class Lossy(Protocol):
+    """A `Deterioration` of data in which some pairs are lost."""
+
+    def marked_lost(self, records: pd.DataFrame) -> NDArray[np.bool_]:
+        """Which records start a pair that is marked as lost, whose later rating means nothing."""
 
 
 @runtime_checkable
@@ -211,7 +241,10 @@ class Repairable(Protocol):
     def repaired(
         self, process: Process, draws: xr.Dataset, years: Floats, kinds: Integers
     ) -> Process:
-        """The future with repairs of some ``kinds`` after ``years``, which is (asset, repair)."""
+        """The future with repairs of some ``kinds`` after ``years``, both as (asset, repair).
+
+        Each asset's years ascend, and are infinite once it has no more repairs.
+        """
 
 
 @runtime_checkable
@@ -219,6 +252,9 @@ class Placed(Protocol):
     """A `Deterioration` with a field over a map."""
 
     plane: Any
+
+    def strays(self, data: Data, table: pd.DataFrame) -> NDArray[np.bool_]:
+        """Which assets lie far astray, by the rule that set some of the data's pairs aside."""
 
     def check_places(self, table: pd.DataFrame, posterior: xr.Dataset) -> None:
         """Raise for rows without a place, and warn of those far from the survey."""
@@ -315,12 +351,6 @@ class FitLike(Protocol):
         """The data that were used, or None for a hand-written model."""
 
     @property
-    def _description(self) -> Description | None: ...
-
-    @property
-    def _edited(self) -> bool: ...
-
-    @property
     def max_log_likelihood(self) -> float:
         """After ``"mle"``."""
 
@@ -336,5 +366,22 @@ class FitLike(Protocol):
 
     def predict(self, new: pd.DataFrame, *, draws: int | None = None) -> xr.DataArray:
         """Of a frontier, field, map or trend."""
+
+    # The members below are read only by the functions in core/_fits.py, which describe them.
+
+    @property
+    def _description(self) -> Description | None: ...
+
+    @property
+    def _edited(self) -> bool: ...
+
+    @property
+    def _side(self) -> str | None: ...
+
+    @property
+    def _run_key(self) -> int: ...
+
+    @property
+    def _forecast_draws(self) -> xr.Dataset: ...
 
     def _log_prior(self) -> Floats: ...

@@ -30,7 +30,9 @@ class Tables:
                 value = value.to_pandas() if value.ndim else value.item()
             if isinstance(value, pd.Series):
                 value = value.to_frame(name)
-            if not name.startswith("_") and isinstance(value, pd.DataFrame | str | int | float):
+            if name.startswith("_") or (isinstance(value, str) and not value):
+                continue
+            if isinstance(value, pd.DataFrame | str | int | float):
                 yield name, f"{value:.6g}" if isinstance(value, float) else value
 
     def __repr__(self) -> str:
@@ -47,6 +49,11 @@ class Tables:
             for name, x in self._shown()
         ]
         return in_notebook(*parts)
+
+
+def table_names(result: Tables) -> list[str]:
+    """The names of a result's attributes that are tables."""
+    return [name for name, value in result._shown() if isinstance(value, pd.DataFrame)]
 
 
 def in_notebook(*parts: str) -> str:

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from wearline.core._arrays import Integers
 from wearline.core._errors import WearlineError, check_choice, counted, listing
-from wearline.core._protocols import Integers
 from wearline.core._scale import Scale, ScaleLike, fold, label_key
 from wearline.data._numbers import numbers, parse_numbers
 from wearline.data._table import Table

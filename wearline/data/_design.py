@@ -13,8 +13,8 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor
 from numpy.typing import NDArray
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, WearlineError, listing, suggest
-from wearline.core._protocols import Floats
 from wearline.core._scale import label_key, plain
 from wearline.data._formula import CONTEXT, STATEFUL, Parsed, parse
 from wearline.data._table import find_column

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import counted
-from wearline.core._protocols import Floats, Integers
 from wearline.core._scale import Scale
 from wearline.data._inspections import Inspections, Roles
-from wearline.data._ledger import Ledger, Mask, phrase, take
+from wearline.data._ledger import Ledger, phrase, take
 
 FromNew = Literal["single", "all", "none"]
 

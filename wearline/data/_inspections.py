@@ -3,20 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError, WearlineError, check_year
-from wearline.core._protocols import Floats, Integers
 from wearline.core._scale import Label, Scale, label_key
 from wearline.data._report import Report, entries
+from wearline.data._standing import Standing, standing_by_dates
 from wearline.data._table import column_of, find_column
 
 RESERVED = ("before", "after", "interval")
 IMPROVED = "improved rating"
+_SOURCE = "source"
 _FLAGS = dict.fromkeys(["true", "yes", "1.0"], True) | dict.fromkeys(["false", "no", "0.0"], False)
 
 
@@ -54,6 +56,8 @@ class Inspections:
     _roles: Roles
     _rows: Integers  # (pair, 2): the rows of the source that hold its two inspections
     _records: Callable[[], pd.DataFrame] | None  # many uses never need them
+    _departures: pd.DataFrame | None = None  # where editions are known: see `departures`
+    _repair_log: pd.DataFrame | None = None
 
     def __len__(self) -> int:
         return len(self.pairs)
@@ -89,13 +93,41 @@ class Inspections:
             if asset is not None:
                 ranks = latest.rank(method="dense")
                 ranks["after"] = self._scale.encode(latest["after"])
-                ranks = ranks.sort_values(["after", *ranks.columns.drop("after")])
+                # A weight settles no tie, since copies of the row would not.
+                keys = sorted(ranks.columns.drop("after"), key=lambda x: x == self._roles.weight)
+                ranks = ranks.sort_values(["after", *keys])
                 latest = latest.loc[ranks.index]
             latest, rating = latest.drop(columns=["before", "interval"]), "after"
         if asset is not None:
             latest = latest.drop_duplicates(asset, keep="last").sort_values(asset)
             latest = latest.set_axis(pd.Index(latest[asset].astype(str), name="asset"))
-        return as_rating(latest, str(rating))
+        latest = as_rating(latest, str(rating))
+        latest.attrs[_SOURCE] = _Source.of(self)
+        return latest
+
+    @property
+    def standing(self) -> pd.DataFrame:
+        """The rows of `latest` that are still in the network.
+
+        In a yearly inventory, the National Bridge Inventory among them, an asset stands if it is
+        rated in the last edition, of its own state. With dated inspections it has left once it has
+        had no record for more than three usual intervals. All stand if most assets were surveyed
+        only once, if the times are ages, or if pairs were read.
+        """
+        latest = self.latest
+        return latest[self._standing(latest).stands]
+
+    def _standing(self, latest: pd.DataFrame) -> Standing:
+        """Which rows of `latest` stand, and why the others do not."""
+        if self._departures is not None:
+            left = latest.index.isin(self._departures["asset"])
+            return Standing(~left, "not rated in their state's last edition")
+        if self.records is None or self._roles.built == (0,):
+            return Standing(np.ones(len(latest), bool))
+        asset = self.records[self._roles.asset]
+        found = standing_by_dates(asset, self.records[self._roles.time].to_numpy(float))
+        left = asset.drop_duplicates()[~found.stands].astype(str)
+        return Standing(~latest.index.isin(left), found.reason)
 
     def with_history(self) -> "Inspections":
         """The same data with covariates from each asset's past, as known at the earlier inspection.
@@ -113,20 +145,17 @@ class Inspections:
         if self.records is None:
             raise WearlineError("Pairs have no dates to cut at. Use read_inspections.")
         check_year("until", time)
-        return self._through(lambda table: time)
-
-    def _through(self, limit: Callable[..., Any]) -> "Inspections":
-        """Up to the time that ``limit`` gives for each row of a table."""
 
         def later(table: pd.DataFrame) -> NDArray[np.bool_]:
-            ends = table[self._roles.time] + table.get("interval", 0)
-            return (ends > limit(table) + 1e-7).to_numpy()
+            return (table[self._roles.time] + table.get("interval", 0) > time + 1e-7).to_numpy()
 
-        assert self.records is not None
         data = self._with_improved(later(self.improved))
         data = data._without(later(data.pairs), "after the cut", "")
+        records, departed = self.records[~later(self.records)], self._departures
         return replace(
-            data, _records=self.records[~later(self.records)].reset_index(drop=True).copy
+            data,
+            _records=records.reset_index(drop=True).copy,
+            _departures=None if departed is None else departed[departed["missed"] <= time],
         )
 
     @cached_property
@@ -154,14 +183,7 @@ class Inspections:
 
     def _flags(self, name: str, option: str) -> NDArray[np.bool_]:
         """A column of true and false."""
-        cells = self.pairs[column_of(self.pairs, name, option)].astype(object)
-        flags = cells.map({x: _FLAGS.get(label_key(x)) for x in cells.unique()})
-        if flags.isna().any():
-            raise DataError(
-                f"{option}={name!r} must hold true and false, yes and no, or 1 and 0, not "
-                f"{cells[flags.isna()].iloc[0]!r}. Correct those cells."
-            )
-        return flags.to_numpy(bool)
+        return read_flags(self.pairs, name, option)
 
     def _subset(self, keep: NDArray[np.bool_] | Integers) -> "Inspections":
         """Some of the pairs. The report stays that of them all."""
@@ -185,11 +207,10 @@ class Inspections:
         pairs = pd.concat([self.pairs, self.improved[chosen]], ignore_index=True)
         if self._roles.time is not None:
             pairs = pairs.sort_values([self._roles.asset, self._roles.time], kind="stable")
-        start, end = (self._scale.encode(pairs[name]) for name in ("before", "after"))
         report = replace(
             self.report,
             rows_used=self.report.rows_used + len(taken),
-            transitions=count_transitions(start, end, self._scale),
+            transitions=count_pairs(pairs, self._scale, self._roles),
             _entries=listed.drop(taken).reset_index(drop=True),
         )
         return replace(
@@ -217,12 +238,41 @@ class Inspections:
     def _without(self, drop: NDArray[np.bool_], reason: str, detail: Any) -> "Inspections":
         """The same data with some pairs moved to the report."""
         asset = None if self._roles.asset is None else self.pairs[self._roles.asset][drop].array
+        pairs = self.pairs[~drop].reset_index(drop=True)
         report = self.report._with(
             entries(self._rows[drop, 1], reason, detail, asset),
-            count_transitions(self._start[~drop], self._end[~drop], self._scale),
+            count_pairs(pairs, self._scale, self._roles),
         )
-        pairs = self.pairs[~drop].reset_index(drop=True)
         return replace(self, pairs=pairs, report=report, _rows=self._rows[~drop])
+
+
+class _Source(str):
+    """The name of some data, which also holds on to them.
+
+    `Inspections.latest` keeps one in its ``attrs``, which pandas hands on to any selection of the
+    rows. A forecast from those rows can then read each asset's earlier records. To whatever
+    writes, pickles or compares the table, it is plain text.
+    """
+
+    data: Inspections
+
+    @classmethod
+    def of(cls, data: Inspections) -> Self:
+        source = cls(data.report._origin)
+        source.data = data
+        return source
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, ("".join(self),)
+
+
+def source_of(rows: Any) -> Inspections | None:
+    """The data that some rows of `Inspections.latest` were taken from, if they still say so."""
+    source = rows.attrs.get(_SOURCE) if isinstance(rows, pd.DataFrame | pd.Series) else None
+    return source.data if isinstance(source, _Source) else None
 
 
 def as_read(data: Inspections) -> Inspections:
@@ -234,16 +284,38 @@ def as_read(data: Inspections) -> Inspections:
     return data._setting_improved_aside(data._end < data._start)
 
 
+def read_flags(table: pd.DataFrame, name: str, option: str) -> NDArray[np.bool_]:
+    """A column of true and false, which the user named in ``option``."""
+    cells = table[column_of(table, name, option)].astype(object)
+    flags = cells.map({x: _FLAGS.get(label_key(x)) for x in cells.unique()})
+    if flags.isna().any():
+        raise DataError(
+            f"{option}={name!r} must hold true and false, yes and no, or 1 and 0, not "
+            f"{cells[flags.isna()].iloc[0]!r}. Correct those cells."
+        )
+    return flags.to_numpy(bool)
+
+
 def as_rating(table: pd.DataFrame, column: str) -> pd.DataFrame:
     """The table with one column named ``rating``. Another of that name goes by ``rating_``."""
     return table.rename(columns={"rating": "rating_"} | {column: "rating"})
 
 
-def count_transitions(start: Integers, end: Integers, scale: Scale) -> pd.DataFrame:
+def count_transitions(
+    start: Integers, end: Integers, scale: Scale, weight: Floats | None = None
+) -> pd.DataFrame:
     """The table of pairs by rating before and after."""
     size = len(scale)
+    counts = np.bincount(start.astype(np.int16) * size + end, weight, size**2).reshape(size, size)
     return pd.DataFrame(
-        np.bincount(start.astype(np.int16) * size + end, minlength=size**2).reshape(size, size),
+        counts.astype(np.int64) if (counts % 1 == 0).all() else counts,
         index=pd.Index(scale.labels, name="before"),
         columns=pd.Index(scale.labels, name="after"),
     )
+
+
+def count_pairs(pairs: pd.DataFrame, scale: Scale, roles: Roles) -> pd.DataFrame:
+    """The same from a table like `Inspections.pairs`."""
+    weight = None if roles.weight is None else pairs[roles.weight].to_numpy(float)
+    start, end = (scale.encode(pairs[name]) for name in ("before", "after"))
+    return count_transitions(start, end, scale, weight)

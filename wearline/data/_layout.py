@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from wearline.core._arrays import Integers
 from wearline.core._errors import DataError, counted, listing
-from wearline.core._protocols import Integers
 from wearline.core._scale import fold
 from wearline.data._limits import check_shape
 from wearline.data._table import FROM_FILE, Origin, Table, some_rows, whole

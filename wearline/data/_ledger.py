@@ -5,18 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import DataWarning, warn
-from wearline.core._protocols import Floats, Integers
 from wearline.core._scale import Scale
 from wearline.data._cells import covariate, ids
 from wearline.data._inspections import IMPROVED, RESERVED, Inspections, Roles, count_transitions
 from wearline.data._report import Report, entries
 from wearline.data._table import Table
 from wearline.data._threads import each_column
-
-Mask = NDArray[np.bool_]
 
 
 class Ledger:
@@ -114,16 +111,18 @@ class Ledger:
             )
         if not kept.any():
             self.caution("No pair of inspections is left. The report says what became of each row.")
+        pairs = frame(kept)
+        weight = None if roles.weight is None else pairs[roles.weight].to_numpy(float)
         report = Report(
             rows_read=len(self.rows) + sum(map(len, self.table.skipped.values())),
             rows_used=int(kept.sum()) + openers,
-            transitions=count_transitions(_chosen(start, kept), _chosen(end, kept), scale),
+            transitions=count_transitions(_chosen(start, kept), _chosen(end, kept), scale, weight),
             notes=tuple(dict.fromkeys(self.table.notes)),
             _origin=self.table.origin,
             _entries=pd.concat(self.entries, ignore_index=True),
         )
         rows = np.array([self.rows[_chosen(x, kept)] for x in (first, second)]).T
-        return Inspections(frame(kept), frame(~kept), report, scale, roles, rows, records)
+        return Inspections(pairs, frame(~kept), report, scale, roles, rows, records)
 
 
 def _chosen(values: Any, mask: Mask) -> Any:

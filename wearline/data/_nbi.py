@@ -15,8 +15,8 @@ from typing import Any, Literal, Unpack
 import numpy as np
 import pandas as pd
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, WearlineError, check_choice, counted
-from wearline.core._protocols import Floats
 from wearline.core._scale import Scale, ScaleLike
 from wearline.data._cells import MISSING, Rater
 from wearline.data._histories import pair_histories
@@ -24,6 +24,7 @@ from wearline.data._inspections import Inspections, Roles
 from wearline.data._ledger import Ledger
 from wearline.data._numbers import parse_numbers
 from wearline.data._sources import Source, load_table
+from wearline.data._standing import departures
 from wearline.data._table import Origin, Table, TableOptions
 from wearline.data._text import as_text
 
@@ -82,12 +83,14 @@ def read_nbi(
         raise WearlineError("read_nbi was given no file. Check the folder or the pattern.")
     table = _stack([_items(load_table(x, options, lenient=True), component) for x in listed])
     items = table.cells
-    tidy = _tidy(items, table.origin.locate(items.index.to_numpy())[0])
+    file = table.origin.locate(items.index.to_numpy())[0]
+    tidy = _tidy(items, file)
     tidy[component] = items["rating"]
 
     ledger = Ledger(replace(table, cells=tidy), ["structure"])
     under = ~items["005A"].isin(["", "1", "1.0"]).to_numpy()
     ledger.set_aside(under, "route under the structure")
+    listed_here = ledger.usable.copy()
     places = ledger.parse(rate, component, MISSING)
     ledger.set_aside(places == MISSING, "missing rating")
     years = tidy["inspected"].to_numpy()
@@ -103,7 +106,11 @@ def read_nbi(
     columns = tidy.drop(columns=component).assign(structure=ledger.asset).reset_index(drop=True)
     built = [tidy[name].to_numpy() for name in _YEARS]
     roles = Roles(asset="structure", time="inspected", rating=component, built=tuple(_YEARS))
-    return pair_histories(ledger, columns, years, places, rate.scale, roles, built)
+    data = pair_histories(ledger, columns, years, places, rate.scale, roles, built)
+    bridges = tidy[["state", "inspected"]].assign(
+        asset=np.asarray(ledger.asset, object), file=file, rated=places != MISSING
+    )
+    return replace(data, _departures=departures(bridges[listed_here]))
 
 
 def _items(table: Table, component: str) -> Table:

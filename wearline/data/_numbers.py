@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wearline.core._protocols import Floats, Integers
+from wearline.core._arrays import Floats, Integers
 from wearline.data._table import Table
 from wearline.data._text import distinct, is_gap, is_numeric, some_texts, where_marked
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from wearline.core._protocols import Data
 from wearline.core._scale import Scale
-from wearline.data._inspections import Inspections, Roles, count_transitions
+from wearline.data._inspections import Inspections, Roles, count_pairs
 from wearline.data._report import Report
 from wearline.data._table import Origin
 
@@ -29,6 +29,8 @@ def pack(data: Data, name: str = "data") -> tuple[Any, dict[str, xr.Dataset]]:
             "records": data.records,
             "set_aside": report._entries,
             "rows": pd.DataFrame(data._rows, columns=["first", "second"]),
+            "departures": data._departures,
+            "repair_log": data._repair_log,
         }
         layout, tables = pack(frames, name)
         facts = {
@@ -56,18 +58,21 @@ def unpack(layout: Any, table: Callable[[str], xr.Dataset]) -> Data:
         return parts
     facts, pairs = layout["inspections"], parts["pairs"]
     scale, origin = Scale.parse(facts["scale"]), facts["origin"]
+    named = {key: tuple(x) if isinstance(x, list) else x for key, x in facts["roles"].items()}
+    roles, rows = Roles(**named), parts["rows"].to_numpy()  # type: ignore[arg-type]
     report = Report(
         facts["rows_read"],
         facts["rows_used"],
-        count_transitions(scale.encode(pairs["before"]), scale.encode(pairs["after"]), scale),
+        count_pairs(pairs, scale, roles),
         tuple(facts["notes"]),
         Origin(tuple(origin["names"]), tuple(origin["offsets"]), origin["noun"]),
         parts["set_aside"],
     )
-    named = {key: tuple(x) if isinstance(x, list) else x for key, x in facts["roles"].items()}
-    roles, rows = Roles(**named), parts["rows"].to_numpy()  # type: ignore[arg-type]
     records = None if parts["records"] is None else parts["records"].copy
-    return Inspections(pairs, parts["improved"], report, scale, roles, rows, records)
+    since_format_3 = parts.get("departures"), parts.get("repair_log")
+    return Inspections(
+        pairs, parts["improved"], report, scale, roles, rows, records, *since_format_3
+    )
 
 
 def _to_dataset(frame: pd.DataFrame) -> xr.Dataset:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wearline.core._protocols import Data, Floats
+from wearline.core._arrays import Floats
+from wearline.core._protocols import Data
 from wearline.data._inspections import Inspections
 
 ROW = "source_row"  # in a plain table, the column of each row's label in the source

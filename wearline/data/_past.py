@@ -1,31 +1,27 @@
 """What an asset's own past says at each inspection. Nothing here looks at a later record."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._assets import AGE, JUST_DROPPED, YEARS_IN_RATING
 from wearline.core._errors import DataError, WearlineError
-from wearline.core._protocols import Floats
 from wearline.data._histories import constructions
-from wearline.data._inspections import IMPROVED, Inspections, count_transitions
+from wearline.data._inspections import IMPROVED, Inspections, count_pairs
 from wearline.data._runs import from_new
 
-AGE, YEARS_IN_RATING, JUST_DROPPED = "age", "years_in_rating", "just_dropped"
 
+def past_of(follows: Mask, when: Floats, rating: Integers, built: Sequence[Floats]) -> pd.DataFrame:
+    """For each record, the three covariates from its past, and whether it ``opens`` a history.
 
-def _pasts(data: Inspections) -> pd.DataFrame:
-    """By asset and time: the three covariates, the rating, and whether a history opens."""
-    records, roles = data.records, data._roles
-    assert records is not None
-    asset, when = pd.factorize(records[roles.asset])[0], records[roles.time].to_numpy(float)
-    rating = data._scale.encode(records[roles.rating])
-    follows, step = np.r_[False, asset[1:] == asset[:-1]], np.diff(rating, prepend=0)
-    built = [
-        records[x].to_numpy(float) if isinstance(x, str) else np.full(len(when), x)
-        for x in roles.built
-    ]
+    The records are in order of asset and time. One ``follows`` another if it is of the same asset.
+    ``built`` holds the times of construction and reconstruction that each record gives.
+    """
+    step = np.diff(rating, prepend=0)
     origin, rebuilt = constructions(built, follows, when, improved=step < 0)
     opens = ~follows | rebuilt
     since = np.maximum.accumulate(np.where(opens | (step != 0), np.arange(len(when)), 0))
@@ -35,10 +31,22 @@ def _pasts(data: Inspections) -> pd.DataFrame:
             YEARS_IN_RATING: (when - when[since]).round(10),
             JUST_DROPPED: 1 * (~opens & (step > 0)),
             "opens": opens,
-            "rating": rating,
-        },
-        pd.MultiIndex.from_arrays([records[roles.asset].astype(str), when]),
+        }
     )
+
+
+def _pasts(data: Inspections) -> pd.DataFrame:
+    """`past_of` the data's own records, by asset and time."""
+    records, roles = data.records, data._roles
+    assert records is not None
+    asset, when = pd.factorize(records[roles.asset])[0], records[roles.time].to_numpy(float)
+    built = [
+        records[x].to_numpy(float) if isinstance(x, str) else np.full(len(when), x)
+        for x in roles.built
+    ]
+    follows = np.r_[False, asset[1:] == asset[:-1]]
+    pasts = past_of(follows, when, data._scale.encode(records[roles.rating]), built)
+    return pasts.set_axis(pd.MultiIndex.from_arrays([records[roles.asset].astype(str), when]))
 
 
 def _places(
@@ -93,12 +101,6 @@ def pair_ages(data: Inspections, purpose: str) -> Floats:
     )
 
 
-def latest_past(data: Inspections) -> pd.DataFrame:
-    """By asset: the covariates of its past at its latest record, and the ``time`` of that."""
-    pasts = _pasts(data).rename_axis(["asset", "time"]).reset_index("time")
-    return pasts[~pasts.index.duplicated(keep="last")]
-
-
 def from_construction(data: Inspections) -> Inspections:
     """The data with a pair from construction before every history of known age."""
     pasts, roles = _pasts(data), data._roles
@@ -123,5 +125,5 @@ def from_construction(data: Inspections) -> Inspections:
     order = closing.sort_values([roles.asset, "_end"], kind="stable").index
     rows = np.vstack([data._rows, np.repeat(rows[:-1][wanted, None], 2, axis=1)])
     data = replace(data, pairs=pairs.loc[order].reset_index(drop=True), _rows=rows[order])
-    counts = count_transitions(data._start, data._end, data._scale)
+    counts = count_pairs(data.pairs, data._scale, roles)
     return replace(data, report=replace(data.report, transitions=counts))

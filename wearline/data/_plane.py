@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, WearlineError, suggest
-from wearline.core._protocols import Floats
 from wearline.data._table import find_column
 
 _LONGITUDE = re.compile("(?<![a-z])(lon|long|lng|longitude)(?![a-z])|経度")
 _LATITUDE = re.compile("(?<![a-z])(lat|latitude)(?![a-z])|緯度")
 _EQUATOR, _ECCENTRICITY_SQUARED = 6_378_137.0, 6.69437999014e-3  # WGS 84
-_STRAY = 10  # times the radius that holds nine tenths of the places
+STRAY = "stray place"
+_FARTHEST = 10  # times the radius that holds nine tenths of the places
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,8 @@ class Plane:
             middle = np.median(some, axis=0)
             distance = np.hypot(*(places - middle).T)
             usual = np.quantile(np.hypot(*(some - middle).T), 0.9)
-            detail = f"the place is over {_STRAY} times as far out as nine tenths of the others"
-            yield (distance > _STRAY * usual) & (usual > 0), "stray place", detail
+            detail = f"the place is over {_FARTHEST} times as far out as nine tenths of the others"
+            yield (distance > _FARTHEST * usual) & (usual > 0), STRAY, detail
 
     def project(self, table: pd.DataFrame) -> Floats:
         """As (row, axis), with NaN for a row that is not `usable`."""

@@ -9,8 +9,8 @@ from typing import Any, Literal, Unpack
 import numpy as np
 import pandas as pd
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, DataWarning, WearlineError, check_choice, listing, warn
-from wearline.core._protocols import Floats
 from wearline.core._scale import ScaleLike, fold
 from wearline.data._cells import MISSING, Rater, covariate
 from wearline.data._histories import FromNew, pair_histories

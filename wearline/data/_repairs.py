@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from wearline.core._assets import Histories
 from wearline.core._errors import DataWarning, counted, listing, warn
 from wearline.core._scale import fold
 from wearline.core._tables import as_html, in_notebook
@@ -19,6 +20,7 @@ from wearline.data._sources import Source, load_table
 from wearline.data._table import Origin, TableOptions, find_column
 from wearline.data._times import times
 
+OUTSIDE_THE_SURVEYS = "repair outside the surveys"
 _SAME_DATE = 1e-6  # years
 
 Event = tuple[str, float | None]  # a kind, and the years since the earlier inspection
@@ -125,21 +127,26 @@ def with_repairs(data: Inspections, log: Repairs, column: str) -> Inspections:
     reasons = np.select(
         [~known[left.index], left["date"].isna() & left["by"].isna()],
         ["repair of an unknown asset", "repair in an unknown interval"],
-        "repair outside the surveys",
+        OUTSIDE_THE_SURVEYS,
     )
     unused = entries(left.index.to_numpy(), reasons, left["kind"].array, left["asset"].array)
     if len(left):
         why = listing(f"{n:,} as a {x}" for x, n in pd.Series(reasons).value_counts().items())
         hint = f" Ids are text: {left['asset'].iloc[0]!r} is not {data.latest.index[0]!r}."
+        seen = left["asset"].map(data.latest[time]).astype(float)
+        late = int((left["date"].fillna(left["by"] - 2 * _SAME_DATE) > seen - _SAME_DATE).sum())
+        kept = f" Forecasts do count the {late:,} made since an asset's last inspection."
         warn(
             f"{len(left):,} of {counted(len(log.table), 'repair')} set aside: {why}. The fit's "
-            f"data.report lists them.{hint * (not known.any())}",
+            f"data.report lists them.{kept * bool(late)}{hint * (not known.any())}",
             DataWarning,
         )
     report = data.report._beside(
         log._origin, len(placed), pd.concat([log._entries, unused]), data._rows.max(initial=0)
     )
-    return replace(data, report=report)._noting(*_notes(placed, log, int((improved == "").sum())))
+    dated = log.table.dropna(subset=["date", "by"], how="all").reset_index(drop=True)
+    data = replace(data, report=report, _repair_log=dated.astype({"asset": object, "kind": object}))
+    return data._noting(*_notes(placed, log, int((improved == "").sum())))
 
 
 def _place(log: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
@@ -180,3 +187,22 @@ def _notes(placed: pd.DataFrame, log: Repairs, unexplained: int) -> list[str]:
 def events_of(text: Any) -> list[Event]:
     """A pair's repairs in order of time, with those of no date last."""
     return [(kind, years) for kind, years in json.loads(text)] if text else []
+
+
+def repairs_since(log: pd.DataFrame, ids: pd.Index, histories: Histories) -> pd.DataFrame:
+    """The repairs after each asset's last record: its ``owner``, the ``years`` since, the ``kind``.
+
+    One without a date is put halfway to its latest date. One on the record's own date follows it,
+    unless nothing else explains an improvement there, as when the pairs were made.
+    """
+    time, rating, last = histories["time"], histories["rating"], histories.last
+    improved = (histories.length > 1) & (rating[last] < rating[last - 1])
+    assets = {"owner": np.arange(len(ids)), "asset": ids.astype(object), "time": time[last]}
+    assets |= {"previous": np.where(improved, time[last - 1], np.nan)}
+    both = pd.DataFrame(assets).merge(log.astype({"asset": object}), on="asset")
+    latest_date = both["date"].fillna(both["by"] - 2 * _SAME_DATE)
+    years = (both["date"] - both["time"]).fillna((latest_date - both["time"]) / 2)
+    between = latest_date.between(both["previous"] - _SAME_DATE, both["time"] - _SAME_DATE)
+    unexplained = both["previous"].notna() & ~between.groupby(both["owner"]).transform("any")
+    follows = latest_date - both["time"] > np.where(unexplained, _SAME_DATE, -_SAME_DATE)
+    return both.assign(years=years.clip(0))[follows][["owner", "years", "kind"]]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wearline.core._arrays import Integers
 from wearline.core._errors import counted
-from wearline.core._protocols import Integers
 from wearline.core._tables import in_notebook
 from wearline.data._table import Origin
 
@@ -30,7 +30,7 @@ class Report:
     rows_read, rows_used
         Counts of rows.
     transitions
-        The pairs kept, counted by their ratings before and after.
+        The pairs kept, counted by their ratings before and after. A row of weight 3 counts thrice.
     notes
         Whatever else the reader decided or noticed.
     """
@@ -79,7 +79,7 @@ class Report:
         )
 
     def _headline(self) -> str:
-        pairs = counted(int(self.transitions.to_numpy().sum()), "pair")
+        pairs = counted(round(self.transitions.to_numpy().sum()), "pair")
         return (
             f"{self._origin}: {counted(self.rows_read, 'row')} read, {self.rows_used:,} used in "
             f"{pairs}, {len(self._entries):,} set aside"
@@ -95,6 +95,9 @@ class Report:
         rows = [(k, n, first[k] + (", …" if n > 3 else "")) for k, n in self.counts.items()]
         return pd.DataFrame(rows, columns=["reason", "rows", "where"])
 
+    def _reasons_table(self) -> pd.DataFrame:
+        return self._reasons().rename(columns={"where": f"first {self._origin.noun}s"})
+
     def _brief(self) -> str:
         lines = [self._headline()]
         for reason, rows, where in self._reasons().itertuples(index=False):
@@ -108,10 +111,10 @@ class Report:
     def _repr_html_(self) -> str:
         parts = [f"<p><strong>{html.escape(self._headline())}</strong></p>"]
         if len(self._entries):
-            reasons = self._reasons().rename(columns={"where": f"first {self._origin.noun}s"})
+            reasons = self._reasons_table()
             parts.append(reasons.to_html(index=False, border=0, formatters={"rows": "{:,}".format}))
             parts.append("<p><code>report.set_aside</code> lists each of these rows.</p>")
         parts += [f"<p>Note: {html.escape(note)}</p>" for note in self.notes]
-        table = self.transitions.map(lambda count: f"{count:,}" if count else "·")
+        table = self.transitions.map(lambda count: f"{count:,.10g}" if count else "·")
         parts += ["<p><strong>Pairs by rating</strong></p>", table.to_html(border=0)]
         return in_notebook(*parts)

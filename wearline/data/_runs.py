@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wearline.core._protocols import Integers
+from wearline.core._arrays import Integers
 from wearline.data._inspections import Inspections
 
 

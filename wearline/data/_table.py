@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from wearline.core._arrays import Integers
 from wearline.core._errors import DataError, suggest
-from wearline.core._protocols import Integers
 from wearline.core._scale import fold
 
 # A column from a file is trimmed text: plain, or as codes into its distinct texts.

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wearline.core._protocols import Integers
+from wearline.core._arrays import Integers
 from wearline.core._scale import fold, label_key
 from wearline.data._table import FROM_FILE, Table, is_coded, whole
 

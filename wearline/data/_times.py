@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, suggest
-from wearline.core._protocols import Floats
 from wearline.data._dates import fractional_year, parse_date, year_last
 from wearline.data._numbers import numbers, parse_numbers
 from wearline.data._table import Table

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._arviz import leave_one_out
 from wearline.core._draws import thinned
 from wearline.core._errors import FitWarning, WearlineError, warn
-from wearline.core._protocols import Data, FitLike, Floats, Integers
+from wearline.core._protocols import Data, FitLike
 from wearline.data._inspections import Inspections, as_read
+from wearline.data._internal import coded_pairs, roles_of
 from wearline.data._parts import ROW, some_of, weights_of
 from wearline.diagnostics._pointwise import by_unit, described
 
@@ -30,9 +32,9 @@ def row_keys(data: Data) -> Any:
         return np.concatenate([row_keys(x) for x in data.values()])
     if not isinstance(data, Inspections):
         return pd.util.hash_pandas_object(data[ROW], index=False).to_numpy()
-    named = [x for x in (data._roles.asset, data._roles.time) if x is not None]
+    named = [x for x in (roles_of(data).asset, roles_of(data).time) if x is not None]
     table = data.pairs[["before", "after", "interval", *named]]
-    table = table.assign(row=data._rows[:, 1] * (len(named) < 2))
+    table = table.assign(row=coded_pairs(data).source_row * (len(named) < 2))
     return pd.util.hash_pandas_object(table, index=False).to_numpy()
 
 

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._draws import draw_count, points
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Data, Description, FitLike, Floats, Integers
+from wearline.core._fits import check_fit, description_of, is_edited
+from wearline.core._protocols import Data, Description, FitLike
 from wearline.data._parts import some_of, weights_of
 
 _CHUNK_VALUES = 2**22
@@ -15,17 +17,13 @@ _CHUNK_VALUES = 2**22
 
 def described(fit: FitLike, purpose: str) -> Description:
     """The fit's description, if that says all there is of its model."""
-    if not hasattr(fit, "_description"):
-        raise WearlineError(
-            f"{purpose} takes a Fit, not a {type(fit).__name__}. For a model's prior, pass "
-            "fit(model, method='prior')."
-        )
-    if fit._description is None or fit._edited:
+    check_fit(fit, purpose, " For a model's prior, pass fit(model, method='prior').")
+    if (description := description_of(fit)) is None or is_edited(fit):
         raise WearlineError(
             f"{purpose} needs a factory's model as it was made. For one changed by hand, "
             "use PyMC and ArviZ on fit.idata."
         )
-    return fit._description
+    return description
 
 
 def by_unit(

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wearline.core._arrays import Integers
 from wearline.core._draws import estimable, points, thinned
 from wearline.core._errors import WearlineError, check_count, check_level, suggest
 from wearline.core._labels import interval_ends, interval_names
-from wearline.core._protocols import FitLike, Integers, Linked
+from wearline.core._protocols import FitLike, Linked
 from wearline.core._tables import Tables
 from wearline.data._parts import rows_of, weights_of
 from wearline.data._table import find_column

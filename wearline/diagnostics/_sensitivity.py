@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax, xlogy
 
+from wearline.core._arrays import Floats
 from wearline.core._draws import points
 from wearline.core._errors import WearlineError
+from wearline.core._fits import log_prior
 from wearline.core._labels import entry_labels
-from wearline.core._protocols import FitLike, Floats
+from wearline.core._protocols import FitLike
 from wearline.data._parts import weights_of
 from wearline.diagnostics._pointwise import described
 
@@ -50,7 +52,7 @@ def prior_sensitivity(fit: FitLike) -> pd.DataFrame:
     likelihood, posterior = description.likelihood(fit.data), fit.posterior
     weight = weights_of(fit.data)[np.unique(likelihood.entry, return_index=True)[1]]
     logs = {
-        "prior": fit._log_prior(),
+        "prior": log_prior(fit),
         "likelihood": np.array([weight @ likelihood.logp(x) for x in points(posterior)]),
     }
     draws = np.hstack(

@@ -8,14 +8,17 @@ at
     ``attrs["at"]`` names. Models of ageing also read ``age`` or ``years_in_rating``, by default 0.
 start
     The rating to start from, by default the best; or one for each row of ``at``; or ``"latest"``
-    for each asset as last inspected. With ``"latest"``, ``at`` defaults to ``fit.data.latest``,
-    and may be a selection of its rows, or an `inventory` with the assets that nobody surveyed.
+    for each asset as last inspected. With ``"latest"``, ``at`` defaults to ``fit.data.standing``,
+    and the result's ``attrs["left_out"]`` says who has left the network. ``at`` may also be any
+    rows of ``fit.data.latest``, which are never filtered; newer `Inspections`, or rows of their
+    ``latest``; or an `inventory` with the assets that nobody surveyed. An asset starts from all
+    that its records say: its past, the chance that it was misrated, and any repair logged since.
 origin
     With ``"latest"``: the calendar year from which ``years`` count. Left out, they count from
     each asset's own latest inspection.
 repairs
     After `repair_recovery`: the years and kinds of repairs that every asset gets, as
-    ``{5: "overlay"}`` or a list of such pairs. Left out, there are none.
+    ``{5: "overlay"}`` or a list of such pairs. Left out, there are only those in the log.
 draws
     Use about this many evenly spaced draws, to save time and memory.
 """

@@ -1,18 +1,21 @@
 """The ratings in years to come: their probabilities, and simulated fleets."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_choice, check_count
-from wearline.core._protocols import FitLike, Floats, Process
-from wearline.forecast._assets import Covariates, Fleet, Start
-from wearline.forecast._repairs import Schedule, read_schedule
+from wearline.core._protocols import FitLike, Process
+from wearline.forecast._known_repairs import Schedule
 from wearline.forecast._request import Request
+from wearline.forecast._starting_state import Covariates, Start, fleet_start
 from wearline.kernels._advance import count_ratings
+
+_FUTURES_AT_AN_ESTIMATE = 1000
 
 
 def transition_matrix(
@@ -25,15 +28,13 @@ def transition_matrix(
     """
     times = checked_years(years)
     request = Request.make(fit, at, draws=draws)
-    labels, fleet = request.model.scale.labels, request.fleet
-    values = request.allocate(
-        request.samples, len(fleet.assets), times.size, len(labels), len(labels)
-    )
+    labels, state = request.model.scale.labels, request.state
+    values = request.allocate(request.samples, len(state), times.size, len(labels), len(labels))
     for k in range(len(labels)):
-        assets = replace(fleet.assets, rating=np.full(len(fleet.assets), k))
-        chunks = request.chunks(replace(fleet, assets=assets), times.size * len(labels))
-        for chosen, rows, process in chunks:
-            values[chosen, rows, :, k] = _advance(process, fleet, rows, times)
+        assets = replace(state.assets, rating=np.full(len(state), k), histories=None)
+        own = request.of(replace(state, assets=assets, repairs=None))
+        for chosen, rows, process in own.chunks(times.size * len(labels)):
+            values[chosen, rows, :, k] = _advance(process, state.lag[rows], times)
     return request.label(
         "transition", "probability", values, year=times, before=labels, after=labels
     )
@@ -66,32 +67,26 @@ def condition(
     """
     check_choice("average", average, [None, "asset", "draw"])
     times = checked_years(years)
-    request = Request.make(fit, at, start, draws, origin)
-    request = replace(request, repairs=read_schedule(fit, repairs))
+    request = Request.make(fit, at, start, draws, origin, repairs=repairs)
     labels = request.model.scale.labels
-    shape = (times.size, len(labels))
+    shape, coords = (times.size, len(labels)), dict[str, Any](year=times, rating=labels)
     if average is None:
         values = request.each(
-            lambda process, rows: _advance(process, request.fleet, rows, times),
+            lambda process, rows: _advance(process, request.state.lag[rows], times),
             *shape,
             hint=", or set average='asset' or average='draw'",
         )
-        return request.label("condition", "probability", values, year=times, rating=labels)
+        return request.label("condition", "probability", values, **coords)
+    if average == "draw":
+        values = request.mean_chances(times.ravel())
+        return request.label("condition", "probability", values, ("asset",), **coords)
 
-    fleet, place = request.fleet.merged()
-    values = request.allocate(request.samples if average == "asset" else len(fleet.assets), *shape)
-    for chosen, rows, process in request.chunks(fleet):
+    state, _ = request.state.merged()
+    values, shares = request.allocate(request.samples, *shape), state.weight / state.weight.sum()
+    for chosen, rows, process in request.of(state).chunks():
         for t, time in enumerate(times.ravel()):
-            chances = process.advance(time + fleet.lag[rows])
-            if average == "asset":
-                values[chosen, t] += fleet.weight[rows] / fleet.weight.sum() @ chances
-            else:
-                values[rows, t] += chances.sum(axis=0) / request.samples
-    if average == "asset":
-        return request.label("condition", "share", values, ("draw",), year=times, rating=labels)
-    return request.label(
-        "condition", "probability", values[place], ("asset",), year=times, rating=labels
-    )
+            values[chosen, t] += shares[rows] @ process.advance(time + state.lag[rows])
+    return request.label("condition", "share", values, ("draw",), **coords)
 
 
 def simulate(
@@ -117,8 +112,9 @@ def simulate(
     years
         A number, or an ascending list, which adds the dimension ``year``.
     at, start, origin, repairs
-        As `wearline.forecast` describes. With neither ``at`` nor ``start``, the fleet is the
-        data's own, as last inspected. A row of weight w stands for w assets.
+        As `wearline.forecast` describes. Without ``start``, the fleet starts as last inspected:
+        the data's own standing assets, or the rows of ``at`` if they have a ``rating``. Where the
+        data have no ids, a row of weight w stands for w assets.
     by_asset
         Give each asset's rating in place of the counts.
     draws
@@ -132,45 +128,40 @@ def simulate(
         raise WearlineError("years must ascend, since each asset follows one path through them.")
     if seed is not None:
         check_count("seed", seed, least=0)
-    start = "latest" if at is None and start is None else start
-    request = Request.make(fit, at, start, draws, origin, seed)
-    request = replace(request, repairs=read_schedule(fit, repairs))
-    wanted = draws or (1000 if request.plug_in else 0)
-    if wanted > request.samples:
-        each = -(-wanted // request.posterior.sizes["chain"])
-        again = request.posterior.isel(draw=np.arange(each) % request.posterior.sizes["draw"])
-        request = replace(request, posterior=again.assign_coords(draw=np.arange(each)))
+    request = Request.make(fit, at, fleet_start(at, start), draws, origin, seed, repairs)
+    request = request.for_futures(draws or (_FUTURES_AT_AN_ESTIMATE if request.plug_in else 0))
     return (_paths if by_asset else _counts)(request, times)
 
 
 def _paths(request: Request, times: Floats) -> xr.DataArray:
-    fleet, labels = request.fleet, np.array(request.model.scale.labels)
+    state, labels = request.state, np.array(request.model.scale.labels)
     if labels.dtype.kind == "i" and np.abs(labels).max() < 128:
         labels = labels.astype(np.int8)
-    paths = request.allocate(request.samples, len(fleet.assets), times.size, dtype=labels.dtype)
-    for chosen, rows, process in request.chunks(fleet, times.size):
-        years = fleet.lag[rows, None] + times.ravel()
+    paths = request.allocate(request.samples, len(state), times.size, dtype=labels.dtype)
+    for chosen, rows, process in request.chunks(times.size):
+        years = state.lag[rows, None] + times.ravel()
         paths[chosen, rows] = labels[process.sample(years, np.arange(len(years)), request.rng)]
     return request.label("rating", "rating", paths, year=times)
 
 
 def _counts(request: Request, times: Floats) -> xr.DataArray:
-    fleet, _ = request.fleet.merged()
-    labels = request.model.scale.labels
-    # A fractional total is spread evenly over the next whole number of paths.
-    copies = np.ceil(fleet.weight - 1e-9).clip(1).astype(np.int64)
+    copies, weight = request.state.copies()
+    # Like assets share their hazards, but each follows a path of its own.
+    state, place = request.state.merged(weight)
+    copies = np.bincount(place, copies).astype(np.int64)
+    weight, labels = state.weight / copies, request.model.scale.labels
     counts = request.allocate(request.samples, times.size, len(labels))
-    for chosen, rows, process in request.chunks(fleet, times.size * copies.mean() / 8):
+    for chosen, rows, process in request.of(state).chunks(times.size * copies.mean() / 8):
         source = np.repeat(np.arange(len(copies[rows])), copies[rows])
-        paths = process.sample(fleet.lag[rows, None] + times.ravel(), source, request.rng)
-        counts[chosen] += count_ratings(paths, (fleet.weight / copies)[rows][source], len(labels))
-    if (fleet.weight == copies).all():
+        paths = process.sample(state.lag[rows, None] + times.ravel(), source, request.rng)
+        counts[chosen] += count_ratings(paths, weight[rows][source], len(labels))
+    if (weight == 1).all():
         counts = counts.astype(np.int64)
     return request.label("count", "assets", counts, ("draw",), year=times, rating=labels)
 
 
-def _advance(process: Process, fleet: Fleet, rows: slice, times: Floats) -> Floats:
-    return np.stack([process.advance(time + fleet.lag[rows]) for time in times.ravel()], axis=2)
+def _advance(process: Process, lag: Floats, times: Floats) -> Floats:
+    return np.stack([process.advance(time + lag) for time in times.ravel()], axis=2)
 
 
 def checked_years(years: ArrayLike) -> Floats:

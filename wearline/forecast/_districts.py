@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import contourpy
 import matplotlib.path
@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import DataWarning, WearlineError, suggest, warn
 from wearline.core._files import PathName, replacing
-from wearline.core._protocols import Floats
 from wearline.core._tables import DECIMALS, Tables
 from wearline.data._plane import Plane
 
@@ -75,6 +75,8 @@ class HotSpots(Tables):
         poor assets per unit of area. The first two are NaN away from the network.
     bandwidth
         Of the kernel.
+    note
+        How many assets were left out, and why, if any were.
     """
 
     network: pd.DataFrame
@@ -85,26 +87,7 @@ class HotSpots(Tables):
     bandwidth: float
     _rings: pd.Series
     _plane: Plane
-
-    @classmethod
-    def _of(
-        cls,
-        network: pd.DataFrame,
-        by_year: Mapping[Any, pd.DataFrame],
-        share: xr.DataArray,
-        probability: xr.DataArray,
-        density: xr.DataArray,
-        bandwidth: float,
-        plane: Plane,
-    ) -> Self:
-        """From each year's `find_districts`."""
-        some = {year: x for year, x in by_year.items() if len(x)} or by_year
-        table = pd.concat(some, names=["year"])
-        rings, centres = table.pop("rings"), table[["east", "north"]].to_numpy(float)
-        table = table.drop(columns=["east", "north"])
-        table[list(plane.columns)] = plane.restore(centres)
-        table.attrs[DECIMALS] = dict.fromkeys(plane.columns, 5) if plane.centre else {}
-        return cls(network, table, share, probability, density, bandwidth, rings, plane)
+    note: str = ""
 
     def to_geojson(
         self,
@@ -147,3 +130,26 @@ class HotSpots(Tables):
             with replacing(path) as temporary:
                 temporary.write_text(json.dumps(collection, ensure_ascii=False), "utf-8")
         return collection
+
+
+def with_districts(
+    network: pd.DataFrame,
+    by_year: Mapping[Any, pd.DataFrame],
+    maps: tuple[xr.DataArray, xr.DataArray, xr.DataArray],
+    bandwidth: float,
+    note: str,
+    plane: Plane,
+) -> HotSpots:
+    """The result, from each year's `find_districts`."""
+    some = {year: x for year, x in by_year.items() if len(x)} or by_year
+    table = pd.concat(some, names=["year"])
+    rings, centres = table.pop("rings"), table[["east", "north"]].to_numpy(float)
+    table = table.drop(columns=["east", "north"])
+    table[list(plane.columns)] = plane.restore(centres)
+    table.attrs[DECIMALS] = dict.fromkeys(plane.columns, 5) if plane.centre else {}
+    return HotSpots(network, table, *maps, bandwidth, rings, plane, note)
+
+
+def outlines(result: HotSpots) -> tuple[Plane, pd.Series]:
+    """The plane of the maps, and by year and rank the rings that bound each district on it."""
+    return result._plane, result._rings

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import (
     DataError,
@@ -18,21 +19,24 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._grids import MOST_NODES, Smoother
-from wearline.core._protocols import FitLike, Floats, Placed
+from wearline.core._protocols import FitLike, Placed
 from wearline.core._scale import Label
+from wearline.data._earlier import was_surveyed
+from wearline.data._inspections import Inspections
+from wearline.data._internal import roles_of
 from wearline.data._plane import Plane
 from wearline.data._table import column_of
-from wearline.forecast._assets import latest_usable
-from wearline.forecast._districts import HotSpots, find_districts
+from wearline.forecast._districts import HotSpots, find_districts, with_districts
 from wearline.forecast._inventory import years_built
 from wearline.forecast._request import Request, deterioration
+from wearline.forecast._roster import Roster
 
 
 def hot_spots(
     fit: FitLike,
     year: ArrayLike,
     *,
-    at: pd.DataFrame | None = None,
+    at: pd.DataFrame | Inspections | None = None,
     poor: Label | None = None,
     weight: str | None = None,
     bandwidth: float | None = None,
@@ -53,7 +57,7 @@ def hot_spots(
         A calendar year, or a list. Before its latest inspection an asset is forecast from its
         construction, and before that it is not on the map.
     at
-        The assets, from `inventory`. The default is the surveyed ones.
+        The assets, from `inventory`. The default is the surveyed ones that still stand.
     poor
         The best rating that counts as poor. The default is the worst.
     weight
@@ -73,13 +77,16 @@ def hot_spots(
     check_level(level)
     if limit is not None:
         check_number("limit", limit, most=1)
-    if fit.data._roles.time is None or not len(years):
+    if roles_of(fit.data).time is None or not len(years):
         raise WearlineError("hot_spots needs a year, and data with dates from read_inspections.")
     first_poor = len(model.scale) - 1 if poor is None else model.scale.position(poor, "poor")
     if not first_poor:
         raise WearlineError(f"poor={poor!r} is the best rating, so every asset would be poor.")
-    rows = latest_usable(model, fit.data) if at is None else at
-    if not isinstance(rows, pd.DataFrame) or not {"rating", fit.data._roles.time} <= set(rows):
+    rows, left_out = at, ""
+    if at is None or isinstance(at, Inspections):
+        roster = Roster.of(model, fit.data, at).forecastable(model)
+        rows, left_out = roster.rows, roster.left_out
+    if not isinstance(rows, pd.DataFrame) or not {"rating", roles_of(fit.data).time} <= set(rows):
         raise WearlineError(
             "at must say when each asset was last rated. Pass forecast.inventory's."
         )
@@ -87,15 +94,15 @@ def hot_spots(
         raise WearlineError("This model has no map. Name the columns of the places in coords=.")
     plane = getattr(model, "plane", None) if coords is None else Plane.find(rows, coords, degrees)
     assert plane is not None
-    rows, weights = _mappable(rows, plane, weight, fit.data._roles.weight)
+    rows, weights = _mappable(rows, plane, weight)
     places = plane.project(rows)
     smoother = Smoother.over(places, _bandwidth(places, bandwidth))
 
-    rng, maps, districts, summary = np.random.default_rng(seed), [], {}, {}
+    maps, districts, summary = [], {}, {}
     for when in years:
         standing, known = _as_known(fit, rows, when)
         request = Request.make(fit, known, "latest", draws, when, seed)
-        chance, futures = _poor(request, first_poor, draws, rng)
+        chance, futures = _poor(request, first_poor, draws)
         own = np.zeros((2, len(rows)))
         own[:, standing] = weights[standing], weights[standing] * chance
         network = own[1].sum() / own[0].sum()
@@ -125,14 +132,14 @@ def hot_spots(
         pd.Index(axes["year"], name="year"),
         ["assets", "poor", "share", "limit", "districts"],
     )
-    return HotSpots._of(table, districts, share, probability, density, smoother.bandwidth, plane)
+    return with_districts(
+        table, districts, (share, probability, density), smoother.bandwidth, left_out, plane
+    )
 
 
-def _mappable(
-    rows: pd.DataFrame, plane: Plane, weight: str | None, copies: str | None
-) -> tuple[pd.DataFrame, Floats]:
+def _mappable(rows: pd.DataFrame, plane: Plane, weight: str | None) -> tuple[pd.DataFrame, Floats]:
     """The rows that have a place and a weight, and the weights."""
-    weights = rows[copies].to_numpy(float) if copies in rows else np.ones(len(rows))
+    weights = np.ones(len(rows))
     faults = [(faulty, detail) for faulty, _, detail in plane.faults(rows)]
     if weight is not None:
         cells = pd.to_numeric(
@@ -157,12 +164,12 @@ def _mappable(
 
 def _as_known(fit: FitLike, rows: pd.DataFrame, year: float) -> tuple[np.ndarray, pd.DataFrame]:
     """Which assets stood in that year, and those as last known by then."""
-    model, time = deterioration(fit), fit.data._roles.time
+    model, time = deterioration(fit), roles_of(fit.data).time
     later = rows[time].to_numpy(float) > year
-    if (again := later & np.asarray(rows.get("surveyed", True))).any():
+    if (again := later & was_surveyed(rows)).any():
         if (
             model.defaults
-            or not fit.data._roles.built
+            or not roles_of(fit.data).built
             or np.isnan(built := years_built(fit, rows))[again].any()
         ):
             last = rows[time][again].max()
@@ -172,26 +179,24 @@ def _as_known(fit: FitLike, rows: pd.DataFrame, year: float) -> tuple[np.ndarray
                 "the model no ageing."
             )
         ratings = rows["rating"].astype(object).where(~again, model.scale.labels[0])
-        rows = rows.assign(**{time: rows[time].where(~again, built), "rating": ratings})
+        as_built = {time: rows[time].where(~again, built), "rating": ratings}
+        rows = rows.assign(**as_built, surveyed=was_surveyed(rows) & ~again)
     if not (standing := ~(rows[time].to_numpy(float) > year)).any():
         raise WearlineError(f"No asset stood in {year:g}. Give a calendar year, such as 2040.")
     return standing, rows[standing]
 
 
-def _poor(
-    request: Request, first: int, futures: int, rng: np.random.Generator
-) -> tuple[Floats, np.ndarray]:
+def _poor(request: Request, first: int, futures: int) -> tuple[Floats, np.ndarray]:
     """Each asset's probability of being poor, and as (future, asset) whether it is."""
-    fleet, repeats = request.fleet, -(-futures // request.samples)
-    chance = np.zeros(len(fleet.assets))
-    poor = request.allocate(repeats, request.samples, len(chance), dtype=bool)
-    for chosen, rows, process in request.chunks(fleet):
-        own = process.advance(fleet.lag[rows])[..., first:].sum(axis=-1)
-        chance[rows] += own.sum(axis=0) / request.samples
-        poor[:, chosen, rows] = rng.random((repeats, *own.shape)) < own
+    chance = request.mean_chances(np.zeros(1))[:, 0, first:].sum(axis=-1)
     if np.isnan(chance).any():
         raise WearlineError("Some hazards are not estimable. Refit with method='nuts'.")
-    return chance, poor.reshape(-1, len(chance))
+    request, lag = request.for_futures(futures), request.state.lag
+    poor = request.allocate(request.samples, len(chance), dtype=bool)
+    for chosen, rows, process in request.chunks():
+        own = process.advance(lag[rows])[..., first:].sum(axis=-1)
+        poor[chosen, rows] = request.rng.random(own.shape) < own
+    return chance, poor
 
 
 def _bandwidth(places: Floats, given: float | None) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import (
     DataError,
     DataWarning,
@@ -12,14 +13,16 @@ from wearline.core._errors import (
     suggest,
     warn,
 )
-from wearline.core._protocols import FitLike, Floats, Placed
+from wearline.core._protocols import FitLike, Placed
 from wearline.core._scale import label_key
+from wearline.data._internal import roles_of
 from wearline.data._readers import read_table
 from wearline.data._sources import Source, load_table
 from wearline.data._table import find_column
 from wearline.data._text import distinct
 from wearline.data._times import times
 from wearline.forecast._request import deterioration
+from wearline.forecast._roster import DEPARTED, Roster
 
 
 def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) -> pd.DataFrame:
@@ -44,7 +47,7 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
         The table by asset, with ``rating``, the time of that rating, and ``surveyed``.
     """
     model, data = deterioration(fit), fit.data
-    asset, time = data._roles.asset, data._roles.time
+    asset, time = roles_of(data).asset, roles_of(data).time
     if time is None:
         raise WearlineError("inventory needs the dates of the inspections. Use read_inspections.")
     table = table if isinstance(table, pd.DataFrame) else read_table(table)
@@ -57,14 +60,12 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
             f"{asset!r} is missing or repeated in {counted(len(rows), 'row')} of the table "
             f"(row {listing(rows, 5)} below the header). Give one row for each asset."
         )
-    latest = data.latest
-    _check_listed(latest.index, ids)
-    surveyed = ids.isin(latest.index)
+    roster = Roster.of(model, data)
+    _check_listed(roster.rows.index[roster.absent != DEPARTED], ids)
+    surveyed = ids.isin(roster.rows.index)
 
-    latest, rows = latest.astype({"rating": object}).reindex(ids), table.set_axis(ids)
-    state = {
-        name: latest[name].fillna(x) if name in latest else x for name, x in model.defaults.items()
-    }
+    latest, rows = roster.rows.astype({"rating": object}).reindex(ids), table.set_axis(ids)
+    state = {name: latest[name].where(surveyed, x) for name, x in model.defaults.items()}
     state |= {asset: ids, time: latest[time], "surveyed": surveyed}
     state["rating"] = latest["rating"].where(surveyed, model.scale.labels[0])
     if not surveyed.all():
@@ -72,10 +73,12 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
     rows = rows.assign(**state)
     undated = rows[time].isna().to_numpy()
     unplaced = ~model.plane.usable(rows) if isinstance(model, Placed) else np.zeros(len(rows), bool)
+    astray = model.strays(data, rows) if isinstance(model, Placed) else unplaced
     usable = model.can_forecast(rows) & ~undated
     for faulty, cause in (
         (undated, "the year of construction is missing, or is not a date or a year in full"),
         (unplaced & ~undated, "the place is missing or impossible"),
+        (usable & astray, "the place lies far from all the others"),
         (~usable & ~unplaced & ~undated, "a covariate is missing, impossible or of a new category"),
     ):
         if faulty.any():
@@ -84,7 +87,7 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
                 f"({listing(ids[faulty], 5)}): {cause}. Mend those rows to forecast them.",
                 DataWarning,
             )
-    return rows[usable]
+    return rows[usable & ~astray]
 
 
 def _check_listed(surveyed: pd.Index, ids: pd.Index) -> None:
@@ -103,13 +106,13 @@ def _check_listed(surveyed: pd.Index, ids: pd.Index) -> None:
 
 def years_built(fit: FitLike, table: pd.DataFrame, built: str | float | None = None) -> Floats:
     """Of each row's latest construction; NaN where it is unknown."""
-    sources = fit.data._roles.built if built is None else (built,)
+    sources = roles_of(fit.data).built if built is None else (built,)
     if not sources:
         raise WearlineError(
             "An asset that had no inspection yet starts from its construction. Name that column "
             "in built=, here or when reading the inspections."
         )
-    calendar = fit.data.records[fit.data._roles.time].max() > 1000
+    calendar = fit.data.records[roles_of(fit.data).time].max() > 1000
     years = np.full(len(table), np.nan)
     for source in sources:
         own = _years(table, source) if isinstance(source, str) else np.full(len(table), source)

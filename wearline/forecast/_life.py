@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import FitLike, Floats, Process
+from wearline.core._protocols import FitLike, Process, Recorded
 from wearline.core._scale import Label
-from wearline.forecast._assets import Covariates, Start
 from wearline.forecast._request import Request
+from wearline.forecast._starting_state import Covariates, Start
 
 
 def hazards(
@@ -48,7 +49,7 @@ def expected_life(
     """
     request = Request.make(fit, at, start, draws)
     end = _end(request, start, until)
-    values = request.each(lambda process, _: process.mean_years(end))
+    values = request.each(lambda process, _: _from_now(process).mean_years(end))
     return request.label("expected_life", "years", values)
 
 
@@ -83,15 +84,21 @@ def life_distribution(
     end = _end(request, start, until)
 
     def compute(process: Process, _: slice) -> Floats:
+        process = _from_now(process)
         return np.stack([_quantile(process, end, share) for share in shares.ravel()], axis=-1)
 
     return request.label("life", "years", request.each(compute, shares.size), quantile=shares)
 
 
+def _from_now(process: Process) -> Process:
+    """A life counts from the last thing known of an asset, which may be a logged repair."""
+    return process.after_repairs() if isinstance(process, Recorded) else process
+
+
 def _end(request: Request, start: Start | None, until: Label | None) -> int:
     scale = request.model.scale
     end = len(scale) - 1 if until is None else scale.position(until, "until")
-    if isinstance(start, Real | str) and start != "latest" and end < request.fleet.assets.rating[0]:
+    if isinstance(start, Real | str) and start != "latest" and end < request.state.assets.rating[0]:
         raise WearlineError(
             f"until={until!r} is better than start={start!r}, and ratings only worsen. Swap them."
         )

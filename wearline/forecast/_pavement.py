@@ -8,10 +8,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, finite
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_choice
-from wearline.core._protocols import FitLike, Floats, Trend
+from wearline.core._fits import description_of
+from wearline.core._protocols import FitLike, Trend
 from wearline.forecast._condition import checked_years
 
 Facility: TypeAlias = Literal["runway", "taxiway", "apron"]
@@ -45,7 +47,7 @@ def outlook(
     fit: FitLike, years: ArrayLike, process_noise: float, anchor: bool, draws: int | None
 ) -> tuple[Floats, Floats, dict[str, Any]]:
     """The mean and the deviation of a reading as (draw, unit, year), and those axes' labels."""
-    model = getattr(fit, "_description", None)
+    model = description_of(fit)
     if not isinstance(model, Trend):
         raise WearlineError("This needs a fit of smooth_trend.")
     check_number("process_noise", process_noise)

@@ -1,49 +1,18 @@
 """What repairs buy, and the ratings that nobody saw."""
 
-from collections.abc import Mapping, Sequence
-from numbers import Real
-from typing import Any, TypeAlias
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wearline.core._draws import thinned
-from wearline.core._errors import WearlineError, check_choice, check_level
+from wearline.core._errors import WearlineError, check_level
 from wearline.core._labels import interval_ends, interval_names, product_index
-from wearline.core._protocols import FitLike, Floats, Hidden, Integers, Repairable
+from wearline.core._protocols import FitLike, Hidden
+from wearline.forecast._known_repairs import repairable
 from wearline.forecast._life import expected_life
 from wearline.forecast._request import deterioration
-
-Schedule: TypeAlias = Mapping[float, str] | Sequence[tuple[float, str]]
-
-
-def repairable(fit: FitLike) -> Repairable:
-    """The fit's description, if it has repairs."""
-    model = deterioration(fit)
-    if not (isinstance(model, Repairable) and model.kinds):
-        raise WearlineError("This fit knows no repairs. Fit repair_recovery(data, repairs=…).")
-    return model
-
-
-def read_schedule(fit: FitLike, repairs: Schedule | None) -> tuple[Floats, Integers] | None:
-    """The years of the repairs, ascending, and the position of each one's kind."""
-    listed: list[Any] = list(repairs.items() if isinstance(repairs, Mapping) else repairs or ())
-    if not listed:
-        return None
-    kinds = repairable(fit).kinds
-    for item in listed:
-        if not (isinstance(item, tuple | list) and len(item) == 2 and _is_year(item[0])):
-            raise WearlineError(
-                f"repairs gives years from now and kinds, as in {{5: {kinds[0]!r}}}, not {item!r}."
-            )
-        check_choice("repairs: kind", str(item[1]), kinds)
-    listed.sort(key=lambda item: item[0])
-    years = np.array([x[0] for x in listed], float)
-    return years, np.array([kinds.index(str(x[1])) for x in listed])
-
-
-def _is_year(value: Any) -> bool:
-    return isinstance(value, Real) and 0 <= float(value) < np.inf
 
 
 def repair_gains(
@@ -67,7 +36,7 @@ def repair_gains(
         and whether the data ``informed`` that row.
     """
     check_level(level)
-    model, labels = repairable(fit), deterioration(fit).scale.labels
+    model, labels = repairable(deterioration(fit)), deterioration(fit).scale.labels
     life = expected_life(fit, at=at, start=labels).values
     recovery = fit.posterior["recovery"].values
     index = product_index(kind=model.kinds, before=labels[1:])

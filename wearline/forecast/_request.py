@@ -1,27 +1,36 @@
 """One forecast's draws and assets, served in chunks so that memory stays bounded."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any, Self, cast
 
 import numpy as np
 import xarray as xr
 
+from wearline.core._arrays import Floats
 from wearline.core._draws import draw_count, thinned
 from wearline.core._errors import FitWarning, WearlineError, warn
+from wearline.core._fits import description_of, forecast_draws, is_fit, run_key
 from wearline.core._protocols import (
     Deterioration,
     FitLike,
-    Floats,
-    Integers,
     Linked,
     Method,
     Placed,
     Process,
     Repairable,
 )
-from wearline.forecast._assets import Covariates, Fleet, Start, choose_fleet
+from wearline.core._unknowns import Treatment, UnknownFrailties
+from wearline.forecast._known_repairs import Schedule
+from wearline.forecast._roster import Roster
+from wearline.forecast._starting_state import (
+    Covariates,
+    Origin,
+    Start,
+    StartingState,
+    starting_state,
+)
 
 _CHUNK_VALUES = 2**21
 _CHUNK_ASSETS = 4096
@@ -30,48 +39,58 @@ _MAX_BYTES = 2 * 2**30
 
 def deterioration(fit: FitLike) -> Deterioration:
     """The fit's description, if it can forecast."""
-    if not hasattr(fit, "_description"):
+    if not is_fit(fit):
         raise WearlineError(f"Forecasts take a Fit, from fit or load, not a {type(fit).__name__}.")
-    if isinstance(fit._description, Linked):
+    if isinstance(description := description_of(fit), Linked):
         raise WearlineError(
             "This fit has two sides. Forecast from one: fit.side('first') or fit.side('second')."
         )
-    if not isinstance(fit._description, Deterioration):
+    if not isinstance(description, Deterioration):
         raise WearlineError(
             "Forecasts need a deterioration model as a factory such as markov_hazard returned it. "
             "This fit is of another kind, of a hand-written model, or of a copy, which does not "
             "say how its variables make hazards."
         )
-    return fit._description
+    return description
 
 
 @dataclass(frozen=True)
 class Request:
-    """The draws, the assets, and the way to label results about them."""
+    """The draws, the starting state, and the way to label results about them.
+
+    ``treatment`` and ``frailty_seed`` say what becomes of the frailties that the draws do not
+    hold, as in `UnknownFrailties`.
+    """
 
     model: Deterioration
     posterior: xr.Dataset
-    fleet: Fleet
+    state: StartingState
     method: Method
     rng: np.random.Generator
-    repairs: tuple[Floats, Integers] | None = None  # their years, and their kinds
+    treatment: Treatment
+    frailty_seed: int
 
     @classmethod
     def make(
         cls,
         fit: FitLike,
-        at: Covariates | None,
+        at: Covariates | Roster | None,
         start: Start | None = None,
         draws: int | None = None,
-        origin: float | None = None,
+        origin: Origin = None,
         seed: int | None = 0,
+        repairs: Schedule | None = None,
     ) -> Self:
         """Check the arguments. The seed is fixed unless given, so that forecasts repeat."""
-        model, posterior = deterioration(fit), thinned(fit.posterior, draws)
-        fleet = choose_fleet(model, fit.data, at, start, origin)
+        model, posterior = deterioration(fit), thinned(forecast_draws(fit), draws)
+        state = starting_state(model, fit.data, at, start, origin, repairs)
         if isinstance(model, Placed):
-            model.check_places(fleet.assets.covariates, posterior)
-        return cls(model, posterior, fleet, fit.method, np.random.default_rng(seed))
+            model.check_places(state.assets.covariates, posterior)
+        # A new group is the same on both sides of one fit, and independent between fits.
+        frailty_seed = int(np.random.default_rng(seed).integers(2**63)) ^ run_key(fit)
+        treatment: Treatment = "integrate" if fit.method == "mle" else "draw"
+        rng = np.random.default_rng(seed)
+        return cls(model, posterior, state, fit.method, rng, treatment, frailty_seed)
 
     @property
     def plug_in(self) -> bool:
@@ -83,29 +102,48 @@ class Request:
         """The number of draws over all chains."""
         return draw_count(self.posterior)
 
-    def chunks(self, fleet: Fleet, width: float = 1) -> Iterator[tuple[slice, slice, Process]]:
+    def of(self, state: StartingState) -> Self:
+        """The same draws for other assets."""
+        return replace(self, state=state)
+
+    def for_futures(self, count: int, treatment: Treatment = "draw") -> Self:
+        """With a value for every frailty in each of at least ``count`` draws, used again if few."""
+        posterior = self.posterior
+        if count > self.samples:
+            each = np.arange(-(-count // posterior.sizes["chain"]))
+            posterior = posterior.isel(draw=each % posterior.sizes["draw"]).assign_coords(draw=each)
+        return replace(self, posterior=posterior, treatment=treatment)
+
+    def for_means(self) -> Self:
+        """For a mean over the draws, in which every unknown frailty can be integrated out."""
+        return replace(self, treatment="integrate")
+
+    def chunks(self, width: float = 1) -> Iterator[tuple[slice, slice, Process]]:
         """Slices of draws and assets, with their process, for ``width`` values of each."""
-        flat = xr.Dataset(
-            {
-                name: (("sample", *x.dims[2:]), x.values.reshape(self.samples, *x.shape[2:]))
-                for name, x in self.posterior.items()
-            },
-            coords={"sample": np.arange(self.samples)},
-        )
+        flat = along_samples(self.posterior)
+        unknown = UnknownFrailties(self.treatment, self.frailty_seed, self.samples)
         states = len(self.model.scale) * self.model.width
-        for first in range(0, len(fleet.assets), _CHUNK_ASSETS):
+        for first in range(0, len(self.state), _CHUNK_ASSETS):
             rows = slice(first, first + _CHUNK_ASSETS)
-            assets = fleet.assets.take(rows)
-            future = self.model.future(assets)
-            step = max(1, int(_CHUNK_VALUES / len(assets) / max(width, states)))
+            own = self.state.take(rows)
+            future = self.model.future(own.assets)
+            step = max(1, int(_CHUNK_VALUES / len(own) / max(width, states)))
             for draws in (slice(k, k + step) for k in range(0, self.samples, step)):
                 chosen = flat.isel(sample=draws)
-                process = future(chosen, self.rng)
-                if self.repairs is not None:
-                    years = fleet.lag[rows, None] + self.repairs[0]
-                    model = cast(Repairable, self.model)
-                    process = model.repaired(process, chosen, years, self.repairs[1])
+                process = future(chosen, unknown)
+                if own.repairs is not None:
+                    process = cast(Repairable, self.model).repaired(process, chosen, *own.repairs)
                 yield draws, rows, process
+
+    def mean_chances(self, years: Floats) -> Floats:
+        """The probabilities as (asset, year, rating), with all that is uncertain averaged over."""
+        state, place = self.state.merged()
+        values = self.allocate(len(state), len(years), len(self.model.scale))
+        for _, rows, process in self.of(state).for_means().chunks():
+            for t, time in enumerate(years):
+                values[rows, t] += process.advance(time + state.lag[rows]).sum(axis=0)
+        values /= self.samples
+        return values[place]
 
     def allocate(self, *shape: int, dtype: Any = float, hint: str = "") -> Any:
         """Zeros for a result, unless it is too large to be meant."""
@@ -121,8 +159,8 @@ class Request:
         self, compute: Callable[[Process, slice], Floats], *shape: int, hint: str = ""
     ) -> Floats:
         """``compute(process, assets)`` for every draw and asset, as (draw, asset, *shape)."""
-        result = self.allocate(self.samples, len(self.fleet.assets), *shape, hint=hint)
-        for draws, rows, process in self.chunks(self.fleet, prod(shape)):
+        result = self.allocate(self.samples, len(self.state), *shape, hint=hint)
+        for draws, rows, process in self.chunks(prod(shape)):
             result[draws, rows] = compute(process, rows)
         return result
 
@@ -140,14 +178,14 @@ class Request:
             leading = {dim: self.posterior[dim].values for dim in ("chain", "draw")}
             values = values.reshape(*map(len, leading.values()), *values.shape[1:])
         if "asset" in over:
-            index = self.fleet.index
+            index = self.state.index
             leading["asset"] = 0 if index is None else index.to_numpy()
         coords = leading | coords
         array = xr.DataArray(
             values, {k: np.atleast_1d(x) for k, x in coords.items()}, list(coords), name
         )
         array = array.squeeze([dim for dim, x in coords.items() if np.ndim(x) == 0])
-        if self.fleet.index is None:
+        if self.state.index is None:
             array = array.drop_vars("asset", errors="ignore")
         if self.plug_in and array.isnull().any():
             warn(
@@ -157,5 +195,17 @@ class Request:
             )
         bases = {"mle": "plug-in value at the maximum likelihood", "prior": "prior"}
         basis = bases.get(self.method, "posterior")
-        varied = {"varied": self.fleet.varied} if self.fleet.varied else {}
-        return array.assign_attrs(units=units, at=self.fleet.about, basis=basis, **varied)
+        texts = {"varied": self.state.varied, "left_out": self.state.left_out}
+        return array.assign_attrs(
+            units=units, at=self.state.about, basis=basis, **{k: x for k, x in texts.items() if x}
+        )
+
+
+def along_samples(posterior: xr.Dataset) -> xr.Dataset:
+    """The draws along one dimension ``sample``. Variables that have no draws stay as they are."""
+    count, variables = draw_count(posterior), {}
+    for name, x in posterior.items():
+        drawn = "draw" in x.dims
+        values = x.values.reshape(count, *x.shape[2:]) if drawn else x.values
+        variables[name] = (("sample", *x.dims[2:]) if drawn else x.dims, values)
+    return xr.Dataset(variables, coords={"sample": np.arange(count)})

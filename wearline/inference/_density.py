@@ -17,8 +17,8 @@ from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, graph_replace, vectorize_graph
 from pytensor.graph.traversal import graph_inputs
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, listing
-from wearline.core._protocols import Floats
 from wearline.inference._native import RAISED, compile_flat
 from wearline.models._pytensor import INTERPRETED
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Floats
 from wearline.inference._density import Density
 
 _NEWTON_STEPS = 60

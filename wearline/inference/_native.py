@@ -19,7 +19,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from pytensor.link.numba.dispatch import basic as numba_dispatch
 
-from wearline.core._protocols import Floats, Integers
+from wearline.core._arrays import Floats, Integers
 
 _DOUBLES = types.CPointer(types.float64)
 # (size, point, gradient out, log density out, table) -> status

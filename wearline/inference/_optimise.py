@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, listing
 from wearline.core._labels import entry_labels
 from wearline.core._progress import progress_bar
-from wearline.core._protocols import Floats
 from wearline.inference._mode import Mode, central_differences, find_mode
 from wearline.inference._run import Job, Outcome
 

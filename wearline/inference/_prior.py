@@ -6,8 +6,8 @@ import pytensor
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
+from wearline.core._arrays import Floats
 from wearline.core._draws import draw_count
-from wearline.core._protocols import Floats
 from wearline.inference._density import label
 from wearline.models._pytensor import INTERPRETED
 

@@ -1,5 +1,7 @@
 """The result of a fit."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -12,11 +14,12 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from wearline.core._arrays import Floats
 from wearline.core._arviz import to_container, to_groups
-from wearline.core._draws import thinned
+from wearline.core._draws import points, thinned
 from wearline.core._errors import WearlineError, check_level
 from wearline.core._prior import Prior
-from wearline.core._protocols import Data, Description, Floats, Linked, Method
+from wearline.core._protocols import Data, Description, Frail, Linked, Method
 from wearline.core._tables import as_html, as_text, in_notebook
 from wearline.data._readers import read_table
 from wearline.data._sources import Source
@@ -25,6 +28,8 @@ from wearline.diagnostics._summary import estimate_table, posterior_table
 from wearline.inference import _storage
 from wearline.inference._prior import log_prior
 from wearline.models._attach import attach
+
+_RULE = "frailty_rule"  # the group in which one side of a copula's "mle" keeps its frailties
 
 
 class Fit:
@@ -84,7 +89,7 @@ class Fit:
                 "This fit's model was written or changed by hand, and a fit holds no code, so it "
                 "cannot be built again. Use the model that you passed to fit."
             )
-        if "side" in self._record.results:
+        if self._side is not None:
             raise WearlineError("One side is no model by itself. Use the fit of both sides.")
         return attach(self._description, self.data)
 
@@ -171,6 +176,8 @@ class Fit:
         if not isinstance(self._description, Linked):
             raise WearlineError("Only a fit of copula_hazard has sides.")
         groups = to_groups(self.idata)
+        if self._frailty_rule is not None:  # it rests on both sides' data, so the side keeps it
+            groups[_RULE] = self._frailty_rule
         for key in groups.keys() - {"sample_stats"}:
             description, groups[key] = self._description.side(name, groups[key])
         record = replace(self._record, results={**self._record.results, "side": name})
@@ -196,6 +203,34 @@ class Fit:
     @property
     def _edited(self) -> bool:
         return self._record.edited
+
+    @property
+    def _side(self) -> str | None:
+        return self._record.results.get("side")
+
+    @cached_property
+    def _run_key(self) -> int:
+        results = {name: x for name, x in self._record.results.items() if name != "side"}
+        digest = hashlib.sha256(json.dumps([self.settings, results], sort_keys=True).encode())
+        if (statistics := to_groups(self.idata).get("sample_stats")) is not None:
+            digest.update(np.ascontiguousarray(statistics["logp"]).tobytes())
+        return int.from_bytes(digest.digest()[:8])
+
+    @cached_property
+    def _frailty_rule(self) -> xr.Dataset | None:
+        """After ``"mle"``, which holds only each frailty's mean: its whole distribution."""
+        if self.method != "mle" or not isinstance(self._description, Frail):
+            return None
+        if _RULE in (groups := to_groups(self.idata)):
+            return groups[_RULE]
+        return self._description.frailty_rule(self.data, next(points(self.posterior)))
+
+    @property
+    def _forecast_draws(self) -> xr.Dataset:
+        rule = self._frailty_rule
+        if rule is None:
+            return self.posterior
+        return self.posterior.drop_vars("frailty").assign(rule.data_vars)
 
     def _log_prior(self) -> Floats:
         return log_prior(self.model, self.posterior)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from wearline.core._arrays import Floats
 from wearline.core._progress import progress_bar
-from wearline.core._protocols import Floats, Twin
+from wearline.core._protocols import Twin
 from wearline.inference._density import Density
 from wearline.inference._mode import find_mode
 

@@ -6,15 +6,16 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import xarray as xr
 
 from wearline.core._errors import WearlineError
 from wearline.core._files import PathName, existing, replacing
 from wearline.core._protocols import Data, Description, Method
 from wearline.data._packing import pack, unpack
-from wearline.models._registry import DESCRIPTIONS
+from wearline.models._registry import DESCRIPTIONS, upgraded
 
-FORMAT = 2
+FORMAT = 3
 # Below a group of ArviZ's own scheme, where ArviZ passes over it without complaint.
 _TABLES = "constant_data/wearline"
 
@@ -68,6 +69,15 @@ def read(
         ) from error
 
 
+def is_saved_fit(path: Path) -> bool:
+    """Whether a file was written by `Fit.save`, in any release."""
+    try:
+        with h5netcdf.File(path, "r") as file:
+            return "wearline_format" in file.attrs
+    except (OSError, ValueError):
+        return False
+
+
 def _interpret(
     source: Path, tree: xr.DataTree
 ) -> tuple[dict[str, xr.Dataset], Record, Description | None, Data]:
@@ -84,7 +94,10 @@ def _interpret(
         raise WearlineError(
             f"{source} holds a model, {kind!r}, that this release lacks. Upgrade wearline."
         )
-    description = None if kind is None else DESCRIPTIONS[kind].from_json(header["description"])
     data = unpack(header["data"], lambda name: tree[f"{_TABLES}/{name}"].to_dataset())
+    stored = (
+        upgraded(kind, header["description"], data) if found < FORMAT else header["description"]
+    )
+    description = None if kind is None else DESCRIPTIONS[kind].from_json(stored)
     groups = {name: node.to_dataset() for name, node in tree.children.items() if node.data_vars}
     return groups, Record(**header["record"]), description, data

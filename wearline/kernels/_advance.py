@@ -70,7 +70,7 @@ def occupancy(hazards: Floats, start: NDArray[np.int64], years: Floats) -> Float
 @kernel
 def sample_paths(
     hazards: Floats,
-    start: NDArray[np.int64],
+    start: NDArray[np.int8],
     years: Floats,
     source: NDArray[np.int64],
     rng: np.random.Generator,
@@ -78,13 +78,14 @@ def sample_paths(
     """Ratings along one random path for each entry of ``source``, as (draw, path, time).
 
     Path ``p`` is of the asset ``source[p]``. ``years`` is (asset, time), and ascends in time.
+    ``start`` is (draw, path), or has one row for all draws.
     """
     draws, _, worst = hazards.shape
     ratings = np.empty((draws, len(source), years.shape[1]), np.int8)
     for draw in range(draws):
         for path in range(len(source)):
             asset = source[path]
-            rating, leaves = start[asset] - 1, 0.0
+            rating, leaves = start[min(draw, len(start) - 1), path] - 1, 0.0
             for time in range(years.shape[1]):
                 while leaves <= years[asset, time]:
                     rating += 1

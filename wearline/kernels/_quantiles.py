@@ -79,3 +79,15 @@ def log_frailties(curves: Floats, scores: Floats) -> Floats:
             by_phi += values[k] * curves[1, at]
         result[0, g], result[1, g], result[2, g] = value + slope * (scores[g] - held), slope, by_phi
     return result
+
+
+@kernel
+def frailties_at_scores(table: Floats, phi: Floats, scores: Floats) -> Floats:
+    """The frailties at normal scores, which are (draw, group), for each draw's φ."""
+    result = np.full(scores.shape, np.nan)
+    for draw in range(len(phi)):
+        if phi[draw] > 0:
+            logs = log_frailties(curves_at(table, phi[draw]), scores[draw])[0]
+            for g in range(len(logs)):
+                result[draw, g] = math.exp(max(logs[g], -230.0))
+    return result

@@ -1,6 +1,6 @@
 """The Markov hazard model with hazards that are constant within bands of the asset's age."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -11,13 +11,17 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from wearline.core._arrays import Floats, Integers
+from wearline.core._assets import AGE, Assets, Histories
 from wearline.core._errors import DataError, WearlineError, listing
 from wearline.core._labels import band_edges, band_labels
 from wearline.core._prior import Prior
-from wearline.core._protocols import Assets, Floats, Integers, Method, Point, Process, Twin
+from wearline.core._protocols import Future, Method, Point, Process, Twin
+from wearline.core._unknowns import UnknownFrailties
 from wearline.data._formula import parse
 from wearline.data._inspections import Inspections, as_read
-from wearline.data._past import AGE, latest_past, pair_ages
+from wearline.data._past import pair_ages
+from wearline.data._table import find_column
 from wearline.kernels._advance import draw_ends
 from wearline.kernels._chain_tiles import Batch
 from wearline.models._chains import Chains, Unknowns, certain_marks, no_repairs, observe
@@ -168,19 +172,20 @@ class BandedHazard(HazardRegression):
         first = covariates.assign(**{BAND: band_labels(self.edges)[0]})
         return super().can_forecast(first) & covariates[AGE].notna().to_numpy()
 
-    def latest_state(self, data: Inspections) -> pd.DataFrame:
-        """Each asset's age."""
-        if data._roles.built:
-            return latest_past(data)[[AGE]]
-        if data.records is None:
+    def with_past(self, rows: pd.DataFrame, histories: Histories | None) -> pd.DataFrame:
+        """The rows with their ages. As in the fit, a construction outranks a column of ages."""
+        if histories is None:
             raise WearlineError("Pairs do not say how old each asset is now. Give at= with an age.")
-        return data.latest[[AGE]]
+        built = histories[AGE][histories.last]
+        given = rows.get(find_column(AGE, rows.columns), np.nan)
+        return rows.assign(**{AGE: np.where(np.isnan(built), given, built)})
 
-    def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
+    def future(self, assets: Assets) -> Future:
         """Through the bands that lie ahead."""
-        x, years = self.designs(assets.covariates), _years_in_bands(self.edges, assets.age, np.inf)
+        x, ages = self.designs(assets.covariates), assets.covariates[AGE].to_numpy(float)
+        years = _years_in_bands(self.edges, ages, np.inf)
 
-        def process(draws: xr.Dataset, rng: np.random.Generator) -> Process:
+        def process(draws: xr.Dataset, _: UnknownFrailties) -> Process:
             def stretches() -> Iterator[Stretch]:
                 for band, length in enumerate(years.T):
                     rates = exp_hazards(self.regression.log_hazards(draws, x[:, band]))

@@ -8,7 +8,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from wearline.core._protocols import Floats, Integers, Point
+from wearline.core._arrays import Floats, Integers
+from wearline.core._protocols import Point
 from wearline.kernels._chain_tiles import Batch, ChainTiles, tile_chains
 from wearline.kernels._chains import chain_logp
 from wearline.kernels._lanes import WIDTH

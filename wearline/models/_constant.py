@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Floats, Integers
 from wearline.kernels._advance import occupancy, sample_paths
 
 
@@ -38,7 +38,8 @@ class ConstantHazards:
                 "Paths cannot be simulated through a rating whose hazard is not estimable. "
                 "fit.diagnose() names it."
             )
-        return sample_paths(self.rates, self.start.copy(), years.copy(), source.copy(), rng)
+        start = self.start[source].astype(np.int8)[None]
+        return sample_paths(self.rates, start, years.copy(), source.copy(), rng)
 
     def hazards(self) -> Floats:
         """The rates."""

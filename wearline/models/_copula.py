@@ -2,21 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, Self, TypeAlias
+from typing import Any, ClassVar, Literal, Self, TypeAlias, cast
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from wearline.core._arrays import Floats
+from wearline.core._draws import estimable
 from wearline.core._errors import DataError, WearlineError, check_choice, counted, listing
+from wearline.core._fits import description_of, is_edited, is_fit
 from wearline.core._prior import Prior
-from wearline.core._protocols import FitLike, Floats, Method, Point, Twin
+from wearline.core._protocols import FitLike, Method, Point, Twin
 from wearline.data._inspections import Inspections
 from wearline.kernels._copulas import FAMILIES
 from wearline.models import _priors
 from wearline.models._attach import attach, recipe_if_intact
 from wearline.models._frailties import draw_back
+from wearline.models._frailty_futures import rule_dataset
 from wearline.models._likelihood import SidesLikelihood
 from wearline.models._linked_frailties import FittedSide, LinkedFrailties
 from wearline.models._linked_gamma import linked_gamma, normal_scores, tail_dependence
@@ -69,8 +73,8 @@ def copula_hazard(
     sides, data, held = {}, {}, {}
     for name, side in zip(SIDES, (first, second), strict=True):
         sides[name], data[name] = _describe_side(name, side, group)
-        if hasattr(side, "posterior"):
-            held[name] = side.posterior.mean(["chain", "draw"])
+        if is_fit(side):
+            held[name] = cast(FitLike, side).posterior.mean(["chain", "draw"])
     if len(held) == 2:
         raise WearlineError("Both sides are fits, so nothing is left to fit. Give one as a model.")
     one, two = (set(side.groups) for side in sides.values())
@@ -108,20 +112,20 @@ def copula_hazard(
 def _describe_side(name: str, side: Any, group: str) -> tuple[MixedHazard, Inspections]:
     if isinstance(side, Inspections):
         return describe_mixed(side, "~ 1", group, False, None, "each")
-    description: Any
-    data: Any
+    description: Any = None
+    data: Any = None
     if (recipe := recipe_if_intact(side)) is not None:
         description, data = recipe.description, recipe.data
-    else:
-        description, data = getattr(side, "_description", None), getattr(side, "data", None)
+    elif is_fit(side) and not is_edited(side):
+        description, data = description_of(side), side.data
     if not isinstance(description, MixedHazard) or description.per_rating:
         raise WearlineError(
             f"{name} must be data from a reader, an unedited model from mixed_hazard with one "
-            "frailty a group, or a fit of such a model."
+            "frailty a group, or a fit of such an unedited model."
         )
     if description.group.casefold() != group.casefold():
         raise WearlineError(f"{name} is grouped by {description.group!r}, not by {group!r}.")
-    return description, data
+    return replace(description, link=None), data
 
 
 @dataclass(frozen=True)
@@ -220,13 +224,25 @@ class CopulaHazard:
                 side.observe(data[name], log_hazards + own, f"{name}_")
         return model
 
-    def twin(self, data: Sides, method: Method) -> Twin:
-        """NUTS moves the frailties on a standard scale. The other methods integrate them out."""
+    def _linked(self, data: Sides) -> LinkedFrailties:
         sides = [
             FittedSide(side.frailties(data[name]), side.regression.effect_spread, f"{name}_")
             for name, side in self.sides.items()
         ]
-        linked = LinkedFrailties(self.copula, sides, self._given)
+        return LinkedFrailties(self.copula, sides, self._given)
+
+    def frailty_rule(self, data: Sides, estimate: Point) -> xr.Dataset:
+        """Each group's frailties given an estimate, with one quadrature for both sides."""
+        nodes, weights = np.ones((1, *estimate["frailty"].shape)), np.ones((1, len(self._groups)))
+        if estimable(estimate):
+            nodes, weights = self._linked(data).conditional_rule(estimate)
+        return rule_dataset(nodes, weights, estimate["frailty"]).assign_coords(
+            side=list(self.sides)
+        )
+
+    def twin(self, data: Sides, method: Method) -> Twin:
+        """NUTS moves the frailties on a standard scale. The other methods integrate them out."""
+        linked = self._linked(data)
         with pm.Model(check_bounds=False) as model:
             pm.Potential("after", linked.logp(*self._unknowns(), sampled=method == "nuts"))
 
@@ -284,10 +300,16 @@ class CopulaHazard:
         check_choice("side", name, self.sides)
         prefix = f"{name}_"
         own = values[[x for x in values if str(x).startswith(prefix)]]
-        if "frailty" in values:
-            own["frailty"] = values["frailty"].sel(side=name, drop=True)
+        for key in values.keys() & {"frailty", "frailty_node", "frailty_weight"}:
+            own[key] = (
+                values[key].sel(side=name, drop=True) if "side" in values[key].dims else values[key]
+            )
+        description = self.sides[name]
+        if self.held is None:  # τ ties a new group's frailty on this side to that on the other
+            description = replace(description, link=(self.copula, SIDES.index(name)))
+            own.update(values[list(values.keys() & {"tau"})])
         names = {x: str(x).removeprefix(prefix) for x in own.variables if str(x).startswith(prefix)}
-        return self.sides[name], own.rename(names)
+        return description, own.rename(names)
 
     def paired_frailties(self, posterior: xr.Dataset) -> xr.DataArray:
         """Each group's mean frailty on both sides, as (group, side)."""

@@ -10,11 +10,14 @@ import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
 
+from wearline.core._arrays import Floats
+from wearline.core._assets import Assets, Histories
 from wearline.core._errors import WearlineError
 from wearline.core._prior import Prior
-from wearline.core._protocols import Assets, Method, Process
+from wearline.core._protocols import Future, Method
 from wearline.core._scale import Scale
 from wearline.data._inspections import Inspections, as_read
+from wearline.data._table import find_column
 from wearline.models._constant import ConstantHazards, exp_hazards
 from wearline.models._pytensor import Tensor
 from wearline.models._regression import Regression
@@ -67,9 +70,25 @@ class HazardRegression:
         """The states that a forecast holds for each rating."""
         return slots(self.regression)
 
-    def latest_state(self, data: Inspections) -> pd.DataFrame:
-        """The latest records hold all that is needed."""
-        return pd.DataFrame()
+    @property
+    def reads_histories(self) -> bool:
+        """Whether an asset's earlier records bear on its future."""
+        return bool(self.defaults)
+
+    def with_past(self, rows: pd.DataFrame, histories: Histories | None) -> pd.DataFrame:
+        """The rows with the covariates of their past: as a row gives them, or else its records."""
+        if histories is None:
+            return rows
+        filled = {}
+        for name in self.defaults:
+            header = find_column(name, rows.columns) or name
+            given, recorded = rows.get(header, np.nan), histories[name][histories.last]
+            filled[header] = np.where(pd.isna(given), recorded, given)
+        return rows.assign(**filled)
+
+    def identified(self, covariates: pd.DataFrame) -> pd.DataFrame:
+        """The rows as they are, since every asset names its group if the model has groups."""
+        return covariates
 
     def refuse_past(self) -> None:
         """For the models whose forecasts cannot advance covariates from an asset's past."""
@@ -87,13 +106,16 @@ class HazardRegression:
         """The pairs that `markov_hazard` would keep."""
         return as_read(data)
 
-    def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
-        """Constant hazards: neither age nor the time in a rating matters."""
+    def constant_rates(self, assets: Assets) -> Callable[[xr.Dataset], Floats]:
+        """A function from draws to the regression's hazards, as (draw, asset, rating)."""
         self.refuse_past()
         x = self.regression.design.matrix(assets.covariates)
-        return lambda draws, rng: ConstantHazards(
-            exp_hazards(self.regression.log_hazards(draws, x)), assets.rating
-        )
+        return lambda draws: exp_hazards(self.regression.log_hazards(draws, x))
+
+    def future(self, assets: Assets) -> Future:
+        """Constant hazards: neither age nor the time in a rating matters."""
+        rates = self.constant_rates(assets)
+        return lambda draws, _: ConstantHazards(rates(draws), assets.rating)
 
     def findings(self, data: Inspections, posterior: xr.Dataset, method: Method) -> list[str]:
         """The ratings that the data do not inform."""

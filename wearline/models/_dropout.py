@@ -6,15 +6,19 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._assets import Assets
 from wearline.core._errors import WearlineError, check_choice, counted, listing
 from wearline.core._prior import Prior
-from wearline.core._protocols import Floats, Integers, Method, Point, Twin
+from wearline.core._protocols import Future, Method, Point, Process, Twin
 from wearline.core._scale import Label
-from wearline.data._inspections import Inspections, as_read
+from wearline.core._unknowns import UnknownFrailties
+from wearline.data._inspections import Inspections, as_read, read_flags
 from wearline.data._table import find_column
 from wearline.kernels._chain_tiles import Batch
 from wearline.models import _priors
@@ -23,6 +27,7 @@ from wearline.models._chains import Chains, Unknowns, no_repairs, observe
 from wearline.models._constant import ConstantHazards, exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
+from wearline.models._hidden_chain import HiddenChain, draw_from
 from wearline.models._likelihood import PairLikelihood, by_asset
 from wearline.models._regression import (
     Regression,
@@ -30,7 +35,6 @@ from wearline.models._regression import (
     set_aside,
     usable_pairs,
 )
-from wearline.models._repaired import draw_from
 
 _PRIOR_DECIDES = 0.25  # the share of a retention's prior variance that is left
 
@@ -77,7 +81,7 @@ def dropout_hazard(
         )
     if find_column(lost, data.pairs.columns) is None:
         check_choice("lost", lost, ["improved", "unknown", *data.pairs.columns])
-    column = None
+    column, marker = None, None if lost in ("improved", "unknown") else lost
     if lost == "unknown":
         data = data._noting("The lost pairs are taken to have left no trace.")
     else:
@@ -88,7 +92,7 @@ def dropout_hazard(
     each = tuple(_priors.for_each(prior, "retention", len(ratings)))
     for one in set(each):
         _priors.check_within("retention", one, 0, 1)
-    return attach(DropoutHazard(regression, ratings, column, each), data)
+    return attach(DropoutHazard(regression, ratings, column, each, marker), data)
 
 
 def _mark_lost(data: Inspections, lost: str, ratings: tuple[int, ...]) -> tuple[Inspections, str]:
@@ -110,13 +114,18 @@ def _mark_lost(data: Inspections, lost: str, ratings: tuple[int, ...]) -> tuple[
 
 @dataclass(frozen=True)
 class DropoutHazard(HazardRegression):
-    """The description of `dropout_hazard`'s models. ``column`` marks the lost pairs, if known."""
+    """The description of `dropout_hazard`'s models.
+
+    ``column`` marks the lost pairs, if they are known. ``marker`` is the user's own column that it
+    was made from, if they were not simply the improved pairs.
+    """
 
     kind: ClassVar[str] = "dropout_hazard"
     group: ClassVar[None] = None
     lost_at: tuple[int, ...]
     column: str | None
     retention_priors: tuple[Prior, ...]
+    marker: str | None = None
 
     @property
     def statement(self) -> str:
@@ -149,6 +158,7 @@ class DropoutHazard(HazardRegression):
         return super().to_json() | {
             "lost_at": self.lost_at,
             "column": self.column,
+            "marker": self.marker,
             "priors": priors,
         }
 
@@ -156,7 +166,7 @@ class DropoutHazard(HazardRegression):
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         """The reverse of `to_json`."""
         own = tuple(stored["lost_at"]), stored["column"], _priors.from_json(stored["priors"])
-        return cls(Regression.from_json(stored["regression"]), *own)
+        return cls(Regression.from_json(stored["regression"]), *own, stored.get("marker"))
 
     def _variables(self) -> dict[str, Any]:
         variables = self.regression.named_coefficients()
@@ -219,6 +229,24 @@ class DropoutHazard(HazardRegression):
     def likelihood(self, data: Inspections) -> "DropoutLikelihood":
         """Of each pair's outcome."""
         return DropoutLikelihood(self.regression, data, self)
+
+    def future(self, assets: Assets) -> Future:
+        """Constant hazards. Losses bear on the later records alone, and not on the ratings."""
+        rates = self.constant_rates(assets)
+
+        def process(draws: xr.Dataset, _: UnknownFrailties) -> Process:
+            kept = self.kept({"retention": draws["retention"].values[:, None]})
+            records = kept[..., None] * np.eye(len(self.scale))
+            none_lost = self.column is None
+            return HiddenChain(rates(draws), assets.rating, records=records, none_lost=none_lost)
+
+        return process
+
+    def marked_lost(self, records: pd.DataFrame) -> Mask:
+        """Which records start a pair that the user's column marks as lost."""
+        if self.marker is None or find_column(self.marker, records.columns) is None:
+            return np.zeros(len(records), bool)
+        return read_flags(records, self.marker, "lost")
 
     def plain_data(self, data: Inspections) -> Inspections:
         """The pairs that were kept."""

@@ -12,11 +12,12 @@ import pytensor.tensor as pt
 import xarray as xr
 from scipy.linalg import cho_factor, solve_triangular
 
+from wearline.core._arrays import Floats
 from wearline.core._checks import finite
 from wearline.core._draws import estimable, points
 from wearline.core._errors import DataError, WearlineError, check_choice
 from wearline.core._prior import Prior
-from wearline.core._protocols import Floats, Method, Point, Twin
+from wearline.core._protocols import Method, Point, Twin
 from wearline.data._sources import Source
 from wearline.data._table import column_of
 from wearline.kernels._gaussian import JITTER, KERNELS, correlation, field_logp, scaled_squares

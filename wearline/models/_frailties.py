@@ -8,8 +8,9 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
+from wearline.core._arrays import Floats
 from wearline.core._draws import estimable, points
-from wearline.core._protocols import Floats, Method, Point
+from wearline.core._protocols import Method, Point
 from wearline.kernels._frailty import (
     conditional_logp,
     conditional_shape,
@@ -102,10 +103,15 @@ class Frailties:
         """Each group's log-likelihood, with its frailty integrated out."""
         return self._integrated(point)[0][: self.count]
 
+    def conditional_rule(self, point: Point) -> tuple[Floats, Floats]:
+        """Each group's frailty given the other parameters: nodes and weights as (node, group)."""
+        _, logs, weights = self._integrated(point)
+        return np.exp(logs[:, : self.count]), weights[:, : self.count]
+
     def conditional_mean(self, point: Point) -> Floats:
         """Of each group's frailty, given the other parameters."""
-        _, logs, weights = self._integrated(point)
-        return (weights * np.exp(logs)).sum(axis=0)[: self.count]
+        nodes, weights = self.conditional_rule(point)
+        return (weights * nodes).sum(axis=0)
 
     def conditional_draw(self, point: Point, rng: np.random.Generator) -> Floats:
         """Of each group's frailty, by independence sampling on the standard scale."""

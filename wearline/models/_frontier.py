@@ -12,10 +12,11 @@ import pytensor.tensor as pt
 import xarray as xr
 from scipy.special import log_ndtr, ndtri_exp
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._draws import points
 from wearline.core._errors import DataError, FitWarning, WearlineError, check_choice, warn
 from wearline.core._prior import Prior
-from wearline.core._protocols import Floats, Integers, Method, Point, Twin
+from wearline.core._protocols import Method, Point, Twin
 from wearline.data._design import Design
 from wearline.data._parts import ROW
 from wearline.data._sources import Source

@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from wearline.core._protocols import Floats, Integers, Likelihood, Method, Point
+from wearline.core._arrays import Floats, Integers
+from wearline.core._protocols import Likelihood, Method, Point
 from wearline.data._inspections import Inspections
 from wearline.data._runs import Runs
 from wearline.kernels._advance import draw_ends

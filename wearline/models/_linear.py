@@ -10,6 +10,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import (
     DataError,
     DataWarning,
@@ -19,7 +20,7 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._prior import Prior
-from wearline.core._protocols import Floats, Integers, Point
+from wearline.core._protocols import Point
 from wearline.data._design import Design, evaluate, simulated_column, unusable_rows
 from wearline.data._formula import parse
 from wearline.data._parts import ROW

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from wearline.core._protocols import Floats, Point
+from wearline.core._arrays import Floats
+from wearline.core._protocols import Point
 from wearline.kernels import _linked, _linked_quadrature, _linked_sampling
 from wearline.kernels._copulas import FAMILIES
 from wearline.kernels._frailty import EVENTS, LOG_EXPOSURE, SLOPES
@@ -123,15 +124,20 @@ class LinkedFrailties:
         """Each group's log-likelihood, with its frailties integrated out."""
         return _linked_quadrature.integrate(self._link(point))[0][: self._count]
 
-    def conditional_mean(self, point: Point) -> Floats:
-        """Of the frailties, given the other parameters."""
+    def conditional_rule(self, point: Point) -> tuple[Floats, Floats]:
+        """The frailties given the other parameters: nodes (node, group, side), and weights."""
         link = self._link(point)
         _, peak, weights = _linked_quadrature.integrate(link)
-        total, ones = np.zeros((self._count, len(self.sides))), np.ones(peak.shape[1])
-        for (z_w, z_q, _), weight in zip(_linked_quadrature.RULE, weights, strict=True):
+        nodes, ones = [], np.ones(peak.shape[1])
+        for z_w, z_q, _ in _linked_quadrature.RULE:
             w, q, _ = _linked_quadrature.at_node(z_w * ones, z_q * ones, peak)
-            total += weight[: self._count, None] * self._frailties(w, q, link)
-        return total
+            nodes.append(self._frailties(w, q, link))
+        return np.array(nodes), weights[:, : self._count]
+
+    def conditional_mean(self, point: Point) -> Floats:
+        """Of the frailties, given the other parameters."""
+        nodes, weights = self.conditional_rule(point)
+        return (weights[..., None] * nodes).sum(axis=0)
 
     def conditional_draw(self, point: Point, rng: np.random.Generator) -> Floats:
         """Of the frailties, by independence sampling about each group's peak."""

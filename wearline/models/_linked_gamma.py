@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import LogTransform
 from scipy.special import gammainc, gammaincc, ndtri
 
-from wearline.core._protocols import Floats
+from wearline.core._arrays import Floats
 from wearline.kernels._copulas import FAMILIES, partner
 from wearline.kernels._lanes import WIDTH
 from wearline.kernels._quantiles import log_quantile
@@ -59,11 +59,16 @@ def normal_scores(frailty: Floats, phi: float) -> Floats:
     return np.where(lower < 0.5, ndtri(lower), -ndtri(upper)).clip(-12, 12)
 
 
+def partner_scores_at(family: str, lead: Floats, level: Floats, tau: float) -> Floats:
+    """The other side's score, given the scores ``lead``, at the quantiles with scores ``level``."""
+    padded = (np.r_[x, np.zeros(-len(x) % WIDTH)] for x in (lead, level))
+    return partner(FAMILIES.index(family), *padded, float(tau))[0, : len(lead)]
+
+
 def partner_scores(family: str, lead: Floats, tau: float, rng: np.random.Generator) -> Floats:
     """A draw of the other side's score for each of the scores ``lead``."""
-    padded = np.r_[lead, np.zeros(-len(lead) % WIDTH)]
-    q = rng.standard_normal(len(padded))
-    return partner(FAMILIES.index(family), padded, q, float(tau))[0, : len(lead)]
+    level = rng.standard_normal(len(lead) + -len(lead) % WIDTH)[: len(lead)]
+    return partner_scores_at(family, lead, level, tau)
 
 
 def linked_gamma(family: str, phi: Tensor, tau: Tensor, given: Floats | None) -> Tensor:

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from wearline.core._protocols import Floats, Integers, Point
+from wearline.core._arrays import Floats, Integers
+from wearline.core._protocols import Point
 from wearline.kernels._grouped import GroupedTiles
 from wearline.kernels._lone import lone_laws, lone_logp
 from wearline.models._regression import coefficients_at

@@ -1,15 +1,14 @@
 """The Markov hazard model: each rating is left at a constant rate that depends on covariates."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import pymc as pm
-import xarray as xr
 
+from wearline.core._assets import Assets
 from wearline.core._prior import Prior
-from wearline.core._protocols import Assets, Method, Process, Twin
+from wearline.core._protocols import Future, Method, Twin
 from wearline.data._inspections import Inspections
 from wearline.models._attach import attach
 from wearline.models._banded import describe_banded
@@ -91,7 +90,7 @@ class MarkovHazard(HazardRegression):
         """Of each pair."""
         return PairLikelihood(self.regression, data)
 
-    def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
+    def future(self, assets: Assets) -> Future:
         """Constant hazards, unless the formula reads the asset's past."""
         if self.regression.past:
             return stepped_future(self.regression, assets)

@@ -10,10 +10,13 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from wearline.core._arrays import Floats, Integers
+from wearline.core._assets import Assets
 from wearline.core._draws import points
 from wearline.core._errors import WearlineError, check_count, counted
 from wearline.core._prior import Prior
-from wearline.core._protocols import Floats, Integers, Method, Point, Twin
+from wearline.core._protocols import Future, Method, Point, Process, Twin
+from wearline.core._unknowns import UnknownFrailties
 from wearline.data._inspections import Inspections, as_read
 from wearline.data._runs import follows, from_new
 from wearline.kernels._advance import draw_ends
@@ -24,9 +27,10 @@ from wearline.models._chains import Chains, Unknowns, no_repairs, observe
 from wearline.models._constant import exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
+from wearline.models._hidden_chain import HiddenChain, draw_from
 from wearline.models._likelihood import HistoryLikelihood, by_asset
+from wearline.models._rating_filter import RatingFilter, beyond_errors
 from wearline.models._regression import Regression, coefficients_at, usable_pairs
-from wearline.models._repaired import draw_from
 from wearline.models._stochastic import DirichletRows, take_dirichlet
 
 
@@ -83,21 +87,26 @@ def misrated_hazard(
     error, priors = take_dirichlet(priors, "error", [9.0] + [1.0] * reach)
     initial, priors = take_dirichlet(priors, "initial", [1.0] * len(data._scale))
     regression = Regression.learn(data, formula, effects, priors, others=("error", "initial"))
-    return attach(MisratedHazard(regression, error, initial), data)
+    return attach(MisratedHazard(regression, error, initial, int(limit)), data)
 
 
 def _with_small_improvements(data: Inspections, limit: int) -> Inspections:
     data = data._with_improved(np.ones(len(data.improved), bool))
-    repaired, worst = np.zeros(len(data), bool), 0
-    moves = zip(follows(data).tolist(), data._start.tolist(), data._end.tolist(), strict=True)
-    for k, (continues, start, end) in enumerate(moves):
-        worst = max(worst, start) if continues and not repaired[k - 1] else start
-        repaired[k] = worst - end > limit
+    repaired = beyond_errors(follows(data), data._start, data._end, limit)
     data = data._setting_improved_aside(repaired)
     return data._noting(
         f"{counted(int((data._end < data._start).sum()), 'improvement')} put down to errors, and "
         f"{repaired.sum():,} of more than {limit} ratings to repairs, which start new histories."
     )
+
+
+def implied_max_improvement(data: Inspections, reach: int) -> int:
+    """For a fit saved without that option: the largest value that gives its data's histories."""
+
+    def agrees(limit: int) -> bool:
+        return len(_with_small_improvements(as_read(data), limit).improved) >= len(data.improved)
+
+    return next(filter(agrees, range(2 * reach, 0, -1)), 0)
 
 
 @dataclass(frozen=True)
@@ -108,6 +117,7 @@ class MisratedHazard(HazardRegression):
     group: ClassVar[None] = None
     error_prior: Prior
     initial_prior: Prior
+    max_improvement: int
 
     @property
     def statement(self) -> str:
@@ -136,12 +146,14 @@ class MisratedHazard(HazardRegression):
     def to_json(self) -> dict[str, Any]:
         """Plain values."""
         priors = _priors.to_json([self.error_prior, self.initial_prior])
-        return super().to_json() | {"priors": priors}
+        return super().to_json() | {"priors": priors, "max_improvement": self.max_improvement}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         """The reverse of `to_json`."""
-        return cls(Regression.from_json(stored["regression"]), *_priors.from_json(stored["priors"]))
+        error, initial = _priors.from_json(stored["priors"])
+        regression = Regression.from_json(stored["regression"])
+        return cls(regression, error, initial, stored["max_improvement"])
 
     def _variables(self) -> dict[str, Any]:
         variables, labels = self.regression.named_coefficients(), self.scale.labels
@@ -202,6 +214,23 @@ class MisratedHazard(HazardRegression):
     def likelihood(self, data: Inspections) -> "MisratedLikelihood":
         """Of each history."""
         return MisratedLikelihood(self.regression, data, self)
+
+    @property
+    def reads_histories(self) -> bool:
+        """The earlier records say how far to believe the last."""
+        return True
+
+    def future(self, assets: Assets) -> Future:
+        """Constant hazards, from the true rating's distribution given the records so far."""
+        rates, records = self.constant_rates(assets), None
+        if assets.histories is not None:
+            records = RatingFilter.of(self.regression, assets.histories, self.max_improvement)
+
+        def process(draws: xr.Dataset, _: UnknownFrailties) -> Process:
+            chances = None if records is None else records.true_ratings(draws)
+            return HiddenChain(rates(draws), assets.rating, chances, records=draws["error"].values)
+
+        return process
 
     def unseen(self, data: Inspections, posterior: xr.Dataset) -> pd.DataFrame:
         """For each record, the probability of each true rating: its mark times the gradient."""

@@ -1,8 +1,8 @@
 """The mixed hazard model: the Markov hazard model with a gamma frailty for each group."""
 
-import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,9 +12,12 @@ import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
 
+from wearline.core._arrays import Floats, Integers
+from wearline.core._assets import Assets
+from wearline.core._draws import estimable
 from wearline.core._errors import DataError, DataWarning, WearlineError, warn
 from wearline.core._prior import Prior
-from wearline.core._protocols import Assets, Floats, Integers, Method, Point, Process, Twin
+from wearline.core._protocols import Future, Method, Point, Twin
 from wearline.core._scale import label_key
 from wearline.data._inspections import Inspections
 from wearline.data._table import column_of, find_column
@@ -22,13 +25,12 @@ from wearline.data._text import distinct
 from wearline.kernels._grouped import GroupedTiles, tile_groups
 from wearline.models import _priors
 from wearline.models._attach import attach
-from wearline.models._constant import ConstantHazards, exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
 from wearline.models._frailties import Frailties, Split, draw_back
+from wearline.models._frailty_futures import Groups, rule_dataset
 from wearline.models._likelihood import FrailtyLikelihood
 from wearline.models._lone import LoneFrailties
-from wearline.models._mixture import MixedHazards
 from wearline.models._pytensor import KernelOp, Tensor
 from wearline.models._regression import Regression, set_aside, usable_pairs
 
@@ -122,6 +124,7 @@ class MixedHazard(HazardRegression):
     per_rating: bool
     phi_priors: tuple[Prior, ...]
     unmoved: tuple[str, ...]  # the groups that never dropped a rating
+    link: tuple[str, int] | None = None  # on one side of a copula: see `Groups`
 
     @property
     def statement(self) -> str:
@@ -163,6 +166,7 @@ class MixedHazard(HazardRegression):
             "group": self.group,
             "groups": self.groups,
             "per_rating": self.per_rating,
+            "link": self.link,
         }
 
     @classmethod
@@ -175,6 +179,7 @@ class MixedHazard(HazardRegression):
             stored["per_rating"],
             _priors.from_json(stored["phi_priors"]),
             tuple(stored.get("unmoved", ())),
+            stored.get("link") and tuple(stored["link"]),
         )
 
     def phi(self) -> Tensor:
@@ -257,7 +262,7 @@ class MixedHazard(HazardRegression):
     def places(self, data: Inspections) -> Integers:
         """The position of each pair's group; -1 for one that was not fitted."""
         places, names = _groups(data.pairs[self.group])
-        return pd.Index(self.groups).get_indexer(names)[places]
+        return self._positions.get_indexer(names)[places]
 
     def _lone_groups(self, data: Inspections, places: Integers) -> NDArray[np.bool_]:
         """The groups of one pair, if they are enough to pay for a second kernel."""
@@ -295,38 +300,41 @@ class MixedHazard(HazardRegression):
         """Which rows the formula can take, and have a group."""
         return super().can_forecast(covariates) & covariates[self.group].notna().to_numpy()
 
-    def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
-        """Constant hazards, given the frailty. A group that was not fitted is drawn anew."""
-        self.refuse_past()
-        x = self.regression.design.matrix(assets.covariates)
-        if assets.covariates[self.group].isna().any():
+    def frailty_rule(self, data: Inspections, estimate: Point) -> xr.Dataset:
+        """Each group's frailty given an estimate, as the nodes and weights of a quadrature."""
+        nodes = weights = np.ones((1, len(self.groups)))
+        if estimable(estimate):
+            nodes, weights = self.frailties(data).conditional_rule(estimate)
+        return rule_dataset(nodes, weights, estimate["frailty"])
+
+    def future(self, assets: Assets) -> Future:
+        """Constant hazards, given the frailty. A group that was not fitted is a new one."""
+        groups = self.groups_of(assets.covariates[self.group])
+        for name in np.array(groups.names, object)[groups.new]:
+            if (near := self._by_spelling.get(label_key(name))) is not None:
+                warn(
+                    f"{self.group}={name!r} is forecast as a new group. Did you mean {near!r}?",
+                    DataWarning,
+                )
+        rates = self.constant_rates(assets)
+        return lambda draws, unknown: groups.process(rates(draws), assets.rating, draws, unknown)
+
+    def groups_of(self, labels: pd.Series) -> Groups:
+        """The groups that some assets name."""
+        if labels.isna().any():
             raise DataError(
                 f"{self.group!r} is missing for some assets. Name a group, or 'population'."
             )
-        places, names = _groups(assets.covariates[self.group])
-        known = pd.Index(self.groups).get_indexer(names)
-        population = (np.array(names) == POPULATION) & (known < 0)
-        new = (known < 0) & ~population & (np.array(names) != self.typical[self.group])
-        spelt = {label_key(x): x for x in self.groups} if new.any() else {}
-        for name in (x for x in np.array(names)[new].tolist() if label_key(x) in spelt):
-            near = spelt[label_key(name)]
-            warn(
-                f"{self.group}={name!r} is forecast as a new group. Did you mean {near!r}?",
-                DataWarning,
-            )
-        unbounded = new | pd.Index(names).isin(self.unmoved)
+        places, names = _groups(labels)
+        fitted, index = self._positions.get_indexer(names), pd.Index(names)
+        population = (index == POPULATION) & (fitted < 0)
+        new = (fitted < 0) & ~population & (index != self.typical[self.group])
+        return Groups(names, places, fitted, new, population, index.isin(self.unmoved), self.link)
 
-        def process(draws: xr.Dataset, rng: np.random.Generator) -> Process:
-            phi = draws["phi"].values.reshape(draws.sizes["sample"], -1)
-            fitted = draws["frailty"].values.reshape(len(phi), len(self.groups), -1)
-            frailty = np.where(known[:, None] >= 0, fitted[:, known], 1.0)
-            # Seeded by name and draw, so that a group is the same in every chunk of assets.
-            entropy = rng.bit_generator.seed_seq.entropy  # type: ignore[attr-defined]
-            for k in np.flatnonzero(new):
-                seed = [entropy, zlib.crc32(names[k].encode()), int(draws["sample"][0])]
-                frailty[:, k] = np.random.default_rng(seed).gamma(phi, 1 / phi)
-            logs = self.regression.log_hazards(draws, x) + np.log(frailty.clip(1e-100))[:, places]
-            given = ConstantHazards(exp_hazards(logs), assets.rating)
-            return MixedHazards(given, phi, population[places], unbounded[places])
+    @cached_property
+    def _positions(self) -> pd.Index:
+        return pd.Index(self.groups)
 
-        return process
+    @cached_property
+    def _by_spelling(self) -> dict[str, str]:
+        return {label_key(x): x for x in self.groups}

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Floats, Integers
 from wearline.kernels._advance import draw_ends, propagate
 
 # Its years for each asset, and its rates as (draw, asset, slot, rating).

@@ -10,9 +10,9 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, suggest
 from wearline.core._prior import Prior
-from wearline.core._protocols import Floats
 from wearline.models._pytensor import INTERPRETED, Tensor
 
 _POSITIVE = ("sigma", "tau", "lam", "nu", "b", "scale")

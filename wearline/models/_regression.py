@@ -11,9 +11,10 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError, DataWarning, WearlineError, counted, listing, warn
 from wearline.core._prior import Prior
-from wearline.core._protocols import Floats, Integers, Method, Point
+from wearline.core._protocols import Method, Point
 from wearline.core._scale import Scale
 from wearline.data._design import Design, unusable_rows
 from wearline.data._formula import parse

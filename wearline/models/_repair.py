@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,12 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from wearline.core._arrays import Floats, Integers
+from wearline.core._assets import Assets
 from wearline.core._draws import draw_count, points
 from wearline.core._errors import WearlineError, listing
 from wearline.core._prior import Prior
-from wearline.core._protocols import Floats, Integers, Method, Point, Process, Twin
+from wearline.core._protocols import Future, Method, Point, Process, Twin
 from wearline.data._inspections import Inspections, as_read
 from wearline.data._repairs import Repairs, events_of, read_repairs, with_repairs
 from wearline.data._sources import Source
@@ -28,9 +30,9 @@ from wearline.models._chains import Chains, Unknowns, certain_marks, no_repairs,
 from wearline.models._constant import exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
+from wearline.models._hidden_chain import HiddenChain, Schedule, draw_repaired
 from wearline.models._likelihood import PairLikelihood, by_asset
 from wearline.models._regression import Regression, coefficients_at, usable_pairs
-from wearline.models._repaired import RepairedHazards, draw_repaired
 from wearline.models._stochastic import DirichletRows, take_dirichlet
 
 _UNINFORMED = 0.75  # the share of a row's prior variance that is left
@@ -204,12 +206,22 @@ class RepairRecovery(HazardRegression):
                 )
         return findings
 
+    @property
+    def reads_histories(self) -> bool:
+        """The records tell which repairs came after an asset's last inspection."""
+        return True
+
+    def future(self, assets: Assets) -> Future:
+        """Constant hazards, to which `repaired` can add repairs."""
+        rates = self.constant_rates(assets)
+        return lambda draws, _: HiddenChain(rates(draws), assets.rating)
+
     def repaired(
         self, process: Process, draws: xr.Dataset, years: Floats, kinds: Integers
     ) -> Process:
-        """The future with repairs of some ``kinds`` after ``years``, which is (asset, repair)."""
-        matrices = draws["recovery"].values[:, kinds]
-        return RepairedHazards(process.hazards(), process.start, years, matrices)  # type: ignore[attr-defined]
+        """The future with repairs of some ``kinds`` after ``years``, both as (asset, repair)."""
+        repairs = Schedule(years, kinds, draws["recovery"].values)
+        return replace(cast(HiddenChain, process), repairs=repairs)
 
     def unseen(self, data: Inspections, posterior: xr.Dataset) -> pd.DataFrame:
         """For each repair, the probability of each rating just before it and just after."""

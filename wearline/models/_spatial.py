@@ -1,10 +1,9 @@
 """The spatial hazard model: the Markov hazard model with a Gaussian field on the log hazard."""
 
-import zlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,8 @@ import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
 
+from wearline.core._arrays import Floats
+from wearline.core._assets import Assets
 from wearline.core._draws import points, thinned
 from wearline.core._errors import (
     DataError,
@@ -24,17 +25,16 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._prior import Prior
-from wearline.core._protocols import Assets, Floats, Method, Point, Process, Twin
+from wearline.core._protocols import Future, Method, Point, Twin
 from wearline.data._inspections import Inspections
-from wearline.data._plane import Plane
+from wearline.data._plane import STRAY, Plane
 from wearline.models import _priors
 from wearline.models._attach import attach
 from wearline.models._constant import ConstantHazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
 from wearline.models._likelihood import PairLikelihood
-from wearline.models._mixed import BENCHMARK, POPULATION, MixedHazard, describe_mixed
-from wearline.models._mixture import MixedHazards
+from wearline.models._mixed import MixedHazard, describe_mixed
 from wearline.models._regression import Regression, set_aside, usable_pairs
 from wearline.models._spatial_twin import spatial_twin
 from wearline.models._waves import Waves
@@ -283,40 +283,38 @@ class SpatialHazard(HazardRegression):
         each = list(points(thinned(posterior[[*_OWN, "wave"]], draws)))
         return self._field(table)({name: [x[name] for x in each] for name in each[0]})
 
-    def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
-        """Constant hazards, given the field. An asset that was not surveyed draws a frailty."""
-        field = self._field(assets.covariates)
+    def strays(self, data: Inspections, table: pd.DataFrame) -> NDArray[np.bool_]:
+        """Which rows lie far astray, by the rule that set pairs aside. None lies in the survey."""
+        places, listed = self.plane.project(table), data.report._entries
+        outside = ((places < self.waves.low) | (places > self.waves.high)).any(axis=1)
+        astray = table.index.isin(listed["asset"][listed["reason"] == STRAY].dropna())
+        for faulty, reason, _ in self.plane.faults(table):
+            astray |= faulty & (reason == STRAY)
+        return outside & astray
+
+    def identified(self, covariates: pd.DataFrame) -> pd.DataFrame:
+        """With frailties, each row that has no id is an asset of its own, but the typical one."""
         if (mixed := self.mixed) is None:
-            plain = super().future(assets)
-            return lambda draws, rng: _faster(plain(draws, rng), np.exp(field(draws)))
+            return covariates
+        ids = covariates[mixed.group].astype(object)
+        unnamed = (ids.isna() | (ids == UNNAMED)).to_numpy()
+        if not unnamed.any():
+            return covariates
+        own = np.array([f"{UNNAMED} row {k}" for k in range(len(ids))], object)
+        own[self._average(covariates)] = mixed.typical[mixed.group]
+        return covariates.assign(**{mixed.group: np.where(unnamed, own, ids)})
 
-        ids = assets.covariates[mixed.group].astype(object).fillna(UNNAMED).astype(str)
-        fitted = ids.isin([*mixed.groups, POPULATION]).to_numpy()
-        typical = (ids == UNNAMED).to_numpy() & self._average(assets.covariates)
-        new = ~fitted & ~typical & (ids != BENCHMARK).to_numpy()
-        # Rows that share an id share a frailty, and each row without one has its own.
-        owners = pd.factorize(ids.where(ids != UNNAMED, np.arange(len(ids)))[new])[0]
-        named = assets.covariates.assign(
-            **{mixed.group: ids.where(fitted, mixed.typical[mixed.group])}
-        )
-        known = mixed.future(replace(assets, covariates=named))
-        chunk = zlib.crc32(pd.util.hash_pandas_object(ids).to_numpy().tobytes())
+    def future(self, assets: Assets) -> Future:
+        """Constant hazards, given the field. An asset that was not surveyed is a new group."""
+        field, plain = self._field(assets.covariates), self.constant_rates(assets)
 
-        def process(draws: xr.Dataset, rng: np.random.Generator) -> Process:
-            factor, phi = np.exp(field(draws)), draws["phi"].values[:, None]
-            # Seeded by the assets and the draw, so that every pass over them sees the same.
-            entropy = rng.bit_generator.seed_seq.entropy  # type: ignore[attr-defined]
-            own = np.random.default_rng([entropy, chunk, int(draws["sample"][0])])
-            frailties = own.gamma(phi, 1 / phi, (len(phi), owners.max(initial=-1) + 1))
-            factor[:, new] *= frailties.clip(1e-100)[:, owners]
-            base = cast(MixedHazards, known(draws, rng))
-            return replace(base, given=_faster(base.given, factor), unbounded=base.unbounded | new)
+        def rates(draws: xr.Dataset) -> Floats:
+            return plain(draws) * np.exp(field(draws))[..., None]
 
-        return process
-
-
-def _faster(process: Any, factor: Floats) -> ConstantHazards:
-    return ConstantHazards(process.rates * factor[..., None], process.start)
+        if self.mixed is None:
+            return lambda draws, _: ConstantHazards(rates(draws), assets.rating)
+        groups = self.mixed.groups_of(assets.covariates[self.mixed.group])
+        return lambda draws, unknown: groups.process(rates(draws), assets.rating, draws, unknown)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from wearline.core._protocols import Floats, Integers, Method, Point, Twin
+from wearline.core._arrays import Floats, Integers
+from wearline.core._protocols import Method, Point, Twin
 from wearline.data._inspections import Inspections
 from wearline.kernels._grouped import GroupedTiles, tile_groups
 from wearline.kernels._regression import distinct_rows

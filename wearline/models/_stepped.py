@@ -1,6 +1,6 @@
 """Forecasts in which the covariates of an asset's past move on, inspection by inspection."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from itertools import count
 from math import ceil
@@ -8,8 +8,10 @@ from math import ceil
 import numpy as np
 import xarray as xr
 
-from wearline.core._protocols import Assets, Floats, Process
-from wearline.data._past import AGE, JUST_DROPPED, YEARS_IN_RATING
+from wearline.core._arrays import Floats
+from wearline.core._assets import AGE, JUST_DROPPED, YEARS_IN_RATING, Assets
+from wearline.core._protocols import Future, Process
+from wearline.core._unknowns import UnknownFrailties
 from wearline.models._constant import exp_hazards
 from wearline.models._piecewise import PiecewiseHazards, Stretch
 from wearline.models._regression import Regression
@@ -23,9 +25,7 @@ def slots(regression: Regression) -> int:
     return 3 if JUST_DROPPED in past else 1
 
 
-def stepped_future(
-    regression: Regression, assets: Assets
-) -> Callable[[xr.Dataset, np.random.Generator], Process]:
+def stepped_future(regression: Regression, assets: Assets) -> Future:
     """Inspections go on at the usual interval. Ages and years stop at the largest fitted."""
     limits, step, width = dict(regression.limits), regression.step, slots(regression)
     rows = assets.covariates.iloc[np.repeat(np.arange(len(assets)), width)]
@@ -44,7 +44,7 @@ def stepped_future(
             moved[name] = np.minimum(years, np.maximum(given, limits[name]))
         return regression.design.matrix(rows.assign(**moved))
 
-    def process(draws: xr.Dataset, rng: np.random.Generator) -> Process:
+    def process(draws: xr.Dataset, _: UnknownFrailties) -> Process:
         def stretches() -> Iterator[Stretch]:
             for n in count():
                 if n <= steady:

@@ -8,9 +8,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError
 from wearline.core._prior import Prior
-from wearline.core._protocols import Floats
 from wearline.models._pytensor import Tensor
 
 

@@ -13,11 +13,12 @@ import pytensor.tensor as pt
 import xarray as xr
 from scipy.linalg import solve_banded
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import check_number, finite
 from wearline.core._draws import points
 from wearline.core._errors import DataError, WearlineError, check_choice, listing
 from wearline.core._prior import Prior
-from wearline.core._protocols import Floats, Integers, Method, Point, Twin
+from wearline.core._protocols import Method, Point, Twin
 from wearline.data._design import evaluate
 from wearline.data._sources import Source
 from wearline.data._table import column_of

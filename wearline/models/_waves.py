@@ -13,8 +13,9 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.spatial import KDTree
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._grids import bilinear
-from wearline.core._protocols import Floats, Integers, Point
+from wearline.core._protocols import Point
 from wearline.kernels._spatial import at_sites
 from wearline.models._pytensor import Tensor
 

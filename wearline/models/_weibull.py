@@ -1,21 +1,22 @@
 """The multi-stage Weibull hazard model: a hazard changes with the time spent in its rating."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._assets import AGE, YEARS_IN_RATING, Assets, Histories
 from wearline.core._errors import DataError, WearlineError, check_count
 from wearline.core._prior import Prior
-from wearline.core._protocols import Assets, Floats, Integers, Method, Point, Process, Twin
+from wearline.core._protocols import Future, Method, Point, Twin
 from wearline.data._inspections import Inspections, as_read
-from wearline.data._past import YEARS_IN_RATING, from_construction, latest_past, pair_ages
+from wearline.data._past import from_construction, pair_ages
 from wearline.data._runs import Runs
 from wearline.kernels._regression import distinct_rows
 from wearline.kernels._weibull import make_rule, weibull_logp
@@ -217,32 +218,32 @@ class WeibullHazard(HazardRegression):
             )
         return findings
 
-    @property
-    def _state_columns(self) -> list[str]:
-        """Those in which `latest_state` hands a whole history to `future`."""
-        drops = range(len(self.scale) - 1)
-        return [*(f"_{x}_{k}" for x in ("opens", "closes") for k in drops), "_age"]
-
-    def latest_state(self, data: Inspections) -> pd.DataFrame:
-        """The years seen in the rating; and for a history that is whole, its age and its cells."""
-        state, own = latest_past(data), self.likelihood(data)
-        last = data.pairs.iloc[own.runs.first + own.runs.length - 1]
-        values = np.column_stack([*own.cells[1:], own.ages.max(axis=1)])
-        cells = pd.DataFrame(values, last[data._roles.asset].astype(str), self._state_columns)
-        ends = (last[data._roles.time] + last["interval"]).to_numpy()
-        current = abs(state["time"].reindex(cells.index).to_numpy() - ends) < 1e-7
-        return state[[YEARS_IN_RATING]].join(cells[current])
-
-    def future(self, assets: Assets) -> Callable[[xr.Dataset, np.random.Generator], Process]:
+    def future(self, assets: Assets) -> Future:
         """Given the whole history where that is known, and else the time in the rating."""
         x, worst = self.regression.design.matrix(assets.covariates), len(self.scale) - 1
-        state = assets.covariates.reindex(columns=self._state_columns).to_numpy(float)
-        whole = ~np.isnan(state[:, -1])
-        start, age = np.where(whole, 0, assets.rating), np.where(whole, state[:, -1], assets.dwell)
-        past = start, assets.rating, state[:, :worst], state[:, worst:-1], age
-        return lambda draws, rng: WeibullStays(
+        start, age = assets.rating, assets.covariates[YEARS_IN_RATING].to_numpy(float)
+        opens = closes = np.full((len(assets), worst), np.nan)
+        if assets.histories is not None:
+            whole, opens, closes, ages = _since_construction(assets.histories, worst)
+            start, age = np.where(whole, 0, start), np.where(whole, ages, age)
+        past = start, assets.rating, opens, closes, age
+        return lambda draws, _: WeibullStays(
             self.regression.log_hazards(draws, x), draws["shape"].values, *past, self.nodes
         )
+
+
+def _since_construction(histories: Histories, worst: int) -> tuple[Mask, Floats, Floats, Floats]:
+    """Which histories are whole since construction; when each drop may have been; and the ages."""
+    own = histories.since(histories["opens"])
+    rating, age = own["rating"], own[AGE]
+    improves = (np.diff(rating, prepend=0) < 0) & ~own["opens"]
+    broken = improves | np.isnan(age) | ((age == 0) & (rating > 0))
+    whole = ~np.logical_or.reduceat(broken, own.first)
+    beyond, age = rating[:, None] > np.arange(worst), np.nan_to_num(age)[:, None]
+    opens = np.maximum.reduceat(np.where(beyond, 0.0, age), own.first)
+    closes = np.minimum.reduceat(np.where(beyond, age, _NEVER), own.first)
+    opens[~whole] = closes[~whole] = np.nan
+    return whole, opens, closes, age[own.last, 0]
 
 
 @dataclass(frozen=True)

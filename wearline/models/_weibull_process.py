@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gamma, gammaincc
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Floats, Integers
 from wearline.kernels._weibull import make_rule, weibull_logp
-from wearline.models._repaired import draw_from
+from wearline.models._hidden_chain import draw_from
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.stats import rankdata
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_choice, check_level
 from wearline.core._labels import entry_labels, interval_tails
-from wearline.core._protocols import FitLike, Floats
+from wearline.core._protocols import FitLike
 from wearline.diagnostics._predictive import PredictiveCheck
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal, panels

@@ -16,9 +16,9 @@ from wearline.core._errors import WearlineError, check_level
 from wearline.core._labels import interval_tails
 from wearline.core._protocols import FitLike
 from wearline.forecast import condition, expected_life, hazards
-from wearline.forecast._assets import Covariates, Start
 from wearline.forecast._groups import frailties
 from wearline.forecast._request import deterioration
+from wearline.forecast._starting_state import Covariates, Start
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal, rating_colours
 

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from wearline.core._errors import WearlineError
+from wearline.core._fits import description_of
 from wearline.core._protocols import FitLike, Linked
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes
@@ -16,7 +17,7 @@ def paired_frailties(fit: FitLike, *, ax: Axes | None = None) -> Axes:
 
     Means are drawn towards each other by the copula, so they look more alike than τ says.
     """
-    description = fit._description
+    description = description_of(fit)
     if not isinstance(description, Linked):
         raise WearlineError("paired_frailties takes a fit of copula_hazard.")
     means = description.paired_frailties(fit.posterior)

@@ -13,7 +13,7 @@ from wearline.core._errors import WearlineError, check_choice
 from wearline.core._grids import Smoother
 from wearline.core._protocols import FitLike, Placed
 from wearline.data._plane import Plane
-from wearline.forecast._districts import HotSpots
+from wearline.forecast._districts import HotSpots, outlines
 from wearline.forecast._request import deterioration
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal, panels
@@ -35,12 +35,13 @@ def hot_spots(
         raise WearlineError("This plot takes the result of forecast.hot_spots.")
     check_choice("show", show, _TITLES)
     maps, each = getattr(result, show), panels(ax, len(result.network), (3.6, 3.4))
+    plane, districts = outlines(result)
     top = 1 if show == "probability" else float(maps.max())
     for one, (year, own) in zip(each, maps.groupby("year"), strict=True):
-        unit = _frame(one, result._plane)
+        unit = _frame(one, plane)
         grid = own["east"] / unit, own["north"] / unit, own.values[0].T
         mesh = one.pcolormesh(*grid, cmap="viridis_r", vmin=0, vmax=top, rasterized=True)
-        for (when, rank), rings in result._rings.items():
+        for (when, rank), rings in districts.items():
             for ring in rings if when == year else ():
                 one.plot(*ring.T / unit, color=COLOURS[1], linewidth=1.2)
             if when == year and rank <= _NUMBERED:
@@ -48,7 +49,7 @@ def hot_spots(
                 x, y = rings[0].mean(axis=0) / unit
                 one.text(x, y, str(rank), ha="center", va="center", path_effects=halo)
         one.set_title(f"{year:g}: limit {result.network['limit'][year]:.0%}", loc="left")
-    title = _TITLES[show].format(area="m²" if result._plane.centre else "unit of area")
+    title = _TITLES[show].format(area="m²" if plane.centre else "unit of area")
     each[0].figure.colorbar(mesh, ax=each, label=title, shrink=0.85)
     return each
 

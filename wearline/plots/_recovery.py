@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from wearline.core._protocols import FitLike
-from wearline.forecast._repairs import repairable
+from wearline.forecast._known_repairs import repairable
+from wearline.forecast._request import deterioration
 from wearline.plots._fonts import legible
 from wearline.plots._style import literal, panels
 
@@ -18,7 +19,7 @@ def recovery_matrices(fit: FitLike, *, ax: Axes | Sequence[Axes] | None = None) 
     Rows that the data hardly inform are left pale, with their figures in brackets. ``ax`` has one
     axes for each kind.
     """
-    model = repairable(fit)
+    model = repairable(deterioration(fit))
     means = fit.posterior["recovery"].mean(["chain", "draw"], skipna=False)
     labels, count = list(map(literal, means["before"].values)), len(model.kinds)
     drawn = panels(ax, count, (1.2 + 0.5 * len(labels),) * 2)

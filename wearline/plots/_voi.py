@@ -10,7 +10,7 @@ from wearline.core._errors import WearlineError, check_choice
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal, series
 from wearline.voi._inspection import Inspection
-from wearline.voi._place import Placement
+from wearline.voi._place import Placement, coordinate_names
 from wearline.voi._threshold import Timing
 
 _TITLES = {
@@ -30,7 +30,7 @@ def placement(result: Placement, show: str = "p_judged", *, ax: Axes | None = No
     if not isinstance(result, Placement):
         raise WearlineError("This plot takes the result of voi.place or voi.layout.")
     check_choice("show", show, _TITLES)
-    ax, names, points = axes(ax, height=5), list(result._coords[:2]), result.points
+    ax, names, points = axes(ax, height=5), list(coordinate_names(result)[:2]), result.points
     if len(names) == 1:
         sites = result.sites.sort_values(names[0])
         ax.plot(sites[names[0]], sites[show], color=COLOURS[0])

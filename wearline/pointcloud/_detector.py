@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
+from wearline.core._arrays import Floats
 from wearline.core._checks import check_number
 from wearline.core._errors import (
     DataError,
@@ -22,7 +23,6 @@ from wearline.core._errors import (
 from wearline.core._files import PathName, existing, replacing
 from wearline.core._grids import Smoother
 from wearline.core._progress import progress_bar
-from wearline.core._protocols import Floats
 from wearline.core._tables import DECIMALS, Tables
 from wearline.pointcloud._encoder import encode
 from wearline.pointcloud._extra import need

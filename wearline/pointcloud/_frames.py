@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import (
     DataError,
@@ -23,7 +24,6 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._files import PathName, existing
-from wearline.core._protocols import Floats, Integers
 from wearline.core._tables import DECIMALS, Tables
 from wearline.pointcloud._scan import Scan, read_scan
 

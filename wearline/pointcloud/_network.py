@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 from torch import Tensor, nn
 
-from wearline.core._protocols import Floats
+from wearline.core._arrays import Floats
 from wearline.pointcloud._encoder import HEAD, SHARED, encode
 from wearline.pointcloud._frames import Frame
 from wearline.pointcloud._surface import REACH, Surface

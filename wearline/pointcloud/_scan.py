@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, DataWarning, counted, listing, warn
 from wearline.core._files import PathName, existing
-from wearline.core._protocols import Floats
 from wearline.core._tables import Tables
 from wearline.pointcloud._las import read_las
 from wearline.pointcloud._records import read_pcd, read_ply

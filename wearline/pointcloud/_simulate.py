@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import RectBivariateSpline
 from scipy.ndimage import gaussian_filter
 
+from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_count
 from wearline.core._grids import bilinear
-from wearline.core._protocols import Floats
 from wearline.pointcloud._scan import Scan
 
 _SIDE, _BEAM_WIDTH, _BEAM_HEIGHT, _FLANK = 2.0, 0.3, 0.2, 0.025

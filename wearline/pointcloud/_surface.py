@@ -16,8 +16,8 @@ from scipy.optimize import lsq_linear
 from scipy.sparse.linalg import spsolve
 from scipy.special import eval_legendre
 
+from wearline.core._arrays import Floats
 from wearline.core._grids import bilinear
-from wearline.core._protocols import Floats
 from wearline.pointcloud._frames import Frame
 
 REACH = 1.1  # of the grids, in half frames

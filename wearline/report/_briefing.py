@@ -10,6 +10,7 @@ import xarray as xr
 from wearline import forecast, risk, voi
 from wearline.core._checks import check_number
 from wearline.core._errors import check_count, check_level
+from wearline.data._internal import roles_of
 from wearline.report._tables import summarise
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ class Briefing:
     def origin(self) -> float | None:
         """The last date in the data, if they have dates."""
         data = self.fit.data
-        return None if data.records is None else float(data.records[data._roles.time].max())
+        return None if data.records is None else float(data.records[roles_of(data).time].max())
 
     @cached_property
     def life(self) -> tuple[str, pd.DataFrame]:
@@ -80,7 +81,7 @@ class Briefing:
             f"VaR {100 * level:g}% {float(risk.var(then, level)):,.0f}, "
             f"CVaR {100 * level:g}% {float(risk.cvar(then, level)):,.1f}",
         ]
-        if data._roles.asset is None:
+        if roles_of(data).asset is None:
             lines.append("Each pair counts as one asset, since no asset= column was named.")
         if self.fit.method == "mle":
             lines.append(

@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from wearline.core._errors import WearlineError, counted, listing
+from wearline.core._errors import counted, listing
+from wearline.core._fits import check_fit, description_of, is_edited, side_name
 from wearline.core._prior import Prior
 from wearline.core._protocols import Data
 from wearline.data._inspections import Inspections
+from wearline.data._internal import coded_pairs, roles_of, scale_of
 
 if TYPE_CHECKING:
     from wearline.inference._result import Fit
@@ -30,8 +32,7 @@ def methods(fit: "Fit") -> str:
 
     Every figure comes from the fit, so it serves a loaded one too.
     """
-    if not hasattr(fit, "_description"):
-        raise WearlineError(f"methods takes a Fit, from fit or load, not a {type(fit).__name__}.")
+    check_fit(fit, "methods")
     parts = [about_data(fit.data), about_model(fit), about_priors(fit), about_method(fit)]
     return "\n\n".join(filter(None, [*parts, about_versions(fit)]))
 
@@ -42,10 +43,12 @@ def about_data(data: Data) -> str:
         return " ".join(f"{name.capitalize()} side: {about_data(x)}" for name, x in data.items())
     if not isinstance(data, Inspections):
         return "" if data is None else f"The data are {counted(len(data), 'row')}."
-    asset, report = data._roles.asset, data.report
+    asset, report = roles_of(data).asset, data.report
     assets = "" if asset is None else f" of {counted(data.pairs[asset].nunique(), 'asset')}"
     weight = (
-        "" if data._roles.weight is None else f", with a total weight of {data._weight.sum():,.10g}"
+        ""
+        if roles_of(data).weight is None
+        else f", with a total weight of {coded_pairs(data).weight.sum():,.10g}"
     )
     reasons = listing((f"{reason}: {count:,}" for reason, count in report.counts.items()), 50)
     aside = (
@@ -55,26 +58,24 @@ def about_data(data: Data) -> str:
     )
     return (
         f"The data are {counted(len(data), 'pair')} of inspections{assets}{weight}, on the scale "
-        f"{data._scale} from best to worst. Of {counted(report.rows_read, 'row')} read, {aside}."
+        f"{scale_of(data)} from best to worst. Of {counted(report.rows_read, 'row')} read, {aside}."
     )
 
 
 def about_model(fit: "Fit") -> str:
     """With a caution where the model is not a factory's own."""
-    if fit._description is None:
+    if (description := description_of(fit)) is None:
         return "The model was written by hand in PyMC, so its form and priors are not recorded."
     side = (
-        f" This is the {x} side of a copula model, fitted jointly."
-        if (x := fit._record.results.get("side"))
-        else ""
+        f" This is the {x} side of a copula model, fitted jointly." if (x := side_name(fit)) else ""
     )
-    edited = " It was then changed by hand, and the changes are not recorded." * fit._edited
-    return fit._description.statement + side + edited
+    edited = " It was then changed by hand, and the changes are not recorded." * is_edited(fit)
+    return description.statement + side + edited
 
 
 def about_priors(fit: "Fit") -> str:
     """Empty where none was used or none is known."""
-    if fit._description is None or fit.method == "mle":
+    if description_of(fit) is None or fit.method == "mle":
         return ""
     shared: dict[Prior, list[str]] = {}
     for label, prior in fit.priors.items():

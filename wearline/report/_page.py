@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from wearline.core._errors import WearlineError, warn
 from wearline.core._files import PathName, check_target, replacing
+from wearline.core._fits import check_fit, description_of
 from wearline.core._progress import progress_bar
 from wearline.core._protocols import Deterioration, Frontier, Linked
 from wearline.report import _sections
@@ -64,8 +65,7 @@ def write(
     progress
         Show progress.
     """
-    if not hasattr(fit, "_description"):
-        raise WearlineError(f"A report takes a Fit, from fit or load, not a {type(fit).__name__}.")
+    check_fit(fit, "A report")
     briefing = Briefing(fit, Question(years, level, inspect, failure_cost))
     publish(briefing, Path(path).expanduser(), title, progress)
 
@@ -112,7 +112,7 @@ def publish(briefing: Briefing, path: Path, title: str | None, progress: bool) -
 
 
 def _plan(briefing: Briefing) -> Iterator[tuple[str, Section, Briefing]]:
-    description = briefing.fit._description
+    description = description_of(briefing.fit)
     chosen = _OF_ANY | {"Predictive checks": _sections.checks}
     chosen |= _OF_ASSETS if isinstance(description, Deterioration) else {}
     chosen |= {"Efficiency": _sections.scores} if isinstance(description, Frontier) else {}

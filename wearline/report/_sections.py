@@ -6,8 +6,10 @@ from typing import Any
 import pandas as pd
 
 from wearline import diagnostics, efficiency, forecast, plots
+from wearline.core._fits import description_of
 from wearline.core._protocols import Frontier, Placed, Repairable
 from wearline.data._inspections import Inspections
+from wearline.data._internal import reasons_set_aside, source_name
 from wearline.forecast._request import deterioration
 from wearline.plots._risk import tail_of_counts
 from wearline.report._briefing import Briefing
@@ -30,17 +32,15 @@ def data(briefing: Briefing) -> Iterator[str]:
     for own in fit.data.values() if isinstance(fit.data, Mapping) else [fit.data]:
         if isinstance(own, Inspections):
             report = own.report
-            yield element("h3", report._origin)
+            yield element("h3", source_name(report))
             yield from (paragraph(note, "note") for note in report.notes)
             yield paragraph("Pairs by their earlier rating, in rows, and their later one:")
             yield grid(report.transitions)
             if report.counts:
-                yield grid(
-                    report._reasons().rename(columns={"where": f"first {report._origin.noun}s"})
-                )
+                yield grid(reasons_set_aside(report))
                 yield folded("The rows set aside", grid(report.set_aside, _LISTED))
-    if isinstance(fit._description, Frontier) and fit._description.set_aside:
-        yield grid(pd.DataFrame(fit._description.set_aside, columns=["row set aside", "reason"]))
+    if isinstance(description := description_of(fit), Frontier) and description.set_aside:
+        yield grid(pd.DataFrame(description.set_aside, columns=["row set aside", "reason"]))
 
 
 def model(briefing: Briefing) -> Iterator[str]:

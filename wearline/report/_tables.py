@@ -12,9 +12,10 @@ import xarray as xr
 
 from wearline.core._errors import WearlineError, check_choice, check_count, check_level, listing
 from wearline.core._files import PathName, replacing
+from wearline.core._fits import is_fit
 from wearline.core._labels import interval_ends, interval_names
 from wearline.core._protocols import FitLike
-from wearline.core._tables import DECIMALS, Tables, spreadsheet_safe
+from wearline.core._tables import DECIMALS, Tables, spreadsheet_safe, table_names
 
 _ENDINGS = {".csv": "csv", ".md": "markdown", ".tex": "latex"}
 _LATEX = {x: f"\\{x}" for x in "&%$#_{}"} | {x: f"{{{x}}}" for x in "[]*"}
@@ -103,13 +104,9 @@ def _as_table(result: Any, level: float) -> pd.DataFrame:
         return result.to_frame() if isinstance(result, pd.Series) else result
     if isinstance(result, xr.DataArray):
         return summarise(result, level=level)
-    if hasattr(result, "_description"):
+    if is_fit(result):
         return result.summary(level=level)
-    parts = (
-        [k for k, x in result._shown() if isinstance(x, pd.DataFrame)]
-        if isinstance(result, Tables)
-        else []
-    )
+    parts = table_names(result) if isinstance(result, Tables) else []
     hint = f" Pass one of its attributes: {listing(parts)}." if parts else ""
     raise WearlineError(
         f"table takes a table, a fit or a forecast, not a {type(result).__name__}.{hint}"

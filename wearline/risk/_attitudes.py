@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_level
-from wearline.core._protocols import Floats
 from wearline.risk._measures import ROUNDING, Dim, evar_of, reduce
 
 

@@ -1,7 +1,9 @@
 """Time-consistent plans for a whole fleet, by Osawa and Honda's clustering and resampling.
 
 Each period, as many particles are simulated from every cluster of fleets, rare or common, which
-resolves the tail. The clusters are the hidden states of a problem that is solved over beliefs.
+resolves the tail. The clusters only steer that effort. Each particle keeps its own weight and the
+strategies and signals that led to it, so the belief after a history is the particles that share it.
+That keeps what a history says of things that no cluster shows, such as the hazards themselves.
 """
 
 from dataclasses import dataclass
@@ -12,9 +14,9 @@ import pandas as pd
 import xarray as xr
 from sklearn.cluster import KMeans
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_count
-from wearline.core._protocols import Floats, Integers
 from wearline.core._tables import Tables
 from wearline.risk._attitudes import CVaR, Measure, check_measure
 from wearline.risk._simulators import FleetSimulator, Particles
@@ -24,6 +26,7 @@ _TAIL = 0.005
 _FITTED = 20_000
 _BATCHES = 10
 _MOST_BELIEFS = 20_000
+_LEAST_PARTICLES = 20  # of one history, for a belief of its own
 _DEFAULT = CVaR(0.9)
 
 History = tuple[tuple[int, int], ...]  # each period's strategy and signal
@@ -36,8 +39,8 @@ class FleetPlan(Tables):
     Attributes
     ----------
     strategy, risk, std_error
-        The best first strategy, the iterated risk, and its Monte Carlo error. That leaves out the
-        bias of coarse clusters: check it by doubling them.
+        The best first strategy, the iterated risk, and its Monte Carlo error. The plan sees only
+        which cluster an inspection falls in, so more clusters may lower the risk.
     first
         The risk of starting with each strategy.
     policy
@@ -108,10 +111,21 @@ class _Clusters:
 
 @dataclass(frozen=True)
 class _Period:
-    """Arrays are (strategy, parent cluster, particle). The last period has only its losses."""
+    """Parent particles, and what became of each under each strategy.
 
+    Attributes
+    ----------
+    lineage, weight, batch
+        Each parent's history, as (parent, period, 2); its probability given the strategies in that
+        history; and the batch of the first particle that it descends from.
+    loss, signal
+        As (strategy, parent). The last period has no signal, nor the clusters of ``signals``.
+    """
+
+    lineage: Integers
+    weight: Floats
+    batch: Integers
     loss: Floats
-    cluster: Any = None
     signal: Any = None
     signals: Any = None
 
@@ -120,72 +134,115 @@ def _simulate(
     simulator: FleetSimulator, periods: int, particles: int, clusters: int, rng: np.random.Generator
 ) -> list[_Period]:
     pool, found = simulator.start(particles, rng), list[_Period]()
-    parents, weight = np.arange(particles)[None], np.ones(1)
+    parents, weight = np.arange(particles), np.full(particles, 1 / particles)
+    lineage, batch = np.zeros((particles, 0, 2), np.int64), parents % _BATCHES
     for period in range(periods):
-        last, shape = period == periods - 1, (len(simulator.strategies), *parents.shape)
+        last, shape = period == periods - 1, (len(simulator.strategies), len(parents))
         # Every strategy meets the same parents and the same chance, which sharpens their contrast.
         seed = rng.integers(2**63)
         steps = [
-            _advance(simulator, pool, parents.ravel(), name, np.random.default_rng(seed), last)
+            _advance(simulator, pool, parents, name, np.random.default_rng(seed), last)
             for name in simulator.strategies
         ]
         loss, *rest = map(np.concatenate, zip(*steps, strict=True))
         if last:
-            return [*found, _Period(loss.reshape(shape))]
+            return [*found, _Period(lineage, weight, batch, loss.reshape(shape))]
         pool, features, seen = rest
-        cluster = np.unique(_Clusters(features, clusters, rng)(features), return_inverse=True)[1]
         signals = _Clusters(seen, clusters, rng)
+        signal = signals(seen)
         found.append(
-            _Period(
-                loss.reshape(shape), cluster.reshape(shape), signals(seen).reshape(shape), signals
-            )
+            _Period(lineage, weight, batch, loss.reshape(shape), signal.reshape(shape), signals)
         )
-        each = np.broadcast_to(weight[:, None], shape).ravel() / (shape[0] * particles)
-        weight = np.bincount(cluster, each).astype(float)
-        members = [np.flatnonzero(cluster == k) for k in range(len(weight))]
-        parents = np.array([rng.choice(x, particles, p=each[x] / each[x].sum()) for x in members])
+        strategy, parent = np.divmod(np.arange(len(loss)), shape[1])
+        step = np.column_stack([strategy, signal])[:, None]
+        lineage = np.concatenate([lineage[parent], step], axis=1)
+        cluster = _Clusters(features, clusters, rng)(features)
+        parents, weight = _resample(cluster, _numbered(lineage), weight[parent], particles, rng)
+        lineage, batch = lineage[parents], batch[parent[parents]]
     raise AssertionError
 
 
+def _numbered(lineage: Integers) -> Integers:
+    """A number for each particle, which is the same for those with the same history."""
+    flat = lineage.reshape(len(lineage), -1)
+    return np.ravel_multi_index(tuple(flat.T), flat.max(axis=0) + 1)
+
+
+def _resample(
+    cluster: Integers, history: Integers, weight: Floats, count: int, rng: np.random.Generator
+) -> tuple[Integers, Floats]:
+    """``count`` particles from each cluster, and the weights that keep every mean unbiased.
+
+    Within a cluster the histories share them by the square root of their weight, so that a rare
+    history is not starved. Sampling is systematic.
+    """
+    chosen, weights = [], []
+    for members in pd.Series(cluster).groupby(cluster).indices.values():
+        members = members[history[members].argsort(kind="stable")]
+        cell = np.unique(history[members], return_inverse=True)[1]
+        chance = weight[members] / np.sqrt(np.bincount(cell, weight[members]))[cell]
+        chance /= chance.sum()
+        picks = np.searchsorted(chance.cumsum()[:-1], (np.arange(count) + rng.random()) / count)
+        chosen.append(members[picks])
+        weights.append((weight[members] / chance)[picks] / count)
+    return np.concatenate(chosen), np.concatenate(weights)
+
+
+def _by_ending(period: _Period, batch: int | None) -> dict[History, Integers]:
+    """The parents of one batch, or of all, under each ending of their history."""
+    own = np.flatnonzero((period.batch == batch) | (batch is None))
+    groups: dict[History, Integers] = {(): own}
+    for first in range(period.lineage.shape[1] if len(own) else 0):
+        endings = period.lineage[own, first:]
+        for rows in pd.Series(own).groupby(_numbered(endings)).indices.values():
+            groups[tuple(map(tuple, endings[rows[0]].tolist()))] = own[rows]
+    return groups
+
+
 class _Solver:
-    """Backward induction over beliefs, on some of the particles."""
+    """Backward induction over the histories, on one batch of the particles or on all."""
 
     def __init__(
-        self, periods: list[_Period], some: slice, measure: Measure, discount: float
+        self, periods: list[_Period], batch: int | None, measure: Measure, discount: float
     ) -> None:
-        self.periods, self.some, self.measure, self.discount = periods, some, measure, discount
+        self.periods, self.measure, self.discount = periods, measure, discount
+        self.groups = [_by_ending(period, batch) for period in periods]
         self.risks: dict[History, Floats] = {}
         self.chances: dict[History, float] = {(): 1.0}
-        # Sorted once, as most of the work lies in the last period.
-        last = periods[-1].loss[..., some]
-        order = last.reshape(len(last), -1).argsort(axis=1)
-        self.last = (
-            np.take_along_axis(last.reshape(len(last), -1), order, 1),
-            order // last.shape[2],
-        )
-        self.value(np.ones(1), ())
+        self.last_risks: dict[History, Floats] = {}
+        self.value(())
 
-    def value(self, belief: Floats, history: History) -> float:
-        period, risks = self.periods[len(history)], []
-        for a, loss in enumerate(period.loss[..., self.some]):
-            weight = np.repeat(belief / loss.shape[1], loss.shape[1])
-            if period.cluster is None:
-                loss, weight = self.last[0][a], belief[self.last[1][a]] / loss.shape[1]
-            else:
-                cluster, signal = (
-                    x[a, :, self.some].ravel() for x in (period.cluster, period.signal)
-                )
-                size = self.periods[len(history) + 1].loss.shape[1]
-                later = np.zeros(signal.max() + 1)
-                joint = np.bincount(signal * size + cluster, weight, len(later) * size)
-                joint = joint.reshape(-1, size)
-                for o in np.flatnonzero(joint.sum(axis=1)).tolist():
-                    there = (*history, (a, o))
-                    self.chances[there] = self.chances[history] * joint[o].sum()
-                    later[o] = self.value(joint[o] / joint[o].sum(), there)
-                loss = loss.ravel() + self.discount * later[signal]
-            risks.append(self.measure._rows(loss[weight > 0], weight[weight > 0]))
+    def belief(self, history: History) -> History:
+        """The ending of a history whose particles stand for it: the longest that has enough."""
+        groups = self.groups[len(history)]
+        for first in range(len(history) - 1):
+            if len(groups.get(history[first:], ())) >= _LEAST_PARTICLES:
+                return history[first:]
+        if not history or history[-1:] in groups:
+            return history[-1:]
+        strategy, signal = history[-1]
+        near = [x for x in groups if len(x) == 1 and x[0][0] == strategy]
+        return min(near, key=lambda x: abs(x[0][1] - signal), default=())
+
+    def value(self, history: History) -> float:
+        period, ending = self.periods[len(history)], self.belief(history)
+        if period.signal is None and ending in self.last_risks:
+            self.risks[history] = self.last_risks[ending]
+            return self.risks[history].min()
+        parents, risks = self.groups[len(history)][ending], []
+        weight = period.weight[parents] / period.weight[parents].sum()
+        for a, loss in enumerate(period.loss[:, parents]):
+            if period.signal is not None:
+                chances = np.bincount(signal := period.signal[a, parents], weight)
+                later = np.zeros(len(chances))
+                for o in np.flatnonzero(chances).tolist():
+                    self.chances[there := (*history, (a, o))] = self.chances[history] * chances[o]
+                    later[o] = self.value(there)
+                loss = loss + self.discount * later[signal]
+            risks.append(self.measure._rows(loss, weight))
         self.risks[history] = np.array(risks, float)
+        if period.signal is None:
+            self.last_risks[ending] = self.risks[history]
         return min(risks)
 
     def nearest(self, history: History, a: int, o: int) -> History:
@@ -241,11 +298,8 @@ def plan_fleet(
             f"That plan has over {_MOST_BELIEFS:,} histories. Use fewer periods or clusters."
         )
     found = _simulate(simulator, periods, particles, clusters, rng)
-    solver = _Solver(found, slice(None), measure, discount)
-    parts = [
-        _Solver(found, slice(k, None, _BATCHES), measure, discount).risks[()].min()
-        for k in range(_BATCHES)
-    ]
+    solver = _Solver(found, None, measure, discount)
+    parts = [_Solver(found, k, measure, discount).risks[()].min() for k in range(_BATCHES)]
 
     rows = []
     for history in sorted(solver.risks, key=lambda x: (len(x), x)):
@@ -282,7 +336,7 @@ def _follow(
         ((), simulator.start(count, rng), np.zeros(count))
     ]
     for n, period in enumerate(solver.periods):
-        later, last = [], period.cluster is None
+        later, last = [], period.signal is None
         for history, pool, total in groups:
             a = int(solver.risks[history].argmin()) if always is None else always
             name = list(simulator.strategies)[a]

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, probabilities
 from wearline.core._errors import WearlineError, check_count
-from wearline.core._protocols import Floats
 from wearline.core._scale import ScaleLike
 from wearline.core._tables import Tables
-from wearline.risk._sources import HazardSource, by_rating, hazard_draws, matrices, one_asset
+from wearline.risk._sources import HazardSource, by_rating, matrices, one_asset_hazards
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,8 +82,8 @@ def insurance(
     check_count("components", components, least=rotation)
     check_number("discount_rate", discount_rate, 0, 1)
     check_number("loading", loading)
-    rates, levels = hazard_draws(fit, scale, None, at)
-    rates, rng = one_asset(rates), np.random.default_rng(seed)
+    rates, levels = one_asset_hazards(fit, scale, None, at)
+    rng = np.random.default_rng(seed)
     cost, limit = by_rating("costs", costs, levels), by_rating("allowed", allowed, levels)
     if (cost < 0).any() or ((limit < 0) | (limit > 1)).any():
         raise WearlineError("costs must not be negative, and allowed must hold shares from 0 to 1.")

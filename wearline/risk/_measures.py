@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_level, suggest
-from wearline.core._protocols import Floats
 
 Dim = str | int | Sequence[str] | Sequence[int] | None
 

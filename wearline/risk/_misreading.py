@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wearline.core._protocols import Floats, Integers
+from wearline.core._arrays import Floats, Integers
 
 
 def misreading_matrix(error: float, size: int) -> Floats:

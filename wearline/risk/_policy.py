@@ -8,20 +8,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import check_number, finite
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_count, check_level, suggest
-from wearline.core._protocols import Floats, Integers
+from wearline.core._fits import description_of, is_fit
 from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.core._tables import Tables
 from wearline.risk._attitudes import MEAN, CVaR, MeanCVaR, Measure, check_measure
 from wearline.risk._sources import (
     HazardSource,
     by_rating,
-    hazard_draws,
-    is_fit,
     matrices,
-    one_asset,
+    one_asset_hazards,
 )
 
 NOTHING = "nothing"
@@ -152,8 +151,8 @@ def repair_policy(
     check_number("discount_rate", discount_rate, 0, 1)
     check_number("interval", interval, above=True)
     check_number("horizon", horizon, interval, 1e4 * interval)
-    rates, levels = hazard_draws(fit, scale, draws, at)
-    costs, rates = {NOTHING: 0, **costs}, one_asset(rates)
+    rates, levels = one_asset_hazards(fit, scale, draws, at)
+    costs = {NOTHING: 0, **costs}
     table = np.array([by_rating(f"costs[{a!r}]", x, levels, np.inf) for a, x in costs.items()])
     if (stuck := np.isinf(table).all(axis=0)).any():
         raise WearlineError(
@@ -211,7 +210,7 @@ def _effects(
     count: int,
 ) -> Floats:
     """What each action does at once, as (draw, action, rating, restored)."""
-    kinds = list(getattr(fit._description, "kinds", ())) if is_fit(fit) else []
+    kinds = list(getattr(description_of(fit), "kinds", ())) if is_fit(fit) else []
     for name in restores.keys() - actions[1:]:
         raise WearlineError(
             f"restores names {name!r}, which has no cost. {suggest(name, actions[1:])}"

@@ -1,12 +1,13 @@
 """Which bridges to repair first."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
+from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._checks import check_number
 from wearline.core._errors import (
     DataWarning,
@@ -18,13 +19,19 @@ from wearline.core._errors import (
     suggest,
     warn,
 )
-from wearline.core._labels import interval_ends, interval_names, interval_tails
-from wearline.core._protocols import Floats
+from wearline.core._fits import is_fit, run_key
+from wearline.core._protocols import FitLike
 from wearline.core._scale import Label, Scale, ScaleLike
-from wearline.forecast._assets import with_state
+from wearline.data._inspections import Inspections, source_of
+from wearline.data._internal import roles_of
+from wearline.data._table import find_column
 from wearline.forecast._request import Request, deterioration
+from wearline.forecast._roster import Roster
+from wearline.forecast._starting_state import asset_weights, years_to
+from wearline.kernels._advance import occupancy
 from wearline.risk._faults import FaultTree
-from wearline.risk._sources import HazardSource, hazard_draws, is_fit, matrices
+from wearline.risk._ranking import ranking
+from wearline.risk._sources import HazardSource, plain_hazards
 
 
 def _column(table: pd.DataFrame, name: str) -> pd.Series:
@@ -33,35 +40,68 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
     return table[name]
 
 
-def _passing(
-    source: Any, rows: pd.DataFrame, limits: Any, years: float, origin: Any, scale: Any, draws: int
-) -> Floats:
-    """As (draw, row): the probability of having reached the row's limit. NaN if unknown."""
-    if not is_fit(source):
-        rates, levels = hazard_draws(source, scale, draws, None)
-        beyond = matrices(rates[:, 0], years)[..., ::-1].cumsum(axis=-1)[..., ::-1]
-        rated = _column(rows, "rating").notna().to_numpy()
-        result = np.full((len(rates), len(rows)), np.nan)
-        result[:, rated] = beyond[
-            :, levels.encode(rows["rating"][rated]), levels.encode(limits[rated], "thresholds")
-        ]
-        return result
-    model = deterioration(source)
-    known = with_state(model, source.data, rows)
-    usable = np.flatnonzero(model.can_forecast(known) & _column(rows, "rating").notna())
-    if not len(usable):
-        return np.full((1, len(rows)), np.nan)
-    request = Request.make(source, rows.iloc[usable], "latest", draws, origin)
-    reached = (
-        np.arange(len(model.scale)) >= model.scale.encode(limits[usable], "thresholds")[:, None]
+class _Failures(NamedTuple):
+    """Some assets' chances of having reached their thresholds. They are NaN where unknown."""
+
+    each: Floats  # (draw, asset)
+    mean: Floats
+    weight: Floats
+
+
+def _from_hazards(
+    rates: Floats, levels: Scale, rows: pd.DataFrame, limits: Any, years: float, origin: Any
+) -> _Failures:
+    rated = _column(rows, "rating").notna().to_numpy()
+    source, ahead = source_of(rows), np.full(rated.sum(), float(years))
+    time = "time" if source is None else roles_of(source).time
+    if origin is not None and find_column(str(time), rows.columns) is None:
+        warn(
+            "origin has no effect, as at has no column 'time' with the year of each rating.",
+            DataWarning,
+        )
+    elif origin is not None:
+        ahead += years_to(origin, rows[rated], time)
+    cases = levels.encode(rows["rating"][rated]), levels.encode(limits[rated], "thresholds"), ahead
+    distinct, place = np.unique(np.column_stack(cases), axis=0, return_inverse=True)
+    start, limit = distinct[:, :2].T.astype(np.int64, order="C")
+    each = np.full((len(rates), len(rows)), np.nan)
+    for draw, own in enumerate(rates):
+        chances = occupancy(np.tile(own, (1, len(start), 1)), start, distinct[None, :, 2].copy())
+        each[draw, rated] = _beyond(chances[0], limit)[place.ravel()]
+    return _Failures(each, each.mean(axis=0), asset_weights(rows, source))
+
+
+def _from_fit(
+    fit: FitLike,
+    roster: Roster,
+    chosen: Mask,
+    limits: Any,
+    years: float,
+    origin: float | None,
+    draws: int,
+) -> _Failures:
+    """``roster`` holds the ``chosen`` ones among the assets that have ``limits``."""
+    model, mean, weight = deterioration(fit), np.full(len(chosen), np.nan), np.ones(len(chosen))
+    usable = model.can_forecast(roster.rows) & (roster.absent == "") if chosen.any() else chosen
+    if not usable.any():
+        return _Failures(mean[None], mean, weight)
+    rows = np.flatnonzero(chosen)[usable]
+    request = Request.make(fit, roster.take(usable), "latest", draws, origin)
+    limit, ahead = model.scale.encode(limits[rows], "thresholds"), years + request.state.lag
+    futures = request.for_futures(draws if request.plug_in and model.group else 0)
+    each = np.full((futures.samples, len(chosen)), np.nan)
+    each[:, rows] = futures.each(
+        lambda process, some: _beyond(process.advance(ahead[some]), limit[some])
     )
-    result = np.full((request.samples, len(rows)), np.nan)
-    result[:, usable] = request.each(
-        lambda process, some: (
-            process.advance(years + request.fleet.lag[some]) * reached[some]
-        ).sum(axis=-1)
-    )
-    return result
+    mean, weight[rows] = each.mean(axis=0), request.state.weight
+    if model.group is not None:
+        mean[rows] = _beyond(request.mean_chances(np.array([years]))[:, 0], limit)
+    return _Failures(each, mean, weight)
+
+
+def _beyond(chances: Floats, limit: Integers) -> Floats:
+    """Of probabilities by asset and rating, the sum from each asset's limit on."""
+    return (chances * (np.arange(chances.shape[-1]) >= limit[:, None])).sum(axis=-1)
 
 
 def priority(
@@ -73,7 +113,7 @@ def priority(
     member: str | None = None,
     damage: str | None = None,
     tree: FaultTree | None = None,
-    at: pd.DataFrame | None = None,
+    at: pd.DataFrame | Inspections | None = None,
     origin: float | None = None,
     scale: ScaleLike | None = None,
     top: int = 10,
@@ -88,7 +128,8 @@ def priority(
     Parameters
     ----------
     fit
-        One fit of all the assets, or a dict with a fit for each member. Plain hazards need ``at``.
+        One fit of all the assets, or a dict with a fit for each member, such as the two sides of a
+        copula. Plain hazards need ``at``, and for an ``origin`` its column ``time``.
     years, origin
         The horizon, as in `wearline.forecast`.
     thresholds
@@ -99,7 +140,8 @@ def priority(
     tree
         By default the bridge fails if any event occurs.
     at
-        The assets, with their ``rating``. The default is ``fit.data.latest``.
+        The assets, with their ``rating``. The default is the fit's own. Newer `Inspections`
+        will do.
     scale
         For plain hazards.
     top, level, draws
@@ -110,46 +152,73 @@ def priority(
     pd.DataFrame
         Every bridge, the most urgent first: its ``probability`` and its ``rank``, with intervals;
         ``p_top``; the ``driver``, the member whose repair would lower the probability most; and a
-        ``note`` of what is missing. A bridge with nothing to forecast from comes last, as NaN.
+        ``note`` of what is missing. A bridge that has left the network, or has nothing to forecast
+        from, comes last, as NaN. Bridges that tie share their ``p_top`` and their interval of
+        ranks.
     """
     check_number("years", years)
     check_count("top", top)
     check_level(level)
     if isinstance(fit, Mapping) and (not fit or at is not None or member is not None):
         raise WearlineError("A dict needs a fit for each member, and then no at= or member=.")
-    rng, tables, chances, unrated = np.random.default_rng(0), [], [], set()
+    tables, runs, chances, unrated, notes = [], [], [], set(), []
     for name, source in fit.items() if isinstance(fit, Mapping) else [("asset", fit)]:
-        rows, lost = _assets(source, at, bridge)
-        parts = _column(rows, member).astype(str) if member else pd.Series(str(name), rows.index)
-        events = parts + "/" + _column(rows, damage).astype(str) if damage else parts
-        owner = _column(rows, bridge).astype(object).fillna("(no bridge)") if bridge else rows.index
-        tables.append(
-            pd.DataFrame({"bridge": np.asarray(owner, str), "member": parts, "event": events})
-        )
-        limits = np.array(
-            [_threshold(thresholds, *x) for x in zip(events, parts, strict=True)], object
-        )
-        chances.append(_passing(source, rows, limits, years, origin, scale, draws))
-        unrated |= lost
-    # Fits are independent, so their draws are paired at random.
-    count = max(map(len, chances))
-    each = np.hstack([x[rng.permutation(count) % len(x)] for x in chances])
-    table = pd.concat(tables, ignore_index=True).assign(known=~np.isnan(each).any(axis=0))
-    return _ranking(table, each, sorted(unrated), tree, top, level, rng)
+        rows, roster, rated = _assets(source, at)
+        table = _roles(rows, str(name), bridge, member, damage)
+        each = zip(table["event"], table["member"], strict=True)
+        limits = np.array([_threshold(thresholds, *x) for x in each], object)
+        absent = np.full(len(rows), "", object)
+        if roster is None:
+            found = _from_hazards(*plain_hazards(source, scale), rows, limits, years, origin)
+        else:
+            found = _from_fit(cast(FitLike, source), roster, rated, limits, years, origin, draws)
+            absent[rated] = roster.absent
+            notes.append(roster.left_out)
+            if bridge is None and not isinstance(at, pd.DataFrame):
+                unrated |= _met_by_the_reader(roster.source)
+        tables.append(table.assign(chance=found.mean, weight=found.weight, absent=absent))
+        runs.append(run_key(cast(FitLike, source)) if is_fit(source) else name)
+        chances.append(found.each)
+    # The sides of one fit keep their draws together. Other fits are independent of each other, so
+    # their draws are paired at random.
+    rng, count = np.random.default_rng(0), max(map(len, chances))
+    order = {run: rng.permutation(count) for run in dict.fromkeys(runs)}
+    paired = np.hstack([x[order[run] % len(x)] for run, x in zip(runs, chances, strict=True)])
+    result = ranking(pd.concat(tables, ignore_index=True), paired, unrated, tree, top, level)
+    if left_out := " ".join(filter(None, dict.fromkeys(notes))):
+        result.attrs["left_out"] = left_out
+    return result
 
 
-def _assets(
-    source: Any, at: pd.DataFrame | None, bridge: str | None
-) -> tuple[pd.DataFrame, set[str]]:
-    """The rows, and the bridges that the reader met but found no usable record of."""
-    if at is not None:
-        return at, set()
+def _assets(source: Any, at: Any) -> tuple[pd.DataFrame, Roster | None, Mask]:
+    """The rows; for a fit, the roster of those that have a rating; and which those are."""
+    if isinstance(at, pd.DataFrame):
+        rated = _column(at, "rating").notna().to_numpy()
+        if not is_fit(source):
+            return at, None, rated
+        return at, Roster.of(deterioration(source), source.data, at[rated]), rated
     if not is_fit(source):
         raise WearlineError("Plain hazards need at=, a table of the assets with their rating.")
-    deterioration(source)
-    rows, listed = source.data.latest, source.data.report.set_aside
-    listed = listed[~listed["reason"].str.startswith("repair")]
-    return rows, set() if bridge else set(listed["asset"].dropna())
+    if not isinstance(at, Inspections | None):
+        raise WearlineError(f"at must be a table of the assets with their rating, not {at!r}.")
+    roster = Roster.of(deterioration(source), source.data, at)
+    return roster.rows, roster, np.ones(len(roster.rows), bool)
+
+
+def _roles(
+    rows: pd.DataFrame, name: str, bridge: str | None, member: str | None, damage: str | None
+) -> pd.DataFrame:
+    """Each asset's ``bridge``, ``member`` and ``event``."""
+    members = _column(rows, member).astype(str) if member else pd.Series(name, rows.index)
+    events = members + "/" + _column(rows, damage).astype(str) if damage else members
+    owner = _column(rows, bridge).astype(object).fillna("(no bridge)") if bridge else rows.index
+    return pd.DataFrame({"bridge": np.asarray(owner, str), "member": members, "event": events})
+
+
+def _met_by_the_reader(data: Inspections) -> set[str]:
+    """The assets of the rows that were set aside, some of which may have no other record."""
+    listed = data.report.set_aside
+    return set(listed["asset"][~listed["reason"].str.startswith("repair")].dropna())
 
 
 def _threshold(thresholds: Any, event: str, member: str) -> Label:
@@ -160,68 +229,6 @@ def _threshold(thresholds: Any, event: str, member: str) -> Label:
             f"thresholds has no rating for {event!r}. Its keys are {listing(thresholds.keys())}."
         )
     return thresholds[event if event in thresholds else member]
-
-
-def _ranking(
-    table: pd.DataFrame,
-    each: Floats,
-    more: list[str],
-    tree: FaultTree | None,
-    top: int,
-    level: float,
-    rng: Any,
-) -> pd.DataFrame:
-    bridges = pd.Index(sorted({*table["bridge"], *more}), name="bridge")
-    names = list(table["event"].unique())
-    tree = tree or FaultTree({"(top)": ("or", names)})
-    if odd := sorted({*names} ^ {*tree.events}):
-        raise WearlineError(
-            f"The tree and the assets must have the same events, and only one has {listing(odd)}."
-        )
-    events, seen = {}, pd.DataFrame(False, bridges, names)
-    for name, rows in table.groupby("event"):
-        rows, safe = rows[rows["known"]], np.ones((len(bridges), len(each)))
-        np.multiply.at(
-            safe, bridges.get_indexer(rows["bridge"]), 1 - each[:, rows.index].T.clip(0, 1)
-        )
-        events[name] = 1 - safe
-        seen.loc[rows["bridge"].unique(), name] = True
-    risk = tree.probability(events)
-
-    relief = {}
-    for part, own in table.groupby("member")["event"].unique().items():
-        # Where several members are sure to fail, none helps alone, and the likeliest is named.
-        relief[part] = (risk - tree.probability(events | dict.fromkeys(own, 0))).mean(axis=1)
-        relief[part] += 1e-9 * np.max([events[x].mean(axis=1) for x in own], axis=0)
-    known = seen.any(axis=1).to_numpy()
-    order = np.lexsort(
-        (rng.random(risk.shape), -np.where(known[:, None], risk.round(14), -1)), axis=0
-    )
-    ranks = order.argsort(axis=0) + 1
-
-    result = pd.DataFrame({"probability": risk.mean(axis=1)}, bridges)
-    result[interval_names(level)] = interval_ends(risk.T, level)
-    rank_ends = np.quantile(ranks, interval_tails(level), axis=1, method="nearest")
-    result[[f"rank {x}" for x in interval_names(level)]] = rank_ends.T
-    result = result.assign(
-        p_top=(ranks <= top).mean(axis=1), driver=pd.DataFrame(relief, bridges).idxmax(axis=1)
-    )
-    result = result.where(pd.Series(known, bridges), axis=0)
-    lost = table[~table["known"]].groupby("bridge")["event"].unique()
-    gone = (
-        sorted({*seen.columns[~row], *lost.get(b, ())})
-        for b, row in zip(bridges, seen.to_numpy(), strict=True)
-    )
-    result["note"] = [f"without {listing(x)}" if x else "" for x in gone]
-    result.loc[~known, "note"] = "no usable record"
-    if not known.all():
-        warn(
-            f"{(~known).sum():,} of {len(known):,} bridges have no usable record, and come last.",
-            DataWarning,
-        )
-    result = result.sort_values("probability", ascending=False, kind="stable")
-    result.insert(0, "rank", pd.array(np.arange(1, len(result) + 1), "Int64"))
-    return result.assign(rank=result["rank"].where(result["probability"].notna()))
 
 
 def importance_thresholds(

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import check_number, finite, probabilities
 from wearline.core._errors import WearlineError, check_choice, check_count, suggest
-from wearline.core._protocols import Floats, Integers
 
 
 class Branch(NamedTuple):

@@ -1,21 +1,29 @@
 """Fleets that `plan_fleet` can plan for."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wearline.core._checks import check_number
+from wearline.core._arrays import Floats, Integers
+from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_count
-from wearline.core._protocols import Floats
+from wearline.core._fits import is_fit
+from wearline.core._protocols import FitLike
 from wearline.core._scale import Label, ScaleLike
-from wearline.forecast._assets import Covariates, Start
 from wearline.forecast._request import Request
+from wearline.forecast._starting_state import PRESENT, Covariates, Start, fleet_start
 from wearline.kernels._advance import draw_ends
 from wearline.risk._misreading import misread
-from wearline.risk._sources import HazardSource, by_rating, hazard_draws, is_fit
+from wearline.risk._sources import (
+    HazardSource,
+    by_rating,
+    check_no_scale,
+    constant_hazards,
+    plain_hazards,
+)
 
 Particles = NDArray[Any]
 
@@ -77,6 +85,14 @@ def _worst(seen: Any, budget: int, limit: float) -> tuple[Any, ...]:
     return fleet, top[fleet, k]
 
 
+def _worst_by_weight(seen: Any, budget: int, limit: float, weight: Floats) -> tuple[Any, ...]:
+    """The same, where each asset takes its weight from the budget."""
+    order = np.argsort(-seen, axis=1)
+    affordable = weight[order].cumsum(axis=1) <= budget + 1e-9
+    fleet, k = np.nonzero(affordable & (np.take_along_axis(seen, order, 1) > limit))
+    return fleet, order[fleet, k]
+
+
 class CorrodingSlabs:
     """Osawa and Honda's fleet of concrete slabs, under a simulated law of our own.
 
@@ -126,6 +142,25 @@ class CorrodingSlabs:
         )
 
 
+def _hazards_and_ratings(request: Request, draws: int) -> tuple[Floats, Integers, Floats | None]:
+    """The hazards of each kind of asset, the kind of each asset, and their ratings at the origin.
+
+    The hazards are (draw, kind, rating). So are the cumulative probabilities of the ratings, which
+    are None if every asset is surely in its recorded rating.
+    """
+    state, kind = request.state.merged()
+    if state.repairs is not None and np.isfinite(state.repairs.after(state.lag).years).any():
+        raise WearlineError(
+            "origin lies before a logged repair. Leave it out, or give a later one."
+        )
+    request = request.of(state).for_futures(draws if request.plug_in and request.model.group else 0)
+    rates, size = constant_hazards(request), len(request.model.scale)
+    now = request.each(lambda process, rows: process.advance(state.lag[rows]), size)
+    if (now[:, np.arange(len(state)), state.assets.rating] == 1).all():
+        return rates, kind, None
+    return rates, kind, finite("The chance of a rating", now).cumsum(axis=-1)[..., :-1]
+
+
 class RatedFleet:
     """Rated assets that follow a fit. Each fleet keeps one draw of the parameters throughout.
 
@@ -146,7 +181,15 @@ class RatedFleet:
     interval
         The years in a period.
     at, start, draws
-        As `wearline.forecast` describes. The default is the data's own fleet, as last inspected.
+        As in `forecast.simulate`. The default is the data's standing assets, as last inspected.
+    origin
+        The calendar year in which the first period begins, by default the last date in the data.
+        Each asset decays unseen from its last inspection until then.
+
+    Attributes
+    ----------
+    note
+        How many assets were left out, and why, if any were.
     """
 
     def __init__(
@@ -160,6 +203,7 @@ class RatedFleet:
         interval: float = 5,
         at: Covariates | None = None,
         start: Start | None = None,
+        origin: float | None = None,
         scale: ScaleLike | None = None,
         draws: int = 200,
     ) -> None:
@@ -167,20 +211,25 @@ class RatedFleet:
         check_number("repair_cost", repair_cost)
         self.strategies, self._repair_cost = _checked(strategies, 1), repair_cost
         if is_fit(fit):
-            start = "latest" if at is None and start is None else start
-            fleet = Request.make(fit, at, start, draws).fleet  # type: ignore[arg-type]
-            rates, levels = hazard_draws(fit, scale, draws, fleet.assets.covariates)
-            copies = np.repeat(np.arange(len(fleet.assets)), np.ceil(fleet.weight).astype(int))
-            rates, self._ratings = rates[:, copies], fleet.assets.rating[copies]
+            check_no_scale(scale)
+            when = PRESENT if origin is None else origin
+            request = Request.make(cast(FitLike, fit), at, fleet_start(at, start), draws, when)
+            levels, self.note = request.model.scale, request.state.left_out
+            rates, self._kind, self._unseen = _hazards_and_ratings(request, draws)
+            count, weight = request.state.copies()
+            self._kind, self._weight, self._ratings = (
+                np.repeat(x, count) for x in (self._kind, weight, request.state.assets.rating)
+            )
         else:
-            rates, levels = hazard_draws(fit, scale, draws, at)
-            if not pd.api.types.is_list_like(start):
-                raise WearlineError("With plain hazards, start must list each asset's rating.")
-            self._ratings = levels.encode(start, "start")
-        self._worst = len(levels) - 1
-        self._rates = np.broadcast_to(
-            rates * interval, (len(rates), len(self._ratings), self._worst)
-        )
+            rates, levels = plain_hazards(fit, scale, at)
+            if not pd.api.types.is_list_like(start) or origin is not None:
+                raise WearlineError(
+                    "With plain hazards, start must list each asset's rating now, with no origin."
+                )
+            rates, self._ratings = rates[:, None], levels.encode(start, "start")
+            self._kind, self._weight = np.zeros_like(self._ratings), np.ones(len(self._ratings))
+            self._unseen, self.note = None, ""
+        self._worst, self._rates = len(levels) - 1, rates * interval
         self._limit = (
             max(self._worst - 1, 1)
             if repair_from is None
@@ -197,6 +246,10 @@ class RatedFleet:
         )
         particles[:, 0] = rng.integers(len(self._rates), size=count)
         particles[:, 1:] = self._ratings
+        if self._unseen is not None:
+            for particle in particles:
+                edges = self._unseen[particle[0], self._kind]
+                particle[1:] = (edges < rng.random((len(edges), 1))).sum(axis=1)
         return particles
 
     def step(self, particles: Particles, strategy: str, rng: np.random.Generator) -> FleetStep:
@@ -204,11 +257,15 @@ class RatedFleet:
         (budget, error), ratings = self.strategies[strategy], particles[:, 1:].astype(np.int64)
         # A random fraction settles ties.
         seen = misread(ratings, error, self._worst + 1, rng) + rng.random(ratings.shape) / 2
-        repaired = _worst(seen, budget, self._limit - 0.25)
+        if (self._weight == 1).all():
+            repaired = _worst(seen, budget, self._limit - 0.25)
+        else:
+            repaired = _worst_by_weight(seen, budget, self._limit - 0.25, self._weight)
         ratings[repaired] = 0
-        rates = self._rates[particles[:, 0]].reshape(-1, self._worst)
+        rates = self._rates[particles[:, :1], self._kind].reshape(-1, self._worst)
         ends = draw_ends(np.ascontiguousarray(rates), ratings.ravel(), rng)
-        ratings, repairs = ends.reshape(ratings.shape), np.bincount(repaired[0], None, len(ratings))
-        loss = self._losses[ratings].sum(axis=1) + self._repair_cost * repairs
+        ratings = ends.reshape(ratings.shape)
+        repairs = np.bincount(repaired[0], self._weight[repaired[1]], len(ratings))
+        loss = self._losses[ratings] @ self._weight + self._repair_cost * repairs
         later = np.column_stack([particles[:, 0], ratings]).astype(particles.dtype)
         return FleetStep(later, loss, ratings, misread(ratings, error, self._worst + 1, rng))

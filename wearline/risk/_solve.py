@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Floats, Integers
 from wearline.core._tables import Tables
 from wearline.risk._attitudes import MEAN, CVaR, Mean, MeanCVaR, Measure, check_measure
 from wearline.risk._problems import Problem

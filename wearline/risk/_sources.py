@@ -7,34 +7,53 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from wearline.core._arrays import Floats
 from wearline.core._checks import finite
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import FitLike, Floats
+from wearline.core._fits import is_fit
+from wearline.core._protocols import FitLike
 from wearline.core._scale import Scale, ScaleLike
-from wearline.forecast import hazards
-from wearline.forecast._request import deterioration
+from wearline.forecast._request import Request
 from wearline.kernels._advance import occupancy
 
 HazardSource: TypeAlias = FitLike | ArrayLike
 
 
-def is_fit(source: Any) -> bool:
-    """Whether it is a fit, and not plain hazards."""
-    return hasattr(source, "_description")
+_FRAILTIES_AT_AN_ESTIMATE = 200
 
 
-def hazard_draws(
+def one_asset_hazards(
     source: Any, scale: ScaleLike | None, draws: int | None, at: Any
 ) -> tuple[Floats, Scale]:
-    """Constant hazards as (draw, asset, rating), and their scale."""
-    if is_fit(source):
-        if scale is not None:
-            raise WearlineError("A fit has its own scale, so leave scale= out.")
-        found = hazards(source, at=at, draws=draws)
-        rates = found.values.reshape(
-            found.sizes["chain"] * found.sizes["draw"], -1, found.sizes["rating"]
-        )
-        return finite("The fit's hazard", rates), deterioration(source).scale
+    """One asset's constant hazards as (draw, rating), and their scale.
+
+    If the fit does not hold the asset's frailty, the draws take evenly spaced quantiles of it.
+    """
+    if not is_fit(source):
+        return plain_hazards(source, scale, at)
+    check_no_scale(scale)
+    request = Request.make(source, at, draws=draws)
+    if len(request.state) != 1:
+        raise WearlineError("at must describe one asset here, with one value for each column.")
+    count = (draws or _FRAILTIES_AT_AN_ESTIMATE) if request.plug_in and request.model.group else 0
+    rates = constant_hazards(request.for_futures(count, "stratify"))[:, 0]
+    return rates[:1] if count and (rates == rates[0]).all() else rates, request.model.scale
+
+
+def constant_hazards(request: Request) -> Floats:
+    """The hazards as (draw, asset, rating), unless they change with time or are not estimable."""
+    rates = request.each(lambda process, _: process.hazards(), len(request.model.scale) - 1)
+    return finite("The fit's hazard", rates)
+
+
+def check_no_scale(scale: ScaleLike | None) -> None:
+    """Raise if a scale came with a fit."""
+    if scale is not None:
+        raise WearlineError("A fit has its own scale, so leave scale= out.")
+
+
+def plain_hazards(source: Any, scale: ScaleLike | None, at: Any = None) -> tuple[Floats, Scale]:
+    """Hazards that the user gave as numbers, as (draw, rating), and their scale."""
     rates = finite("hazards", source)
     if rates.ndim not in (1, 2) or not rates.size or (rates <= 0).any() or at is not None:
         raise WearlineError(
@@ -44,14 +63,7 @@ def hazard_draws(
     levels = Scale.parse(range(1, rates.shape[-1] + 2) if scale is None else scale)
     if len(levels) != rates.shape[-1] + 1:
         raise WearlineError(f"A scale of {len(levels)} ratings needs {len(levels) - 1} hazards.")
-    return rates.reshape(-1, 1, rates.shape[-1]), levels
-
-
-def one_asset(rates: Floats) -> Floats:
-    """As (draw, rating)."""
-    if rates.shape[1] != 1:
-        raise WearlineError("at must describe one asset here, with one value for each column.")
-    return rates[:, 0]
+    return rates.reshape(-1, rates.shape[-1]), levels
 
 
 def matrices(rates: Floats, years: float) -> Floats:

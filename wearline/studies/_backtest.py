@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError, DataWarning, WearlineError, check_level, counted, warn
-from wearline.core._protocols import Floats, Integers
 from wearline.data._inspections import Inspections, as_rating, as_read
+from wearline.data._internal import coded_pairs, roles_of, scale_of
 from wearline.forecast._assets import choose_fleet, with_state
 from wearline.forecast._request import Request, deterioration
 from wearline.inference._many import fit_many
@@ -70,10 +71,10 @@ def backtest(
             f"until={until} leaves {len(past):,} pairs to fit and {len(first):,} to score."
         )
     assert data.records is not None
-    records, roles = data.records, data._roles
+    records, roles = data.records, roles_of(data)
     table = as_rating(records, str(roles.rating)).iloc[first].reset_index(drop=True)
     years = records[roles.time].to_numpy()[last] - table[roles.time].to_numpy()
-    start, end = (data._scale.encode(records[roles.rating].iloc[x]) for x in (first, last))
+    start, end = (scale_of(data).encode(records[roles.rating].iloc[x]) for x in (first, last))
 
     made = {name: make(past) for name, make in named.items()}
     fits = fit_many(
@@ -102,14 +103,17 @@ def backtest(
 def _cases(data: Inspections, until: float, horizon: float | None) -> tuple[Integers, Integers]:
     """The record from which each forecast starts, and the one that it is scored on."""
     assert data.records is not None
-    asset, time = pd.factorize(data.records[data._roles.asset])[0], data.records[data._roles.time]
+    asset, time = (
+        pd.factorize(data.records[roles_of(data).asset])[0],
+        data.records[roles_of(data).time],
+    )
     if horizon is None:
         last = np.flatnonzero(np.r_[False, asset[1:] == asset[:-1]] & (time > until))
         first = last - 1
     else:
         if not horizon > 0:
             raise WearlineError(f"horizon must be a positive number of years, not {horizon!r}.")
-        reach, ends = np.median(data._interval) / 2, []
+        reach, ends = np.median(coded_pairs(data).interval) / 2, []
         for gap in (
             (until - time).where(time <= until),
             abs(time - until - horizon).where(time > until),
@@ -117,19 +121,21 @@ def _cases(data: Inspections, until: float, horizon: float | None) -> tuple[Inte
             near = (gap <= reach).to_numpy()
             ends.append(gap[near].groupby(asset[near]).idxmin())
         first, last = pd.concat(ends, axis=1, join="inner").to_numpy(np.int64).T
-    rating = data._scale.encode(data.records[data._roles.rating])
+    rating = scale_of(data).encode(data.records[roles_of(data).rating])
     improvements = (np.diff(rating, prepend=0) < 0).cumsum()
-    scored = (rating[first] < len(data._scale) - 1) & (improvements[last] == improvements[first])
+    scored = (rating[first] < len(scale_of(data)) - 1) & (improvements[last] == improvements[first])
     return first[scored], last[scored]
 
 
 def _counting(past: Inspections, start: Integers, years: Floats) -> Floats:
     """The counted shares, to the power of the usual intervals ahead."""
-    size = len(past._scale)
-    counts = np.bincount(past._start * size + past._end, past._weight, size**2).reshape(size, size)
+    size = len(scale_of(past))
+    counts = np.bincount(
+        coded_pairs(past).start * size + coded_pairs(past).end, coded_pairs(past).weight, size**2
+    ).reshape(size, size)
     totals = counts.sum(axis=1, keepdims=True)
     matrix = np.where(totals > 0, counts / totals.clip(1e-300), np.eye(size))
-    steps = np.floor(years / np.median(past._interval) + 0.5).clip(1).astype(int)
+    steps = np.floor(years / np.median(coded_pairs(past).interval) + 0.5).clip(1).astype(int)
     powers = np.array([np.linalg.matrix_power(matrix, n) for n in range(steps.max() + 1)])
     # A drop that counting holds impossible gets half a count, so that no log score is infinite.
     powers = np.triu(np.where(powers > 0, powers, 0.5 / totals.clip(1)))
@@ -143,7 +149,7 @@ def _rounds(
     if not rolling or not len(deterioration(fit).latest_state(fit.data)):
         yield np.arange(len(table)), fit.data
         return
-    asset, time = data._roles.asset, data._roles.time
+    asset, time = roles_of(data).asset, roles_of(data).time
     for rows in table.groupby(table.groupby(asset, observed=True).cumcount()).indices.values():
         dates = table.iloc[rows].set_index(table[asset].iloc[rows].astype(str))[time]
         made = make(

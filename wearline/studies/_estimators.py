@@ -14,11 +14,13 @@ from matplotlib.axes import Axes
 
 from wearline import baselines, forecast
 from wearline.baselines._estimators import METHODS
+from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, DataWarning, FitWarning, check_choice, check_count
 from wearline.core._progress import progress_bar
-from wearline.core._protocols import Floats
 from wearline.core._tables import Tables
 from wearline.data._inspections import Inspections, as_read
+from wearline.data._internal import coded_pairs
+from wearline.data._parts import some_of
 from wearline.inference._fit import fit
 from wearline.models._markov import markov_hazard
 from wearline.plots._fonts import legible
@@ -117,8 +119,8 @@ def compare_estimators(
     if robustness:
         for name, count in (("longest", longest), ("size", size), ("repeats", repeats)):
             check_count(name, count)
-        conditions["no long intervals"] = [data._interval / step < longest + 0.5]
-        conditions["from the best rating"] = [data._start == 0]
+        conditions["no long intervals"] = [coded_pairs(data).interval / step < longest + 0.5]
+        conditions["from the best rating"] = [coded_pairs(data).start == 0]
         conditions["small samples"] = [rng.permutation(len(data)) < size for _ in range(repeats)]
 
     life, curves, notes = pd.DataFrame(index=pd.Index(named, name="estimator")), [], []
@@ -129,7 +131,7 @@ def compare_estimators(
                 with warnings.catch_warnings(record=True) as caught:
                     warnings.simplefilter("always", DataWarning)
                     warnings.simplefilter("always", FitWarning)
-                    found = pd.DataFrame([_estimate(function, data._subset(x)) for x in masks])
+                    found = pd.DataFrame([_estimate(function, some_of(data, x)) for x in masks])
                 notes += [(name, condition, text) for text in {str(x.message): 0 for x in caught}]
                 lives, curve = found[0].dropna(), found.drop(columns=0).dropna().median()
                 life.loc[name, condition] = lives.median()

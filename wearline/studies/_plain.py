@@ -1,8 +1,12 @@
 """How far a richer model moves the answer."""
 
+from typing import cast
+
 import pandas as pd
 
 from wearline.core._errors import WearlineError
+from wearline.core._fits import description_of
+from wearline.core._protocols import Description
 from wearline.inference._fit import fit as run
 from wearline.inference._result import Fit
 from wearline.models._attach import attach
@@ -16,14 +20,13 @@ def beside_plain(fit: Fit, *, level: float = 0.9, progress: bool = True) -> pd.D
     The plain model gets the pairs that it would keep: none that improved or was lost. The columns
     are headed by the two models' names.
     """
-    model = fit._description
+    model = description_of(fit)
     if not isinstance(model, HazardRegression) or isinstance(model, MarkovHazard):
         raise WearlineError("beside_plain takes a fit of a model that extends markov_hazard.")
     data = model.plain_data(fit.data)
     plain = run(attach(MarkovHazard(model.regression), data), **fit.settings, progress=progress)
-    tables = {
-        str(x._description and x._description.kind): x.summary(level=level) for x in (fit, plain)
-    }
+    kinds = cast(Description, model).kind, MarkovHazard.kind
+    tables = {kind: x.summary(level=level) for kind, x in zip(kinds, (fit, plain), strict=True)}
     shown = ["estimate", "std_error"] if fit.method == "mle" else ["mean"]
     return pd.concat(
         {name: x[shown + [c for c in x if c.endswith("%")]] for name, x in tables.items()}, axis=1

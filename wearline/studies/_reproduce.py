@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._draws import draw_count
-from wearline.core._errors import WearlineError
+from wearline.core._fits import check_fit
 from wearline.core._tables import Tables
 from wearline.inference._fit import quiet_fit
 from wearline.inference._result import Fit
@@ -47,8 +47,7 @@ def reproduce(fit: Fit, *, progress: bool = True) -> Reproduction:
     Elsewhere rounding soon sends a sampler another way, and the verdict says whether the means
     still agree.
     """
-    if not isinstance(fit, Fit):
-        raise WearlineError(f"reproduce takes a Fit, from fit or load, not a {type(fit).__name__}.")
+    check_fit(fit, "reproduce")
     again = quiet_fit(fit.model, **fit.settings, progress=progress)
     old, new = fit.posterior, again.posterior
     (before, first), (after, second) = _means(fit), _means(again)

@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError
 from wearline.core._labels import interval_ends, interval_names
-from wearline.core._protocols import Floats, Integers
 from wearline.core._tables import Tables
 from wearline.inference._result import Fit
 from wearline.plots._fonts import legible

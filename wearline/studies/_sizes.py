@@ -12,6 +12,8 @@ from wearline.core._errors import DataError, WearlineError, check_count
 from wearline.core._progress import progress_bar
 from wearline.core._scale import Label
 from wearline.data._inspections import Inspections, as_read
+from wearline.data._internal import coded_pairs, roles_of, scale_of
+from wearline.data._parts import some_of
 from wearline.inference._fit import quiet_fit, quietly
 from wearline.inference._result import Fit
 from wearline.models._markov import markov_hazard
@@ -30,9 +32,11 @@ def _refits(
     """The ``size`` and measures of a fit to each resample of the units; NaN where it failed."""
     check_count("repeats", repeats, least=2)
     members = pd.Series(np.arange(len(data))).groupby(unit).indices
-    chances = None if data._roles.asset else data._weight / data._weight.sum()
-    if data._roles.weight and chances is not None:
-        data = replace(data, pairs=data.pairs.assign(**{data._roles.weight: 1.0}))
+    chances = (
+        None if roles_of(data).asset else coded_pairs(data).weight / coded_pairs(data).weight.sum()
+    )
+    if roles_of(data).weight and chances is not None:
+        data = replace(data, pairs=data.pairs.assign(**{roles_of(data).weight: 1.0}))
     rows = []
     with progress_bar("Refitting", progress, len(sizes) * repeats) as show:
         for size in np.repeat(sizes, repeats).tolist():
@@ -40,7 +44,7 @@ def _refits(
             chosen = np.concatenate([members[k] for k in rng.choice(len(members), size, p=chances)])
             try:
                 with quietly():
-                    model = markov_hazard(data._subset(chosen), formula)
+                    model = markov_hazard(some_of(data, chosen), formula)
                     found = measure(quiet_fit(model, method="mle", progress=False), size)
             except DataError:
                 found = {}
@@ -112,15 +116,15 @@ def assets_needed(
         ``precision``.
     """
     data, rng = as_read(data), np.random.default_rng(seed)
-    if data._roles.asset is None:
+    if roles_of(data).asset is None:
         raise WearlineError("assets_needed resamples assets, so name their column with asset=.")
-    end = len(data.ratings) - 1 if rating is None else data._scale.position(rating, "rating")
+    end = len(data.ratings) - 1 if rating is None else scale_of(data).position(rating, "rating")
 
     def measure(fit: Fit, size: int) -> dict[str, float]:
         rates = forecast.hazards(fit).values.ravel()[:end]
         return {"year": np.median((rng.standard_exponential((size, end)) / rates).sum(axis=1))}
 
-    assets = pd.factorize(data.pairs[data._roles.asset])[0]
+    assets = pd.factorize(data.pairs[roles_of(data).asset])[0]
     found = _refits(data, "~ 1", assets, sizes, repeats, measure, rng, progress)
     years = found.reindex(columns=["size", "year"]).groupby("size")["year"]
     table = pd.DataFrame(

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.stats import qmc
 
+from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, WearlineError, check_level
 from wearline.core._labels import interval_ends, interval_names, product_index
-from wearline.core._protocols import Floats
 from wearline.core._scale import Label
 from wearline.core._tables import Tables
 from wearline.data._inspections import Inspections, as_read
+from wearline.data._internal import coded_pairs, pair_flags, scale_of
+from wearline.data._parts import some_of
 from wearline.forecast import hazards
 from wearline.inference._fit import fit
 from wearline.inference._result import Fit
@@ -80,11 +82,11 @@ def treatments(
     if options.get("method") == "mle" or not years > 0:
         raise WearlineError("treatments needs a positive horizon, and a method that gives draws.")
     data = as_read(data)
-    flags, labels = data._flags(treated, "treated"), data.ratings
+    flags, labels = pair_flags(data, treated, "treated"), data.ratings
     if flags.all() or not flags.any():
         raise DataError(f"The column {treated!r} must mark some pairs as treated, and not all.")
-    restored = 0 if restored_to is None else data._scale.position(restored_to, "restored_to")
-    yes, no = data._subset(flags), data._subset(~flags)
+    restored = 0 if restored_to is None else scale_of(data).position(restored_to, "restored_to")
+    yes, no = some_of(data, flags), some_of(data, ~flags)
     models = {
         1: markov_hazard(yes),
         2: markov_hazard(no),
@@ -93,7 +95,7 @@ def treatments(
     }
     fits = {number: fit(model, **options) for number, model in models.items()}
 
-    share = float(np.average(flags, weights=data._weight))
+    share = float(np.average(flags, weights=coded_pairs(data).weight))
     tails = {
         4: (3, slice(0, max(1, round(share * _PATHS)))),
         6: (5, slice(min(round(share * _PATHS), _PATHS - 1), None)),

@@ -9,10 +9,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline
 
+from wearline.core._arrays import Floats
 from wearline.core._checks import finite, probabilities
 from wearline.core._errors import WearlineError
 from wearline.core._labels import entry_labels
-from wearline.core._protocols import FitLike, Floats
+from wearline.core._protocols import FitLike
 from wearline.core._tables import Tables
 
 

@@ -9,10 +9,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, probabilities
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import FitLike, Floats
+from wearline.core._protocols import FitLike
 from wearline.core._tables import Tables
+from wearline.data._internal import roles_of
 from wearline.forecast import condition
 from wearline.forecast._condition import checked_years
 from wearline.forecast._request import deterioration
@@ -95,7 +97,7 @@ def inspection(
         )
     table = np.array([by_rating(f"costs[{name!r}]", x, scale, 0) for name, x in rows.items()])
     if origin is None and fit.data.records is not None:
-        origin = float(fit.data.records[fit.data._roles.time].max())
+        origin = float(fit.data.records[roles_of(fit.data).time].max())
     chances = condition(
         fit, times, at=at, start="latest", origin=origin, average="draw", draws=draws
     )

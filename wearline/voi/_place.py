@@ -9,10 +9,12 @@ import pandas as pd
 from scipy.special import ndtr
 from scipy.stats import qmc
 
+from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, finite
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_count, suggest
-from wearline.core._protocols import FitLike, Floats, Mapped
+from wearline.core._fits import description_of
+from wearline.core._protocols import FitLike, Mapped
 from wearline.core._tables import Tables
 from wearline.voi._search import Menu, Prospect, choose, polish
 from wearline.voi._threshold import Stakes, Work, both_above
@@ -65,10 +67,15 @@ class Placement(Tables):
         return self._sites
 
 
+def coordinate_names(placement: Placement) -> tuple[str, ...]:
+    """The columns of a placement's sites and points that hold their positions."""
+    return placement._coords
+
+
 def _prospects(
     fit: FitLike, sites: pd.DataFrame, decision: Decision
 ) -> tuple[Mapped, list[Prospect]]:
-    model, known = getattr(fit, "_description", None), Decision.__annotations__
+    model, known = description_of(fit), Decision.__annotations__
     if not isinstance(model, Mapped):
         raise WearlineError("Placing points needs a fit of gaussian_field.")
     for name in decision.keys() - known.keys():

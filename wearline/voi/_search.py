@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize
 
-from wearline.core._protocols import Field, Floats
+from wearline.core._arrays import Floats
+from wearline.core._protocols import Field
 from wearline.kernels._placement import candidate_values
 from wearline.voi._threshold import Stakes
 

@@ -10,9 +10,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, owens_t
 
+from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_choice
-from wearline.core._protocols import FitLike, Floats
+from wearline.core._protocols import FitLike
 from wearline.core._tables import Tables
 from wearline.forecast._pavement import outlook
 

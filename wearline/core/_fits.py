@@ -1,0 +1,56 @@
+"""What post-processors may know of a fit, beyond its public attributes.
+
+They ask through these functions, so that `Fit` can change without their knowing. Only this module
+reads the private members that `FitLike` declares.
+"""
+
+from typing import Any
+
+import xarray as xr
+
+from wearline.core._arrays import Floats
+from wearline.core._errors import WearlineError
+from wearline.core._protocols import Description, FitLike
+
+
+def is_fit(value: Any) -> bool:
+    """Whether a value is a fit, as opposed to a model, a table or plain hazards."""
+    return hasattr(value, "_description")
+
+
+def check_fit(value: Any, subject: str, hint: str = "") -> None:
+    """Raise unless a value is a fit. ``subject`` names the function that was given it."""
+    if not is_fit(value):
+        raise WearlineError(
+            f"{subject} takes a Fit, from fit or load, not a {type(value).__name__}.{hint}"
+        )
+
+
+def description_of(fit: Any) -> Description | None:
+    """The description of the fit's model, or None for a hand-written model or what is no fit."""
+    return fit._description if is_fit(fit) else None
+
+
+def is_edited(fit: FitLike) -> bool:
+    """Whether the model was changed by hand after its factory had made it."""
+    return fit._edited
+
+
+def side_name(fit: FitLike) -> str | None:
+    """Which side of a copula model the fit is, or None if it is a whole fit."""
+    return fit._side
+
+
+def run_key(fit: FitLike) -> int:
+    """A number that names the run which made the draws. The sides of one fit share it."""
+    return fit._run_key
+
+
+def forecast_draws(fit: FitLike) -> xr.Dataset:
+    """The posterior. After ``"mle"``, each frailty's whole distribution replaces its mean."""
+    return fit._forecast_draws
+
+
+def log_prior(fit: FitLike) -> Floats:
+    """The log density of the priors at each draw, in the order of chain and draw."""
+    return fit._log_prior()

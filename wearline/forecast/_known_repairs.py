@@ -1,0 +1,110 @@
+"""The repairs that a forecast knows of: those logged since an inspection, and those scheduled."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from wearline.core._arrays import Floats, Integers
+from wearline.core._errors import DataWarning, WearlineError, check_choice, counted, listing, warn
+from wearline.core._protocols import Deterioration, Repairable
+from wearline.data._earlier import asset_ids
+from wearline.data._inspections import Inspections
+from wearline.data._internal import repair_log
+from wearline.data._repairs import OUTSIDE_THE_SURVEYS, repairs_since
+from wearline.forecast._roster import Roster
+
+Schedule: TypeAlias = Mapping[float, str] | Sequence[tuple[float, str]]
+
+_SAME_DATE = 1e-7  # years
+
+
+class KnownRepairs(NamedTuple):
+    """As (asset, repair): the years since the asset's last record, and the position of the kind.
+
+    Each asset's years ascend, and are infinite once it has no more repairs.
+    """
+
+    years: Floats
+    kinds: Integers
+
+    def take(self, assets: Any) -> "KnownRepairs":
+        """Those of some assets, by position."""
+        return KnownRepairs(self.years[assets], self.kinds[assets])
+
+    def after(self, years: Floats) -> "KnownRepairs":
+        """Those still to come when each asset has run some years, counted from then."""
+        left = self.years - years[:, None]
+        return _in_order(np.where(left > _SAME_DATE, left, np.inf), self.kinds)
+
+
+def _in_order(years: Floats, kinds: Integers) -> KnownRepairs:
+    order = years.argsort(axis=1, kind="stable")
+    return KnownRepairs(*(np.take_along_axis(x, order, axis=1) for x in (years, kinds)))
+
+
+def repairable(model: Deterioration) -> Repairable:
+    """The description, if it has repairs."""
+    if not (isinstance(model, Repairable) and model.kinds):
+        raise WearlineError("This fit knows no repairs. Fit repair_recovery(data, repairs=…).")
+    return model
+
+
+def logged_repairs(model: Deterioration, data: Inspections, roster: Roster) -> KnownRepairs | None:
+    """The repairs made since each asset's last record, by the log of the newest data with one."""
+    if not isinstance(model, Repairable) or roster.histories is None:
+        return None
+    logs = [x for x in map(repair_log, (roster.source, data)) if x is not None]
+    if not logs:
+        if count := data.report.counts.get(OUTSIDE_THE_SURVEYS):
+            warn(
+                f"This fit was saved without the dates of {counted(count, 'repair')} outside its "
+                "surveys, so any made since an asset's last inspection is not counted. Fit "
+                "repair_recovery again to count them.",
+                DataWarning,
+            )
+        return None
+    late = repairs_since(logs[0], asset_ids(roster.rows, roster.source), roster.histories)
+    kind = pd.Index(model.kinds).get_indexer(late["kind"])
+    if (unfitted := kind < 0).any():
+        warn(
+            f"{counted(unfitted.sum(), 'repair')} since the last inspection "
+            f"({listing(roster.rows.index[late['owner'][unfitted]], 5)}) cannot be counted: no "
+            f"inspection shows what {listing(sorted(set(late['kind'][unfitted])))} does. Log each "
+            "as the fitted kind that it is most like.",
+            DataWarning,
+        )
+    if not len(late := late.assign(kind=kind)[~unfitted].sort_values(["years", "kind"])):
+        return None
+    places = late["owner"].to_numpy(), late.groupby("owner").cumcount().to_numpy()
+    years = np.full((len(roster.rows), places[1].max() + 1), np.inf)
+    kinds = np.zeros(years.shape, np.int64)
+    years[places], kinds[places] = late["years"], late["kind"]
+    return KnownRepairs(years, kinds)
+
+
+def with_schedule(
+    logged: KnownRepairs | None, model: Deterioration, schedule: Schedule | None, lag: Floats
+) -> KnownRepairs | None:
+    """The logged repairs, and those that every asset gets some years after the origin."""
+    listed: list[Any] = list(schedule.items() if isinstance(schedule, Mapping) else schedule or ())
+    if not listed:
+        return logged
+    names = repairable(model).kinds
+    for item in listed:
+        if not (isinstance(item, tuple | list) and len(item) == 2 and _is_year(item[0])):
+            raise WearlineError(
+                f"repairs gives years from now and kinds, as in {{5: {names[0]!r}}}, not {item!r}."
+            )
+        check_choice("repairs: kind", str(item[1]), names)
+    years = lag[:, None] + np.array([x[0] for x in listed], float)
+    kinds = np.tile([names.index(str(x[1])) for x in listed], (len(lag), 1))
+    if logged is not None:
+        years, kinds = np.hstack([logged.years, years]), np.hstack([logged.kinds, kinds])
+    return _in_order(years, kinds)
+
+
+def _is_year(value: Any) -> bool:
+    return isinstance(value, Real) and 0 <= float(value) < np.inf

@@ -1,0 +1,117 @@
+"""Who is in the network: the assets as last inspected, and which of them a forecast leaves out."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from wearline.core._arrays import Mask
+from wearline.core._assets import Histories
+from wearline.core._errors import DataWarning, WearlineError, counted, listing, warn
+from wearline.core._protocols import Deterioration, Placed
+from wearline.data._earlier import earlier_records
+from wearline.data._inspections import Inspections, source_of
+from wearline.data._internal import latest_and_standing, roles_of
+from wearline.data._table import find_column
+
+DEPARTED, ASTRAY = "left the network", "place far astray"
+
+
+@dataclass(frozen=True)
+class Roster:
+    """Some assets, each as at its last record.
+
+    Attributes
+    ----------
+    rows
+        Like those of `Inspections.latest`, with the covariates of each asset's past filled in.
+    source
+        The data that the rows were taken from: the fit's own, or newer ones.
+    histories
+        The records so far, if the model has a use for them.
+    absent
+        For each row, why forecasts leave it out by default: `DEPARTED`, `ASTRAY`, or "" if they
+        do not. Rows that the user gave are never absent.
+    left_out
+        In words, how many are absent and why, and how to bring them back.
+    """
+
+    rows: pd.DataFrame
+    source: Inspections
+    histories: Histories | None
+    absent: Any
+    left_out: str = ""
+
+    @classmethod
+    def of(cls, model: Deterioration, data: Inspections, at: Any = None) -> Self:
+        """The rows ``at``, or else every asset of some data: the fit's own, or ``at``."""
+        if at is None or isinstance(at, Inspections):
+            source = data if at is None else at
+            rows, standing = latest_and_standing(source)
+            absent = np.where(standing.stands, "", DEPARTED).astype(object)
+            if isinstance(model, Placed):
+                absent[standing.stands & model.strays(data, rows)] = ASTRAY
+            note = _left_out(absent, standing.reason, "fit.data" if at is None else "data")
+        else:
+            source = data if source_of(at) is None else source_of(at)
+            rows, absent, note = _with_rating(at), np.full(len(at), "", object), ""
+        histories = None
+        if model.reads_histories and len(rows):
+            if dated := [x for x in (source, data) if x.records is not None]:
+                histories = earlier_records(rows, dated[0], data, model.scale, list(model.typical))
+            rows = model.with_past(rows, histories)
+        return cls(rows, source, histories, absent, note)
+
+    def take(self, chosen: Mask) -> Self:
+        """Some of the assets."""
+        if chosen.all():
+            return self
+        histories = None if self.histories is None else self.histories.take(chosen)
+        return replace(
+            self, rows=self.rows[chosen], histories=histories, absent=self.absent[chosen]
+        )
+
+    def forecastable(self, model: Deterioration) -> Self:
+        """The assets that are not absent, less any that the model cannot take, with a warning."""
+        present = self.take(self.absent == "")
+        usable = model.can_forecast(present.rows)
+        if not usable.any():
+            raise WearlineError(
+                "No asset has usable covariates at its latest inspection. Give at=."
+            )
+        if usable.all():
+            return present
+        note = (
+            f"{counted((~usable).sum(), 'asset')} of {len(usable):,} left out of the forecast "
+            f"({listing(present.rows.index[~usable], 5)}): at the latest inspection a covariate"
+            f"{' or the place' * isinstance(model, Placed)} is missing, impossible or of a new "
+            "category. Mend them in fit.data.standing, and pass that as at=."
+        )
+        warn(note, DataWarning)
+        return replace(present.take(usable), left_out=f"{self.left_out} {note}".strip())
+
+    @property
+    def time(self) -> str | None:
+        """The column with the date of each last record, or None if the data are pairs."""
+        return roles_of(self.source).time
+
+
+def _with_rating(rows: pd.DataFrame) -> pd.DataFrame:
+    if (header := find_column("rating", rows.columns)) is None:
+        raise WearlineError("at lacks 'rating'. start='latest' needs the rows of fit.data.latest.")
+    return rows if header == "rating" else rows.rename(columns={header: "rating"})
+
+
+def _left_out(absent: Any, departure: str, name: str) -> str:
+    reasons = {
+        DEPARTED: f"as having left the network ({departure})",
+        ASTRAY: "for a place far astray",
+    }
+    counts = {why: int((absent == key).sum()) for key, why in reasons.items()}
+    if not (parts := [f"{n:,} {why}" for why, n in counts.items() if n]):
+        return ""
+    return (
+        f"Of {len(absent):,} assets on record, this leaves out {' and '.join(parts)}. "
+        f"To bring them back, pass at={name}.latest."
+    )

@@ -1,0 +1,301 @@
+"""The one picture of the network from which every forecast and decision starts.
+
+It is made here alone, from a fit and the arguments ``at``, ``start`` and ``origin``.
+"""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Final, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from wearline.core._arrays import Floats, Integers
+from wearline.core._assets import Assets, moved_on
+from wearline.core._errors import WearlineError, check_year, listing, suggest
+from wearline.core._protocols import Deterioration
+from wearline.core._scale import Label
+from wearline.data._earlier import was_surveyed
+from wearline.data._inspections import Inspections, source_of
+from wearline.data._internal import roles_of
+from wearline.data._table import find_column
+from wearline.forecast._known_repairs import KnownRepairs, Schedule, logged_repairs, with_schedule
+from wearline.forecast._roster import Roster
+
+Covariates: TypeAlias = Mapping[str, Any] | pd.DataFrame | Inspections
+Start: TypeAlias = Label | Sequence[Label] | pd.Series
+Origin: TypeAlias = float | Literal["present"] | None
+
+PRESENT: Final = "present"  # as an origin: the last date of which anything is known
+
+
+@dataclass(frozen=True)
+class StartingState:
+    """Who is in the network, and what is known of each.
+
+    Attributes
+    ----------
+    assets
+        Each as at the record that its forecast starts from, which is all that a model needs to
+        give the distribution of its true state then.
+    weight
+        How many assets each row stands for. With ids an asset counts once.
+    lag
+        The years from each one's record to the ``origin``, or 0 if there is none.
+    repairs
+        Those logged since that record, and those scheduled.
+    index
+        The assets' labels, or None for a single asset, which gets no dimension.
+    about, left_out
+        In words: who these are; and who is not among them, with the way to bring them back.
+    varied
+        JSON of the lists in a dict, which have no index to name their assets.
+    """
+
+    assets: Assets
+    weight: Floats
+    lag: Floats
+    repairs: KnownRepairs | None = None
+    origin: float | None = None
+    index: pd.Index | None = None
+    about: str = ""
+    left_out: str = ""
+    varied: str = ""
+
+    def __len__(self) -> int:
+        return len(self.assets)
+
+    def take(self, rows: Any) -> "StartingState":
+        """Some of the assets, by position."""
+        return replace(
+            self,
+            assets=self.assets.take(rows),
+            weight=self.weight[rows],
+            lag=self.lag[rows],
+            repairs=None if self.repairs is None else self.repairs.take(rows),
+            index=None if self.index is None else self.index[rows],
+        )
+
+    def merged(self, *also: Any) -> tuple["StartingState", Integers]:
+        """The distinct assets with their total weights, and each asset's place among them.
+
+        Assets stay apart if they differ in any of the arrays ``also``, which lead with the asset.
+        """
+        assets = self.assets
+        known = [assets.rating, self.lag, *(self.repairs or ()), *also]
+        parts = [pd.DataFrame(np.column_stack(known)), assets.covariates.reset_index(drop=True)]
+        if assets.histories is not None:
+            parts.append(pd.DataFrame(assets.histories.keys()))
+        keys = pd.concat(parts, axis=1, ignore_index=True)
+        groups = keys.groupby(list(keys), dropna=False, observed=True, sort=False)
+        place = groups.ngroup().to_numpy()
+        first = np.unique(place, return_index=True)[1]
+        return replace(self.take(first), weight=np.bincount(place, self.weight)), place
+
+    def copies(self) -> tuple[Integers, Floats]:
+        """The whole assets that simulate each row, and the weight of each of them.
+
+        A fractional weight is spread evenly over the next whole number.
+        """
+        count = np.ceil(self.weight - 1e-9).clip(1).astype(np.int64)
+        return count, self.weight / count
+
+    def found_in(self, rating: int, years: float) -> "StartingState":
+        """The state some years after the origin, if each asset is then truly in one rating."""
+        passed, assets = self.lag + years, self.assets
+        later = Assets(
+            np.full(len(self), rating),
+            moved_on(assets.covariates, assets.rating, passed, rating),
+            None if assets.histories is None else assets.histories.followed_by(passed, rating),
+        )
+        repairs = None if self.repairs is None else self.repairs.after(passed)
+        return replace(self, assets=later, lag=np.zeros(len(self)), repairs=repairs)
+
+
+def is_latest(start: Start | None) -> bool:
+    """Whether the assets are to start as last inspected."""
+    return isinstance(start, str) and start == "latest"
+
+
+def fleet_start(at: Covariates | None, start: Start | None) -> Start | None:
+    """``start`` for a fleet, which by default is as last inspected if its rows say how that was."""
+    rated = isinstance(at, pd.DataFrame | pd.Series) and "rating" in at
+    return "latest" if start is None and (at is None or rated) else start
+
+
+def starting_state(
+    model: Deterioration,
+    data: Inspections,
+    at: Covariates | Roster | None,
+    start: Start | None = None,
+    origin: Origin = None,
+    repairs: Schedule | None = None,
+) -> StartingState:
+    """Check the arguments against the model and its data. A `Roster` is taken as it is."""
+    whole = isinstance(at, Inspections | Roster)
+    latest = is_latest(start) or (whole and start is None)
+    if origin not in (None, PRESENT) and not latest:
+        raise WearlineError("origin dates the latest inspections, so it needs start='latest'.")
+    single = isinstance(at, Mapping | pd.Series) and not any(np.ndim(x) for x in dict(at).values())
+    roster, source = None, source_of(at)
+    if isinstance(at, Roster):
+        roster = at
+    elif whole or (latest and at is None):
+        roster = Roster.of(model, data, at).forecastable(model)
+    elif at is None:
+        table, single = pd.DataFrame([model.typical]), True
+    else:
+        known = [*model.typical, *model.defaults]
+        if latest and isinstance(at, Mapping):
+            known += [*Roster.of(model, data).rows]
+        table = _as_table(at, single, known)
+        roster = Roster.of(model, data, table) if latest else None
+    if roster is not None:
+        table, source = roster.rows, roster.source
+
+    if latest:
+        start = table["rating"]
+    elif start is None:
+        start = model.scale.labels[0]
+    elif single and np.ndim(start):
+        table, single = table.iloc[[0] * np.size(start)].reset_index(drop=True), False
+    if np.ndim(start) and np.size(start) != len(table):
+        raise WearlineError(f"start has {np.size(start)} ratings, but at has {len(table)} rows.")
+    ratings = model.scale.encode(start if np.ndim(start) else [start] * len(table), "start")
+
+    covariates = _covariates(model, table)
+    state = StartingState(
+        Assets(ratings, model.identified(covariates)),
+        asset_weights(table, source),
+        np.zeros(len(table)),
+        left_out="" if roster is None else roster.left_out,
+    )
+    if latest and roster is not None:
+        state = _as_last_inspected(state, model, data, roster, origin)
+    state = replace(state, repairs=with_schedule(state.repairs, model, repairs, state.lag))
+    if single:
+        values = listing((f"{k}={_show(x.iloc[0])}" for k, x in covariates.items()), 100)
+        about = "the typical asset" if at is None else "one asset"
+        return replace(state, about=f"{about}: {values}" if values else "any asset")
+    about = f"{state.weight.sum():,.10g} assets" + (" as last inspected" if latest else "")
+    return replace(state, index=table.index.to_flat_index(), about=about, varied=_varied(at, table))
+
+
+def _as_last_inspected(
+    state: StartingState, model: Deterioration, data: Inspections, roster: Roster, origin: Origin
+) -> StartingState:
+    """The state with the earlier records, the repairs since the last, and the time since."""
+    repairs = logged_repairs(model, data, roster)
+    state = replace(
+        state, assets=replace(state.assets, histories=roster.histories), repairs=repairs
+    )
+    if origin is None or (origin == PRESENT and roster.time is None):
+        return state
+    if origin == PRESENT:
+        if find_column(str(roster.time), roster.rows.columns) is None:
+            return state  # ratings without dates are taken to be today's
+        origin = _present(data, roster, repairs)
+    return replace(state, lag=years_to(origin, roster.rows, roster.time), origin=origin)
+
+
+def _present(data: Inspections, roster: Roster, repairs: KnownRepairs | None) -> float:
+    """The date of the last inspection, in the data or the rows, or of any later logged repair."""
+    inspected = _dates(roster.rows, roster.time)
+    dates = [inspected[was_surveyed(roster.rows)], [inspected.min()]]
+    dates += [x.records[roles_of(x).time] for x in (data, roster.source) if x.records is not None]
+    if repairs is not None:
+        dates.append((inspected[:, None] + repairs.years)[np.isfinite(repairs.years)].round(7))
+    return float(np.concatenate(dates).max())
+
+
+def years_to(origin: float, table: pd.DataFrame, time: str | None) -> Floats:
+    """The years from each row's date, in the column ``time``, to an origin that none may pass."""
+    check_year("origin", origin)
+    inspected = _dates(table, time)
+    if not (inspected <= origin).all():
+        raise WearlineError(
+            f"origin={origin!r} lies before the last inspection, in {inspected.max():.10g}. "
+            "Give that year or a later one."
+        )
+    return origin - inspected
+
+
+def _dates(table: pd.DataFrame, time: str | None) -> Floats:
+    if time is None:
+        raise WearlineError("origin needs the dates of the inspections, and pairs have none.")
+    cells = _column(table, time, "origin needs the time of each inspection")
+    numeric = pd.api.types.is_numeric_dtype(cells)
+    years = pd.to_numeric(cells if numeric else cells.astype(object), errors="coerce")
+    if years.isna().any():
+        raise WearlineError(
+            f"at: {time!r} must be a year, such as 2014.5, and is not for "
+            f"{listing(table.index[years.isna()], 5)}. Correct those rows, or leave them out."
+        )
+    return years.to_numpy(float)
+
+
+def asset_weights(table: pd.DataFrame, source: Inspections | None) -> Floats:
+    """With ids an asset counts once. Without them, a pair of weight 3 is three assets."""
+    roles = None if source is None else roles_of(source)
+    if roles is None or roles.asset is not None or roles.weight not in table:
+        return np.ones(len(table))
+    return table[roles.weight].to_numpy(float)
+
+
+def _covariates(model: Deterioration, table: pd.DataFrame) -> pd.DataFrame:
+    """The columns that the model reads, under its own headers."""
+    if model.group is not None and find_column(model.group, table.columns) is None:
+        table = table.assign(**{model.group: model.typical[model.group]})
+    columns = {
+        name: _column(table, name, f"The model needs it; the typical asset has {typical!r}")
+        for name, typical in model.typical.items()
+    }
+    columns |= {name: _years(table, name, default) for name, default in model.defaults.items()}
+    return pd.DataFrame(columns, index=table.index)
+
+
+def _years(table: pd.DataFrame, name: str, default: float) -> Floats:
+    header = find_column(name, table.columns)
+    if header is None:
+        return np.full(len(table), default)
+    values = pd.to_numeric(table[header], errors="coerce").to_numpy(float, na_value=np.nan)
+    if not (np.isfinite(values) & (values >= 0)).all():
+        raise WearlineError(f"at: {name!r} must be a number, and not negative, for every asset.")
+    return values
+
+
+def _show(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _varied(at: Any, table: pd.DataFrame) -> str:
+    if not (isinstance(at, Mapping) and table.index.equals(pd.RangeIndex(len(table)))):
+        return ""
+    lists = {name: pd.Series(x).tolist() for name, x in at.items() if np.ndim(x)}
+    return json.dumps(lists, ensure_ascii=False, default=str) if lists else ""
+
+
+def _as_table(at: Any, single: bool, known: list[str]) -> pd.DataFrame:
+    if not isinstance(at, Mapping | pd.Series | pd.DataFrame):
+        raise WearlineError(f"at must be a dict or a DataFrame of covariates, not {at!r}.")
+    # A table may carry columns of its own, but a key of a dict was typed to be used.
+    for name in at if isinstance(at, Mapping) else ():
+        if find_column(name, dict.fromkeys(known)) is None:
+            hint = suggest(name, known) if known else "It has no covariates; leave at out."
+            raise WearlineError(f"at: the model does not use {name!r}. {hint}")
+    try:
+        table = pd.DataFrame([dict(at)]) if single else pd.DataFrame(at)
+    except ValueError as error:
+        raise WearlineError(f"at: the lists must all be of one length ({error}).") from None
+    if not len(table):
+        raise WearlineError("at has no rows, so there is nothing to forecast.")
+    table.attrs = getattr(at, "attrs", {})  # which say what data the rows were taken from
+    return table
+
+
+def _column(table: pd.DataFrame, name: str, why: str) -> pd.Series:
+    header = find_column(name, table.columns)
+    if header is None:
+        raise WearlineError(f"at lacks {name!r}. {why}.")
+    return table[header]
