@@ -25,7 +25,7 @@ def draws_of(waves, places, count=3000):
 
 
 def test_the_field_is_pymcs_hsgp_at_the_nodes_and_linear_between():
-    waves = Waves.around(PLACES, 6)
+    waves = Waves.around(PLACES, np.ones(len(PLACES)), 6)
     step, half = waves.sides / np.subtract(waves.shape, 1), waves.sides / 2
     nodes = np.array([[5, 5], [6, 5], [9, 8], [12, 6]]) * step
     covariance = 0.7**2 * pm.gp.cov.Matern52(2, ls=2.0)
@@ -43,7 +43,7 @@ def test_the_field_is_pymcs_hsgp_at_the_nodes_and_linear_between():
 
 def test_beyond_the_survey_the_prior_keeps_its_variance_and_correlation():
     places = np.array([[5, 3], [11, 3], [11.9, 3], [60, 3], [61.5, 3], [200, 3.0]])
-    field = draws_of(Waves.around(PLACES, 24), places)
+    field = draws_of(Waves.around(PLACES, np.ones(len(PLACES)), 24), places)
     # Differences from a far place cancel the centring.
     assert_allclose((field[:, :4] - field[:, 5:]).var(axis=0), 2 * 0.25, rtol=0.1)
     matern = (1 + 5**0.5 + 5 / 3) * np.exp(-(5**0.5))

@@ -21,7 +21,9 @@ def fit(options: Namespace) -> None:
     data = read(options)
     files = options.nbi or [options.file]
     output = Path(options.output or f"{'nbi' if options.nbi else Path(options.file).stem}.nc")
+    output = output.expanduser()
     _check_output(output, files, "Saving the fit", "--output")
+    _check_holds_nothing_but_a_fit(output)
     question = _question(options)
     page = None if options.no_report else _page(options.report, output, files, "--report")
     if options.group is None:
@@ -39,7 +41,7 @@ def fit(options: Namespace) -> None:
     seed, briefing = result.settings["seed"], Briefing(result, question)
     print(with_flags(account_in_brief(result.data.report)))
     print(f"\nFitted {options.formula} by {result.method}, seed {seed}, and saved to {output}")
-    print(with_flags(result.diagnose()))
+    print(with_flags(briefing.verdict))
     for text in results(briefing):
         print(f"\n{text}", flush=True)
     if page is not None:
@@ -50,7 +52,7 @@ def fit(options: Namespace) -> None:
 def report(options: Namespace) -> None:
     """Write the report of a saved fit."""
     question, result = _question(options), wl.load(options.fit)
-    if (page := _page(options.output, Path(options.fit), [], "--output")) is None:
+    if (page := _page(options.output, Path(options.fit).expanduser(), [], "--output")) is None:
         raise WearlineError("No report was written.")
     wl.report.write(result, page, title=options.title, progress=not options.quiet, **vars(question))
     print(f"The report is in {page}")
@@ -90,12 +92,21 @@ def _question(options: Namespace) -> "Question":
 
 def _check_output(path: Path, others: list[str], what: str, flag: str) -> None:
     if any(
-        path.resolve() == Path(x).resolve()
-        or (path.exists() and Path(x).exists() and path.samefile(x))
-        for x in others
+        path.resolve() == x.resolve() or (path.exists() and x.exists() and path.samefile(x))
+        for x in (Path(name).expanduser() for name in others)
     ):
         raise WearlineError(f"{what} would overwrite {path}. Give another {flag}.")
     check_target(path)
+
+
+def _check_holds_nothing_but_a_fit(path: Path) -> None:
+    from wearline.inference._storage import is_saved_fit
+
+    if path.exists() and path.stat().st_size and not is_saved_fit(path):
+        raise WearlineError(
+            f"Saving the fit would overwrite {path}, which is not a saved fit. Give another "
+            "--output, or delete that file first."
+        )
 
 
 def _page(named: str | None, saved: Path, files: list[str], flag: str) -> Path | None:
@@ -103,9 +114,10 @@ def _page(named: str | None, saved: Path, files: list[str], flag: str) -> Path |
     from wearline.report._page import check_page, is_report
 
     if named is not None:
-        _check_output(Path(named), [str(saved), *files], "The report", flag)
-        check_page(Path(named))
-        return Path(named)
+        page = Path(named).expanduser()
+        _check_output(page, [str(saved), *files], "The report", flag)
+        check_page(page)
+        return page
     page = saved.with_suffix(".html")
     if page == saved or page.is_dir() or (page.exists() and not is_report(page)):
         warn(

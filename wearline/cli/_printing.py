@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import wearline as wl
 from wearline.cli._arguments import with_flags
+from wearline.core._errors import WearlineError
 from wearline.core._tables import as_text
 from wearline.report._briefing import Briefing
 
@@ -18,10 +19,16 @@ def results(briefing: Briefing) -> Iterator[str]:
         yield _groups(briefing.fit)
     heading, *lines = briefing.tail
     yield "\n".join([heading, *map(with_flags, lines)])
-    basis, best = briefing.to_inspect
-    yield f"{basis}\n" + (
-        as_text(best, float_format="{:.3f}".format, max_rows=None) if len(best) else "nothing"
-    )
+    yield _to_inspect(briefing)
+
+
+def _to_inspect(briefing: Briefing) -> str:
+    try:
+        basis, best = briefing.to_inspect
+    except WearlineError as error:
+        return f"No list of inspections: {with_flags(error)}"
+    table = as_text(best, float_format="{:.3f}".format, max_rows=None) if len(best) else "nothing"
+    return "\n".join(filter(None, [basis, table, briefing.tie]))
 
 
 def _groups(fit: "wl.Fit") -> str:

@@ -122,6 +122,13 @@ class Likelihood(Protocol):
         """The data with a draw in place of what was observed."""
 
 
+class PairChances(Protocol):
+    """A `Likelihood` of independent pairs, which are the only data that can carry weights."""
+
+    def chances(self, point: Point) -> Floats:
+        """The probability of each of the ``outcomes``, as (pair, outcome)."""
+
+
 class Process(Protocol):
     """The future of some assets under some draws. Arrays lead with (draw, asset)."""
 
@@ -217,6 +224,17 @@ class Frail(Protocol):
 
         ``frailty_node`` and ``frailty_weight`` lie along ``node`` and ``group``.
         """
+
+
+@runtime_checkable
+class Grouped(Protocol):
+    """A description that may give each group a frailty. It does if it has a ``group``."""
+
+    def group_of_rows(self, data: Data) -> Integers:
+        """The position of each row's group along the variable ``frailty``."""
+
+    def frailties_at(self, point: Point, scores: Floats) -> Floats:
+        """The prior's frailties at independent normal scores. Both have the variable's shape."""
 
 
 @runtime_checkable

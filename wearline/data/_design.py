@@ -13,13 +13,14 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor
 from numpy.typing import NDArray
 
-from wearline.core._arrays import Floats
+from wearline.core._arrays import Floats, Integers, whole_copies
 from wearline.core._errors import DataError, WearlineError, listing, suggest
 from wearline.core._scale import label_key, plain
 from wearline.data._formula import CONTEXT, STATEFUL, Parsed, parse
 from wearline.data._table import find_column
 
 MAX_COLUMNS = 500
+_MOST_COPIES = 1_000_000
 _MOST_CODES = 30  # more texts of digits than this may be padded numbers
 
 
@@ -53,8 +54,12 @@ class Design:
         if not parsed.columns:
             return cls(formula, {}, {}, {}, {})
         # Sorted, so that centres and knots do not depend on the order of the rows.
-        matrix = _evaluate(parsed, variables.sort_values(list(variables), ignore_index=True))
-        spec = matrix.model_spec
+        spec = _evaluate(
+            parsed, variables.sort_values(list(variables), ignore_index=True)
+        ).model_spec
+        if spec.transform_state and (weight != 1).any():
+            copies = variables.iloc[np.repeat(np.arange(len(table)), _copies(weight))]
+            spec = _evaluate(parsed, copies.sort_values(list(copies), ignore_index=True)).model_spec
         levels = {
             factor: list(map(plain, state["categories"]))
             for factor, (_, state) in spec.encoder_state.items()
@@ -252,6 +257,12 @@ def _as_levels(values: pd.Series, levels: list[Any]) -> pd.Series:
             )
         spelling[value] = value if value in levels else known[label_key(value)]
     return values.map(spelling).astype(object if isinstance(levels[0], str) else type(levels[0]))
+
+
+def _copies(weight: Floats) -> Integers:
+    """How often to write each row out, so that centres and knots follow the weights."""
+    whole = (weight % 1 == 0).all() and weight.sum() <= _MOST_COPIES
+    return whole_copies(weight if whole else weight * _MOST_COPIES / weight.sum())
 
 
 def _typical(values: pd.Series, weight: Floats, categorical: bool) -> Any:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wearline.core._arrays import Floats
+from wearline.core._arrays import Floats, whole_copies
 from wearline.core._protocols import Data
 from wearline.data._inspections import Inspections
+from wearline.data._internal import reweighted
 
 ROW = "source_row"  # in a plain table, the column of each row's label in the source
 
@@ -39,3 +40,22 @@ def some_of(data: Data, keep: NDArray[np.bool_]) -> Any:
         masks = np.split(keep, np.cumsum([len(x) for x in data.values()])[:-1])
         return {name: some_of(data[name], own) for name, own in zip(data, masks, strict=True)}
     return data._subset(keep) if isinstance(data, Inspections) else data[keep]
+
+
+def as_copies(data: Data) -> Any:
+    """The same kind of data, with each row of weight w written out w times."""
+    if isinstance(data, Mapping):
+        return {name: as_copies(own) for name, own in data.items()}
+    weight = weights_of(data)
+    if ((copies := whole_copies(weight)) == 1).all():
+        return data
+    rows = np.repeat(np.arange(len(data)), copies)
+    return reweighted(data._subset(rows), (weight / copies)[rows])
+
+
+def random_sample(data: Inspections, size: int, rng: np.random.Generator) -> Inspections:
+    """Some of the pairs, drawn without replacement. A row of weight w holds w pairs."""
+    if ((copies := whole_copies(data._weight)) == 1).all():
+        return data._subset(rng.permutation(len(data)) < size)
+    drawn = rng.multivariate_hypergeometric(copies, min(size, copies.sum()))
+    return reweighted(data, drawn * data._weight / copies)

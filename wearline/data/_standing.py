@@ -68,7 +68,7 @@ def departures(listed: pd.DataFrame) -> pd.DataFrame | None:
     """
     if not len(listed) or listed.duplicated(["asset", "file"]).mean() > _MOST_SKIPS:
         return None
-    missed = {}
+    missed: dict[str, float] = {}
     for _, own in listed.groupby("state"):
         editions = _editions([x for _, x in own.groupby("file")])
         rated = [set(x["asset"][x["rated"]]) for x in editions]

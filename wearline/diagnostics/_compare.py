@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearline.core._arrays import Floats, Integers
+from wearline.core._arrays import Floats, Integers, whole_copies
 from wearline.core._arviz import leave_one_out
 from wearline.core._draws import thinned
 from wearline.core._errors import FitWarning, WearlineError, warn
@@ -123,14 +123,14 @@ def compare(fits: Fits, *, draws: int | None = 1000) -> pd.DataFrame:
     def total(values: Floats) -> tuple[Any, Any]:
         return weight @ values, np.sqrt(weight @ (values - np.average(values, weights=weight)) ** 2)
 
-    found = {}
+    found, copies = {}, whole_copies(weight)
     for name, (loo, within, k) in scores.items():
-        high = int((k > MAX_PARETO_K).sum())
+        high = int(copies[k > MAX_PARETO_K].sum())
         found[name] = (*total(loo), weight @ (within - loo), *total(loo - best), high)
         if high:
             warn(
-                f"{name!r}: Pareto k exceeds {MAX_PARETO_K} for {high:,} of {len(k):,} entries, "
-                "so its elpd may be too high. Use studies.cross_validate.",
+                f"{name!r}: Pareto k exceeds {MAX_PARETO_K} for {high:,} of {copies.sum():,} "
+                "entries, so its elpd may be too high. Use studies.cross_validate.",
                 FitWarning,
             )
     columns = ["elpd", "std_error", "p_loo", "difference", "difference_error", "high_k"]

@@ -10,7 +10,7 @@ from wearline.core._draws import draw_count, points
 from wearline.core._errors import WearlineError
 from wearline.core._fits import check_fit, description_of, is_edited
 from wearline.core._protocols import Data, Description, FitLike
-from wearline.data._parts import some_of, weights_of
+from wearline.data._parts import some_of
 
 _CHUNK_VALUES = 2**22
 
@@ -31,11 +31,12 @@ def by_unit(
     data: Data,
     posterior: xr.Dataset,
     unit: Integers,
-    weighted: bool = False,
+    weight: Floats | None = None,
 ) -> Iterator[tuple[slice, Floats]]:
     """Slices of the units, with their log-likelihoods as (draw, unit).
 
-    ``unit`` numbers each row's unit from 0. A unit holds whole entries.
+    ``unit`` numbers each row's unit from 0. A unit holds whole entries. Each row counts once,
+    unless it is given a ``weight``.
     """
     draws = draw_count(posterior)
     count, step = int(unit.max()) + 1, max(1, _CHUNK_VALUES // draws)
@@ -44,6 +45,6 @@ def by_unit(
         part = some_of(data, rows)
         likelihood = description.likelihood(part)
         opener = np.unique(likelihood.entry, return_index=True)[1]
-        own, weight = unit[rows][opener] - first, weights_of(part)[opener] if weighted else 1
-        logp = [np.bincount(own, weight * likelihood.logp(x)) for x in points(posterior)]
+        own, times = unit[rows][opener] - first, 1 if weight is None else weight[rows][opener]
+        logp = [np.bincount(own, times * likelihood.logp(x)) for x in points(posterior)]
         yield slice(first, min(first + step, count)), np.array(logp)

@@ -2,22 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from wearline.core._arrays import Integers
+from wearline.core._arrays import Floats, Integers, whole_copies
 from wearline.core._draws import estimable, points, thinned
 from wearline.core._errors import WearlineError, check_count, check_level, suggest
 from wearline.core._labels import interval_ends, interval_names
-from wearline.core._protocols import FitLike, Linked
+from wearline.core._protocols import FitLike, Likelihood, Linked, PairChances, Point
 from wearline.core._tables import Tables
 from wearline.data._parts import rows_of, weights_of
 from wearline.data._table import find_column
 from wearline.diagnostics._pointwise import described
 
-_LEAST_P = 0.01
+LEAST_P = 0.01
 _BINS = 5
 _MOVES = ("improved", "stayed", "dropped 1", "dropped 2 or more")
 
@@ -42,7 +42,7 @@ class PredictiveCheck(Tables):
     @property
     def ok(self) -> bool:
         """Whether every check's p-value is at least 0.01."""
-        return bool((self.p_values >= _LEAST_P).all())
+        return bool((self.p_values >= LEAST_P).all())
 
 
 def predictive_check(
@@ -90,15 +90,14 @@ def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) ->
     rated, outcomes = hasattr(description, "scale"), list(map(str, likelihood.outcomes))
     if by is None:
         by = ["rating", "interval", getattr(description, "group", None)] if rated else ["all"]
-    levels = {
-        x: _levels(rows, x, rated) for x in ([by] if isinstance(by, str) else by) if x is not None
-    }
+    names = [by] if isinstance(by, str) else by
+    levels = {x: _levels(rows, weight, x, rated) for x in names if x is not None}
     if not levels:
         raise WearlineError("by must name at least one check, such as 'rating'.")
     size = len(description.scale) if rated else 0  # type: ignore[attr-defined]
     moves = [*_MOVES, *outcomes[size:]] if rated else outcomes
 
-    def count(start: Integers, outcome: Integers, weight: Any) -> list[Any]:
+    def count(row: Any, start: Integers, outcome: Integers, weight: Floats) -> list[Any]:
         move = np.where(
             outcome < size, (outcome - start).clip(-1, 2) + 1, outcome - size + 4 * rated
         )
@@ -106,32 +105,24 @@ def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) ->
             np.bincount(start * len(outcomes) + outcome, weight, size * len(outcomes))
             if own is None
             else np.bincount(
-                own.codes.astype(int) * len(moves) + move, weight, len(own.categories) * len(moves)
+                own.codes.astype(int)[row] * len(moves) + move,
+                weight,
+                len(own.categories) * len(moves),
             )
             for own in levels.values()
         ]
 
-    # A row of weight w is w pairs, each with its own fate. Beyond a few, they share them.
-    copies = int(np.ceil(min(weight.max(), 20)))
-    shares = np.minimum(np.ceil(weight), copies)
-    rng = np.random.default_rng(seed)
-    sample = list(points(thinned(fit.posterior, draws)))
-    replicas = []
+    rng, sample = np.random.default_rng(seed), list(points(thinned(fit.posterior, draws)))
     if not estimable(sample[0]):
         raise WearlineError(
             "Some parameters are not estimable, so nothing can be replicated. See fit.diagnose()."
         )
-    for n in range(draws):
-        found = [
-            count(
-                *likelihood.replicate(sample[n % len(sample)], rng), weight / shares * (k < shares)
-            )
-            for k in range(copies)
-        ]
-        replicas.append([sum(x) for x in zip(*found, strict=True)])
+    replicas = [
+        count(*_replicate(likelihood, weight, sample[n % len(sample)], rng)) for n in range(draws)
+    ]
 
     tables, p_values = {}, {}
-    counts = count(*likelihood.observed, weight)
+    counts = count(slice(None), *likelihood.observed, weight)
     for k, (name, own) in enumerate(levels.items()):
         observed, replicated = counts[k], np.array([x[k] for x in replicas])
         both = np.sqrt(np.vstack([observed, replicated]))
@@ -149,7 +140,30 @@ def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) ->
     return PredictiveCheck(pd.Series(p_values, name="p").rename_axis("check"), table)
 
 
-def _levels(rows: pd.DataFrame, name: str, rated: bool) -> pd.Categorical | None:
+def _replicate(
+    likelihood: Likelihood, weight: Floats, point: Point, rng: np.random.Generator
+) -> tuple[Any, Integers, Integers, Floats]:
+    """Rows of the data, each with its first rating, a new outcome, and a weight."""
+    copies = whole_copies(weight)
+    if (copies == 1).all():
+        return slice(None), *likelihood.replicate(point, rng), weight
+    # A row of weight w is w pairs, each with its own fate.
+    chances = cast(PairChances, likelihood).chances(point).clip(0)
+    counts = rng.multinomial(copies, chances / chances.sum(axis=1, keepdims=True))
+    row, outcome = np.nonzero(counts)
+    return row, likelihood.observed[0][row], outcome, counts[row, outcome] * (weight / copies)[row]
+
+
+def _quantiles(values: pd.Series, weight: Floats, levels: Floats) -> Floats:
+    """As NumPy would give them if each value were written out as often as it counts."""
+    order = np.argsort(values.to_numpy(float))[: values.count()]
+    ordered, reached = values.to_numpy(float)[order], whole_copies(weight)[order].cumsum()
+    place = levels * (reached[-1] - 1)
+    low, high = (ordered[np.searchsorted(reached, f(place), "right")] for f in (np.floor, np.ceil))
+    return low + (high - low) * (place % 1)
+
+
+def _levels(rows: pd.DataFrame, weight: Floats, name: str, rated: bool) -> pd.Categorical | None:
     if name == ("rating" if rated else "all"):
         return None if rated else pd.Categorical(["all"] * len(rows))
     column = find_column(name, rows.columns)
@@ -157,7 +171,7 @@ def _levels(rows: pd.DataFrame, name: str, rated: bool) -> pd.Categorical | None
         raise WearlineError(f"by={name!r} is not a column. {suggest(name, ['rating', *rows])}")
     values = rows[column]
     if pd.api.types.is_float_dtype(values) and values.nunique() > _BINS:
-        edges = np.unique(np.nanquantile(values, np.linspace(0, 1, _BINS + 1)))
+        edges = np.unique(_quantiles(values, weight, np.linspace(0, 1, _BINS + 1)))
         edges = edges if len(edges) > 2 else np.linspace(edges[0], edges[-1], _BINS + 1)
         values = pd.cut(values, edges, include_lowest=True, precision=2)
         # pandas lowers the first edge by a subtraction, which leaves 0.12000000000000001.

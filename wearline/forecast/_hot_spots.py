@@ -179,7 +179,7 @@ def _as_known(fit: FitLike, rows: pd.DataFrame, year: float) -> tuple[np.ndarray
                 "the model no ageing."
             )
         ratings = rows["rating"].astype(object).where(~again, model.scale.labels[0])
-        as_built = {time: rows[time].where(~again, built), "rating": ratings}
+        as_built = {str(time): rows[time].where(~again, built), "rating": ratings}
         rows = rows.assign(**as_built, surveyed=was_surveyed(rows) & ~again)
     if not (standing := ~(rows[time].to_numpy(float) > year)).any():
         raise WearlineError(f"No asset stood in {year:g}. Give a calendar year, such as 2040.")

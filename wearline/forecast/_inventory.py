@@ -48,7 +48,7 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
     """
     model, data = deterioration(fit), fit.data
     asset, time = roles_of(data).asset, roles_of(data).time
-    if time is None:
+    if asset is None or time is None:
         raise WearlineError("inventory needs the dates of the inspections. Use read_inspections.")
     table = table if isinstance(table, pd.DataFrame) else read_table(table)
     table = table.rename(columns={_column(table, x): x for x in (asset, *model.typical)})

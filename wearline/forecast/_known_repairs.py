@@ -42,7 +42,7 @@ class KnownRepairs(NamedTuple):
 
 def _in_order(years: Floats, kinds: Integers) -> KnownRepairs:
     order = years.argsort(axis=1, kind="stable")
-    return KnownRepairs(*(np.take_along_axis(x, order, axis=1) for x in (years, kinds)))
+    return KnownRepairs(np.take_along_axis(years, order, 1), np.take_along_axis(kinds, order, 1))
 
 
 def repairable(model: Deterioration) -> Repairable:

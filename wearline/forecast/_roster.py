@@ -46,22 +46,28 @@ class Roster:
     @classmethod
     def of(cls, model: Deterioration, data: Inspections, at: Any = None) -> Self:
         """The rows ``at``, or else every asset of some data: the fit's own, or ``at``."""
-        if at is None or isinstance(at, Inspections):
-            source = data if at is None else at
-            rows, standing = latest_and_standing(source)
-            absent = np.where(standing.stands, "", DEPARTED).astype(object)
-            if isinstance(model, Placed):
-                absent[standing.stands & model.strays(data, rows)] = ASTRAY
-            note = _left_out(absent, standing.reason, "fit.data" if at is None else "data")
-        else:
-            source = data if source_of(at) is None else source_of(at)
-            rows, absent, note = _with_rating(at), np.full(len(at), "", object), ""
+        if not (at is None or isinstance(at, Inspections)):
+            source = source_of(at)
+            return cls.of_records(model, data, _with_rating(at), data if source is None else source)
+        source = data if at is None else at
+        rows, standing = latest_and_standing(source)
+        absent = np.where(standing.stands, "", DEPARTED).astype(object)
+        if isinstance(model, Placed):
+            absent[standing.stands & model.strays(data, rows)] = ASTRAY
+        note = _left_out(absent, standing.reason, "fit.data" if at is None else "data")
+        return replace(cls.of_records(model, data, rows, source), absent=absent, left_out=note)
+
+    @classmethod
+    def of_records(
+        cls, model: Deterioration, data: Inspections, rows: pd.DataFrame, source: Inspections
+    ) -> Self:
+        """Any records of ``source``, each with what was known of its asset up to its date."""
         histories = None
         if model.reads_histories and len(rows):
             if dated := [x for x in (source, data) if x.records is not None]:
                 histories = earlier_records(rows, dated[0], data, model.scale, list(model.typical))
             rows = model.with_past(rows, histories)
-        return cls(rows, source, histories, absent, note)
+        return cls(rows, source, histories, np.full(len(rows), "", object))
 
     def take(self, chosen: Mask) -> Self:
         """Some of the assets."""

@@ -11,7 +11,7 @@ from typing import Any, Final, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from wearline.core._arrays import Floats, Integers
+from wearline.core._arrays import Floats, Integers, whole_copies
 from wearline.core._assets import Assets, moved_on
 from wearline.core._errors import WearlineError, check_year, listing, suggest
 from wearline.core._protocols import Deterioration
@@ -91,14 +91,15 @@ class StartingState:
         groups = keys.groupby(list(keys), dropna=False, observed=True, sort=False)
         place = groups.ngroup().to_numpy()
         first = np.unique(place, return_index=True)[1]
-        return replace(self.take(first), weight=np.bincount(place, self.weight)), place
+        weight = np.bincount(place, self.weight).astype(float)
+        return replace(self.take(first), weight=weight), place
 
     def copies(self) -> tuple[Integers, Floats]:
         """The whole assets that simulate each row, and the weight of each of them.
 
         A fractional weight is spread evenly over the next whole number.
         """
-        count = np.ceil(self.weight - 1e-9).clip(1).astype(np.int64)
+        count = whole_copies(self.weight)
         return count, self.weight / count
 
     def found_in(self, rating: int, years: float) -> "StartingState":

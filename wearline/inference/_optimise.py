@@ -1,6 +1,9 @@
 """The two methods that rest on the mode: maximum likelihood and Laplace's approximation."""
 
 import numpy as np
+import xarray as xr
+from scipy.special import ndtr
+from scipy.stats import rankdata
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, listing
@@ -11,6 +14,8 @@ from wearline.inference._run import Job, Outcome
 
 _CHECKED_DRAWS = 400
 _LEAST_EFFICIENCY = 0.1
+# In standard deviations. A 90% interval ends at 1.645, so this is a sixth of its width further out.
+_PROBE = 2.2
 
 
 def _maximise(job: Job) -> tuple[Mode, list[str]]:
@@ -105,4 +110,52 @@ def run_laplace(job: Job) -> Outcome:
             "The posterior is far from normal: importance weights leave only "
             f"{efficiency:.0%} of the draws effective. Use method='nuts'."
         )
-    return Outcome({"posterior": job.by_draw(points)}, {"efficiency": efficiency}, findings)
+    posterior = job.by_draw(points)
+    if not findings and not job.twin.hierarchical:
+        findings += _missed_tail(job, mode, z, posterior)
+    return Outcome({"posterior": posterior}, {"efficiency": efficiency}, findings)
+
+
+def _missed_tail(job: Job, mode: Mode, z: Floats, posterior: xr.Dataset) -> list[str]:
+    """A finding if a 90% interval stops well short of the posterior's own, on either side.
+
+    Importance weights cannot show that, since no draw lands in the tail that is missed.
+    """
+    units = mode.root / np.linalg.norm(mode.root, axis=1, keepdims=True)
+    masses = np.array([_mass_beyond(job, mode, mode.root @ u) for u in (*units, *-units)])
+    skewed = units[(masses.reshape(2, -1) > 0.05).any(axis=0)]
+    if not len(skewed):
+        return []
+    # The quantities that rise and fall with those parameters are the ones that a user knows.
+    ranks, names = rankdata(z.reshape(-1, len(mode.x)) @ skewed.T, axis=0), []
+    for values in posterior.values():
+        own = rankdata(values.values.reshape(len(ranks), -1), axis=0)
+        follows = np.abs(_standard(own).T @ _standard(ranks)).max(axis=1) > 0.9
+        names += [x for x, found in zip(entry_labels(values), follows, strict=True) if found]
+    return [
+        f"The posterior is skewed in {listing(names[::-1], 4) or 'some parameters'}: "
+        f"{masses.max():.0%} of it lies in a tail to which the normal approximation gives "
+        f"{ndtr(-_PROBE):.1%}, so the intervals are too short on that side. Few observed moves "
+        "or few groups cause this. Use method='nuts'."
+    ]
+
+
+def _standard(columns: Floats) -> Floats:
+    centred = columns - columns.mean(axis=0)
+    return centred / np.linalg.norm(centred, axis=0).clip(1e-300)
+
+
+def _mass_beyond(job: Job, mode: Mode, axis: Floats) -> float:
+    """The posterior's mass past the probe on one axis, by Barndorff-Nielsen's r*.
+
+    Along the axis one parameter moves by a standard deviation, and the others follow it as they
+    would under the normal law.
+    """
+    logp, gradient = job.density(mode.x + _PROBE * axis)
+    fall, slope = mode.logp - logp, -gradient @ axis
+    if not (np.isfinite(fall) and np.isfinite(slope)):
+        return 0.0
+    if fall <= 0 or slope <= 0:
+        return 0.5
+    r = np.sqrt(2 * fall)
+    return float(ndtr(-r - np.log(slope / r) / r))

@@ -28,6 +28,7 @@ from wearline.models._chains import Chains, Unknowns, certain_marks, no_repairs,
 from wearline.models._constant import exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
+from wearline.models._hidden_chain import moved
 from wearline.models._likelihood import PairLikelihood, by_asset
 from wearline.models._piecewise import PiecewiseHazards, Stretch
 from wearline.models._regression import (
@@ -233,6 +234,14 @@ class BandedLikelihood(PairLikelihood):
     def logp(self, point: Point) -> Floats:
         """Of each pair."""
         return self.chains.logp(self.model.unknowns(point))
+
+    def chances(self, point: Point) -> Floats:
+        """The probability of each later rating, as (pair, rating)."""
+        rates = exp_hazards(self.log_hazards(point))
+        chances = np.eye(len(self.model.scale))[self.data._start]
+        for band, years in enumerate(self.years.T):
+            chances = moved(chances, rates[:, band], years)
+        return chances
 
     def replicate(self, point: Point, rng: np.random.Generator) -> tuple[Integers, Integers]:
         """New later ratings."""

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from wearline.core._arrays import Floats
+from wearline.core._arrays import Floats, Integers
 from wearline.core._draws import estimable
 from wearline.core._errors import DataError, WearlineError, check_choice, counted, listing
 from wearline.core._fits import description_of, is_edited, is_fit
@@ -20,10 +20,15 @@ from wearline.kernels._copulas import FAMILIES
 from wearline.models import _priors
 from wearline.models._attach import attach, recipe_if_intact
 from wearline.models._frailties import draw_back
-from wearline.models._frailty_futures import rule_dataset
+from wearline.models._frailty_futures import gamma_frailties, rule_dataset
 from wearline.models._likelihood import SidesLikelihood
 from wearline.models._linked_frailties import FittedSide, LinkedFrailties
-from wearline.models._linked_gamma import linked_gamma, normal_scores, tail_dependence
+from wearline.models._linked_gamma import (
+    linked_gamma,
+    normal_scores,
+    partner_scores_at,
+    tail_dependence,
+)
 from wearline.models._mixed import MixedHazard, describe_mixed
 from wearline.models._pytensor import Tensor
 
@@ -275,6 +280,22 @@ class CopulaHazard:
     def likelihood(self, data: Sides) -> SidesLikelihood:
         """Of each pair of each side, given its group's frailty."""
         return SidesLikelihood({name: x.likelihood(data[name]) for name, x in self.sides.items()})
+
+    def group_of_rows(self, data: Sides) -> Integers:
+        """The position of each pair's group, one side after the other."""
+        return np.concatenate([side.places(data[name]) for name, side in self.sides.items()])
+
+    def frailties_at(self, point: Point, scores: Floats) -> Floats:
+        """The prior's linked frailties at independent normal scores, as (group, side)."""
+        tau, given = float(point["tau"]), self._given
+        if given is None:
+            partner = partner_scores_at(self.copula, scores[:, 0], scores[:, 1], tau)
+            linked = np.column_stack([scores[:, 0], partner])
+        else:  # a group that the held side did not see has its marginal distribution
+            partner = partner_scores_at(self.copula, np.nan_to_num(given), scores[:, 0], tau)
+            linked = np.where(np.isnan(given), scores[:, 0], partner)[:, None]
+        phi = np.array([[point[f"{name}_phi"] for name in self.sides]])
+        return gamma_frailties(phi, linked[None])[0]
 
     def findings(self, data: Sides, posterior: xr.Dataset, method: Method) -> list[str]:
         """Each side's, and a τ that has run to an end of its range."""

@@ -24,7 +24,6 @@ from wearline.kernels._chain_tiles import Batch
 from wearline.models import _priors
 from wearline.models._attach import attach
 from wearline.models._chains import Chains, Unknowns, no_repairs, observe
-from wearline.models._constant import ConstantHazards, exp_hazards
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
 from wearline.models._hidden_chain import HiddenChain, draw_from
@@ -321,14 +320,17 @@ class DropoutLikelihood(PairLikelihood):
         unknowns = self.model.unknowns(point)
         return self._own.logp(unknowns) - (0 if self.model.column else self.any_kept.logp(unknowns))
 
-    def replicate(self, point: Point, rng: np.random.Generator) -> tuple[Integers, Integers]:
-        """New outcomes. Where lost pairs leave no trace, each is one that was kept."""
-        rates, start = exp_hazards(self.log_hazards(point))[None], self.data._start
-        chances = ConstantHazards(rates, start).advance(self.data._interval)[0]
-        kept = chances * self.model.kept(point)
+    def chances(self, point: Point) -> Floats:
+        """Of each outcome. Where lost pairs leave no trace, each pair is one that was kept."""
+        true = super().chances(point)
+        kept = true * self.model.kept(point)
         if self.model.column:
-            kept = np.column_stack([kept, (chances - kept).sum(axis=1)])
-        return start, draw_from(kept, rng)
+            return np.column_stack([kept, (true - kept).sum(axis=1)])
+        return kept / kept.sum(axis=1, keepdims=True)
+
+    def replicate(self, point: Point, rng: np.random.Generator) -> tuple[Integers, Integers]:
+        """New outcomes."""
+        return self.data._start, draw_from(self.chances(point), rng)
 
     def simulate(self, point: Point, rng: np.random.Generator) -> Inspections:
         """The data with new outcomes."""

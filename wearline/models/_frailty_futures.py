@@ -122,7 +122,8 @@ class Groups:
         if side == 0:
             return pairs[..., :1]
         each = zip(pairs, draws["tau"].values, strict=True)
-        return np.array([partner_scores_at(family, *x.T, tau) for x, tau in each])[..., None]
+        partners = [partner_scores_at(family, x[:, 0], x[:, 1], tau) for x, tau in each]
+        return np.array(partners)[..., None]
 
     def _from_rule(self, draws: xr.Dataset, seen: Mask, uniform: Floats) -> Floats:
         """Each group's node at some probabilities, as (draw, group)."""

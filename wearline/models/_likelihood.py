@@ -14,7 +14,7 @@ from wearline.data._inspections import Inspections
 from wearline.data._runs import Runs
 from wearline.kernels._advance import draw_ends
 from wearline.kernels._pointwise import pointwise_logp
-from wearline.models._constant import exp_hazards
+from wearline.models._constant import ConstantHazards, exp_hazards
 from wearline.models._regression import Regression
 
 
@@ -62,6 +62,11 @@ class PairLikelihood:
         """New outcomes, at each pair's own interval."""
         rates = exp_hazards(self.log_hazards(point)) * self.data._interval[:, None]
         return self.data._start, draw_ends(rates, self.data._start, rng)
+
+    def chances(self, point: Point) -> Floats:
+        """The probability of each outcome, as (pair, outcome)."""
+        rates = exp_hazards(self.log_hazards(point))[None]
+        return ConstantHazards(rates, self.data._start).advance(self.data._interval)[0]
 
     def simulate(self, point: Point, rng: np.random.Generator) -> Inspections:
         """The data with new ratings."""

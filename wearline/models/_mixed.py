@@ -28,7 +28,7 @@ from wearline.models._attach import attach
 from wearline.models._described import HazardRegression
 from wearline.models._effects import EffectsLike
 from wearline.models._frailties import Frailties, Split, draw_back
-from wearline.models._frailty_futures import Groups, rule_dataset
+from wearline.models._frailty_futures import Groups, gamma_frailties, rule_dataset
 from wearline.models._likelihood import FrailtyLikelihood
 from wearline.models._lone import LoneFrailties
 from wearline.models._pytensor import KernelOp, Tensor
@@ -263,6 +263,15 @@ class MixedHazard(HazardRegression):
         """The position of each pair's group; -1 for one that was not fitted."""
         places, names = _groups(data.pairs[self.group])
         return self._positions.get_indexer(names)[places]
+
+    def group_of_rows(self, data: Inspections) -> Integers:
+        """The position of each pair's group."""
+        return self.places(data)
+
+    def frailties_at(self, point: Point, scores: Floats) -> Floats:
+        """The prior's frailties at normal scores, as (group) or (group, rating)."""
+        phi = np.reshape(point["phi"], (1, -1))
+        return gamma_frailties(phi, scores.reshape(1, len(scores), -1)).reshape(scores.shape)
 
     def _lone_groups(self, data: Inspections, places: Integers) -> NDArray[np.bool_]:
         """The groups of one pair, if they are enough to pay for a second kernel."""

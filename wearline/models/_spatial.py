@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
 
-from wearline.core._arrays import Floats
+from wearline.core._arrays import Floats, Integers
 from wearline.core._assets import Assets
 from wearline.core._draws import points, thinned
 from wearline.core._errors import (
@@ -105,7 +105,7 @@ def spatial_hazard(
             "mixed_hazard with the place as its group."
         )
 
-    waves = Waves.around(places, basis)
+    waves = Waves.around(places, data._weight, basis)
     defaults = (
         Prior("LogNormal", mu=np.log(waves.extent / 6), sigma=0.7),
         Prior("HalfNormal", sigma=1),
@@ -219,6 +219,16 @@ class SpatialHazard(HazardRegression):
         """Of each pair, given the field and the frailties."""
         base = self.mixed.likelihood(data) if self.mixed else PairLikelihood(self.regression, data)
         return SpatialLikelihood(self.regression, data, base, self)
+
+    def group_of_rows(self, data: Inspections) -> Integers:
+        """The position of each pair's asset, if the assets have frailties."""
+        assert self.mixed is not None
+        return self.mixed.places(data)
+
+    def frailties_at(self, point: Point, scores: Floats) -> Floats:
+        """The prior's frailties at normal scores, if the assets have frailties."""
+        assert self.mixed is not None
+        return self.mixed.frailties_at(point, scores)
 
     def findings(self, data: Inspections, posterior: xr.Dataset, method: Method) -> list[str]:
         """Also whether the field is finer than the waves."""

@@ -45,18 +45,17 @@ class Waves:
     shares: tuple[float, ...] = ()
 
     @classmethod
-    def around(cls, places: Floats, basis: int) -> Self:
+    def around(cls, places: Floats, weight: Floats, basis: int) -> Self:
         """About ``basis`` squared waves, as fine along one axis as along the other."""
         bare = cls(tuple(places.min(axis=0).tolist()), tuple(places.max(axis=0).tolist()), ())
         counts = np.round(basis * bare.sides / np.sqrt(bare.sides.prod())).clip(2)
         waves = replace(bare, counts=tuple(counts.astype(int).tolist()))
         # In a fixed order, so that the order of the rows does not move the last bit.
-        sites = waves.sites(places[np.lexsort(places.T)])
-        shares = bilinear(sites, waves.shape).sum(axis=0)
+        order = np.lexsort([weight, *places.T])
+        shares = weight[order] @ bilinear(waves.sites(places[order]), waves.shape)
         nodes = np.flatnonzero(shares > 0)
-        return replace(
-            waves, nodes=tuple(nodes.tolist()), shares=tuple((shares[nodes] / len(sites)).tolist())
-        )
+        shares = shares[nodes] / weight.sum()
+        return replace(waves, nodes=tuple(nodes.tolist()), shares=tuple(shares.tolist()))
 
     def to_json(self) -> dict[str, Any]:
         """Plain values."""

@@ -4,17 +4,27 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wearline import forecast, risk, voi
+from wearline import diagnostics, forecast, risk
 from wearline.core._checks import check_number
-from wearline.core._errors import check_count, check_level
+from wearline.core._errors import WearlineError, check_count, check_level, listing
 from wearline.data._internal import roles_of
+from wearline.diagnostics._convergence import Diagnosis
+from wearline.diagnostics._predictive import PredictiveCheck
+from wearline.forecast._request import Request
+from wearline.forecast._starting_state import PRESENT
 from wearline.report._tables import summarise
+from wearline.report._verdict import with_predictive_check
+from wearline.voi._shortlist import Tie, shortlist
+from wearline.voi._waiting import repair_or_wait
 
 if TYPE_CHECKING:
     from wearline.inference._result import Fit
+
+_DRAWS = 200
 
 
 @dataclass(frozen=True)
@@ -41,10 +51,29 @@ class Briefing:
     question: Question
 
     @cached_property
+    def _network(self) -> Request:
+        """The standing assets, as of the last date in the data."""
+        return Request.make(self.fit, None, "latest", _DRAWS, PRESENT)
+
+    @property
     def origin(self) -> float | None:
         """The last date in the data, if they have dates."""
-        data = self.fit.data
-        return None if data.records is None else float(data.records[roles_of(data).time].max())
+        return self._network.state.origin
+
+    @cached_property
+    def predictive_check(self) -> PredictiveCheck:
+        """The data beside the model's replicates. It raises if the fit cannot make any."""
+        return diagnostics.predictive_check(self.fit)
+
+    @cached_property
+    def verdict(self) -> Diagnosis:
+        """One verdict on the fit's own diagnosis and on its predictive checks."""
+        if self.fit.method == "prior":
+            return self.fit.diagnose()  # replicates of a prior need not look like the data
+        try:
+            return with_predictive_check(self.fit.diagnose(), self.predictive_check)
+        except WearlineError:
+            return with_predictive_check(self.fit.diagnose(), None)
 
     @cached_property
     def life(self) -> tuple[str, pd.DataFrame]:
@@ -81,27 +110,54 @@ class Briefing:
             f"VaR {100 * level:g}% {float(risk.var(then, level)):,.0f}, "
             f"CVaR {100 * level:g}% {float(risk.cvar(then, level)):,.1f}",
         ]
-        if roles_of(data).asset is None:
-            lines.append("Each pair counts as one asset, since no asset= column was named.")
+        if left_out := futures.attrs.get("left_out"):
+            lines.append(left_out)
+        if (roles := roles_of(data)).asset is None:
+            counts_as = "one asset" if roles.weight is None else "as many assets as its weight"
+            lines.append(f"Each pair counts as {counts_as}, since no asset= column was named.")
         if self.fit.method == "mle":
             lines.append(
                 "This leaves out the uncertainty of the estimates; method='nuts' counts it."
             )
         return lines
 
-    @cached_property
+    @property
     def to_inspect(self) -> tuple[str, pd.DataFrame]:
-        """What the list rests on; and the assets whose inspection is worth most, in repairs."""
-        fit, asked = self.fit, self.question
+        """What the list rests on; and the assets whose inspection is worth most, in repairs.
+
+        Assets of equal value that do not all fit on the list share a row for each rating.
+        """
+        asked, (listed, tie) = self.question, self._shortlist
         basis = (
-            f"Inspect next year, if a repair costs 1, reaching rating {fit.data.ratings[-1]} "
+            f"Inspect next year, if a repair costs 1, reaching rating {self.fit.data.ratings[-1]} "
             f"within {asked.years:g} years costs {asked.failure_cost:g},\nand one rating in ten is "
             "off by one"
         )
-        matrix = forecast.transition_matrix(fit, asked.years, draws=200)
-        if (worst := matrix.isel(after=-1).mean(["chain", "draw"])).isnull().any():
-            return basis, pd.DataFrame(columns=["rating", "value", "otherwise"])
-        costs = {"wait": asked.failure_cost * worst.values, "repair": 1}
-        best = voi.inspection(fit, costs, years=1, error=0.1, budget=asked.inspect).best
-        found = {"rating": fit.data.latest["rating"].reindex(best.index), "value": best["value"]}
-        return basis, pd.DataFrame(found | {"otherwise": best["action"]})
+        if tie is not None:
+            classes = tie.rows.groupby(["rating", "otherwise"], sort=False, as_index=False)
+            shared = classes.agg({"value": "first", "assets": "sum"})
+            names = [f"any {min(tie.places, n):,.10g} of {n:,.10g}" for n in shared["assets"]]
+            parts = [listed[~listed.index.isin(tie.rows.index)], shared.set_axis(names)]
+            listed = pd.concat([x for x in parts if len(x)]).rename_axis("asset")
+        weighted = (self._network.state.weight != 1).any()
+        return basis, listed[["rating", "value", "otherwise", *["assets"] * bool(weighted)]]
+
+    @property
+    def tie(self) -> str:
+        """A sentence on the assets of equal value at the foot of the list, if there are any."""
+        if (tie := self._shortlist[1]) is None:
+            return ""
+        return f"{tie.sentence} They are {listing(tie.rows.index, 5)}."
+
+    @cached_property
+    def _shortlist(self) -> tuple[pd.DataFrame, Tie | None]:
+        asked, state = self.question, self._network.state
+        costs = {"horizon": asked.years, "failure_cost": asked.failure_cost}
+        table = repair_or_wait(self._network, years=1, error=0.1, **costs).rename_axis("asset")
+        if table["value"].isna().all():
+            raise WearlineError(
+                "The value of an inspection rests on parameters that maximum likelihood cannot "
+                "estimate. Use method='laplace' or 'nuts'."
+            )
+        rating = np.array(self._network.model.scale.labels, object)[state.assets.rating]
+        return shortlist(table.assign(rating=rating, assets=state.weight), "value", asked.inspect)

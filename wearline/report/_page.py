@@ -93,7 +93,7 @@ def publish(briefing: Briefing, path: Path, title: str | None, progress: bool) -
                 f"<section id=s{k}>{element('h2', heading)}{_filled(section, own, said)}</section>"
             )
             show(k + 1)
-    diagnosis, name = briefing.fit.diagnose(), title or path.stem
+    diagnosis, name = briefing.verdict, title or path.stem
     links = " ".join(f"<a href=#s{k}>{element('span', x[0])}</a>" for k, x in enumerate(planned))
     page = [
         _OPENING + f'<meta http-equiv=Content-Security-Policy content="{_POLICY}">',

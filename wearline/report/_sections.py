@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from wearline import diagnostics, efficiency, forecast, plots
+from wearline import efficiency, forecast, plots
 from wearline.core._fits import description_of
 from wearline.core._protocols import Frontier, Placed, Repairable
 from wearline.data._inspections import Inspections
@@ -75,7 +75,7 @@ def convergence(briefing: Briefing) -> Iterator[str]:
 
 def checks(briefing: Briefing) -> Iterator[str]:
     """The data beside replicates."""
-    check = diagnostics.predictive_check(briefing.fit)
+    check = briefing.predictive_check
     if check.ok:
         yield paragraph("The data look like the model's replicates: every p-value is 0.01 or more.")
     else:
@@ -132,6 +132,8 @@ def inspect(briefing: Briefing) -> Iterator[str]:
     yield (
         grid(best, len(best)) if len(best) else paragraph("No inspection would change a decision.")
     )
+    if briefing.tie:
+        yield paragraph(briefing.tie, "note")
     yield paragraph(
         "Those costs are illustrative. wearline.voi.inspection takes your own.", "aside"
     )

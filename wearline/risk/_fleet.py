@@ -165,7 +165,7 @@ def _simulate(
 def _numbered(lineage: Integers) -> Integers:
     """A number for each particle, which is the same for those with the same history."""
     flat = lineage.reshape(len(lineage), -1)
-    return np.ravel_multi_index(tuple(flat.T), flat.max(axis=0) + 1)
+    return np.asarray(np.ravel_multi_index(tuple(flat.T), flat.max(axis=0) + 1))
 
 
 def _resample(

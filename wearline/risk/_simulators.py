@@ -14,7 +14,7 @@ from wearline.core._fits import is_fit
 from wearline.core._protocols import FitLike
 from wearline.core._scale import Label, ScaleLike
 from wearline.forecast._request import Request
-from wearline.forecast._starting_state import PRESENT, Covariates, Start, fleet_start
+from wearline.forecast._starting_state import PRESENT, Covariates, Origin, Start, fleet_start
 from wearline.kernels._advance import draw_ends
 from wearline.risk._misreading import misread
 from wearline.risk._sources import (
@@ -212,14 +212,13 @@ class RatedFleet:
         self.strategies, self._repair_cost = _checked(strategies, 1), repair_cost
         if is_fit(fit):
             check_no_scale(scale)
-            when = PRESENT if origin is None else origin
+            when: Origin = PRESENT if origin is None else origin
             request = Request.make(cast(FitLike, fit), at, fleet_start(at, start), draws, when)
             levels, self.note = request.model.scale, request.state.left_out
             rates, self._kind, self._unseen = _hazards_and_ratings(request, draws)
             count, weight = request.state.copies()
-            self._kind, self._weight, self._ratings = (
-                np.repeat(x, count) for x in (self._kind, weight, request.state.assets.rating)
-            )
+            self._kind, self._weight = np.repeat(self._kind, count), np.repeat(weight, count)
+            self._ratings = np.repeat(request.state.assets.rating, count)
         else:
             rates, levels = plain_hazards(fit, scale, at)
             if not pd.api.types.is_list_like(start) or origin is not None:

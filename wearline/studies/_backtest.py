@@ -1,7 +1,6 @@
 """Fit up to a date, and score what followed."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,13 +9,14 @@ import pymc as pm
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError, DataWarning, WearlineError, check_level, counted, warn
+from wearline.core._fits import description_of
+from wearline.core._protocols import Lossy, Placed, Recorded
 from wearline.data._inspections import Inspections, as_rating, as_read
 from wearline.data._internal import coded_pairs, roles_of, scale_of
-from wearline.forecast._assets import choose_fleet, with_state
 from wearline.forecast._request import Request, deterioration
+from wearline.forecast._roster import Roster
 from wearline.inference._many import fit_many
 from wearline.inference._result import Fit
-from wearline.models._attach import intact_recipe
 from wearline.studies._scores import Backtest, Forecast, score
 
 Maker: TypeAlias = Callable[[Inspections], Any]
@@ -36,7 +36,9 @@ def backtest(
 ) -> Backtest:
     """Fit to the inspections up to a date, and score the forecasts of later ones beside counting's.
 
-    Assets that were in the worst rating, or that improved on the way, are not scored.
+    Assets that were in the worst rating, or that improved on the way or are marked as lost, are not
+    scored. Each model is therefore scored on its probability of the later record given that none
+    of that happened, which allows for its misrating, its losses and the repairs in its log.
 
     Parameters
     ----------
@@ -70,24 +72,31 @@ def backtest(
         raise DataError(
             f"until={until} leaves {len(past):,} pairs to fit and {len(first):,} to score."
         )
-    assert data.records is not None
-    records, roles = data.records, roles_of(data)
-    table = as_rating(records, str(roles.rating)).iloc[first].reset_index(drop=True)
-    years = records[roles.time].to_numpy()[last] - table[roles.time].to_numpy()
-    start, end = (scale_of(data).encode(records[roles.rating].iloc[x]) for x in (first, last))
-
     made = {name: make(past) for name, make in named.items()}
     fits = fit_many(
         {k: x for k, x in made.items() if isinstance(x, pm.Model)}, seed=seed, **options
     )
+    made |= fits
+    assert data.records is not None
+    records, roles = data.records, roles_of(data)
+    for own in made.values():
+        if isinstance(model := description_of(own), Lossy):
+            losses = np.r_[0, model.marked_lost(records).cumsum()]
+            first, last = (x[losses[last] == losses[first]] for x in (first, last))
+    table = as_rating(records, str(roles.rating)).iloc[first].reset_index(drop=True)
+    visits = _visits(records[roles.time].to_numpy(float), first, last)
+    years = np.nanmax(visits, axis=1, initial=0)
+    start, end = (scale_of(data).encode(records[roles.rating].iloc[x]) for x in (first, last))
+
     rng = np.random.default_rng(seed)
     forecasts = {"counting": Forecast.of(_counting(past, start, years), rng)}
-    for name, own in (made | fits).items():
+    for name, own in made.items():
         if isinstance(own, Fit):
-            rounds = _rounds(own, named[name], data, table, horizon is None)
-            forecasts[name] = _from_fit(own, rounds, table, years, rng)
-        elif not isinstance(own, pm.Model):
-            forecasts[name] = Forecast.of(np.asarray(own(table, years), float), rng)
+            forecasts[name] = _from_fit(own, data, table, visits, rng)
+        else:
+            chances = np.asarray(own(table, years), float)
+            no_better = np.arange(chances.shape[1]) >= start[:, None]
+            forecasts[name] = Forecast.of(_normalised(chances * no_better), rng)
 
     known = np.all([~np.isnan(x.chances).any(axis=1) for x in forecasts.values()], axis=0)
     if not known.all():
@@ -129,56 +138,57 @@ def _cases(data: Inspections, until: float, horizon: float | None) -> tuple[Inte
 
 def _counting(past: Inspections, start: Integers, years: Floats) -> Floats:
     """The counted shares, to the power of the usual intervals ahead."""
-    size = len(scale_of(past))
-    counts = np.bincount(
-        coded_pairs(past).start * size + coded_pairs(past).end, coded_pairs(past).weight, size**2
-    ).reshape(size, size)
+    size, pairs = len(scale_of(past)), coded_pairs(past)
+    counts = np.bincount(pairs.start * size + pairs.end, pairs.weight, size**2).reshape(size, size)
     totals = counts.sum(axis=1, keepdims=True)
     matrix = np.where(totals > 0, counts / totals.clip(1e-300), np.eye(size))
-    steps = np.floor(years / np.median(coded_pairs(past).interval) + 0.5).clip(1).astype(int)
+    steps = np.floor(years / np.median(pairs.interval) + 0.5).clip(1).astype(int)
     powers = np.array([np.linalg.matrix_power(matrix, n) for n in range(steps.max() + 1)])
     # A drop that counting holds impossible gets half a count, so that no log score is infinite.
     powers = np.triu(np.where(powers > 0, powers, 0.5 / totals.clip(1)))
     return (powers / powers.sum(axis=2, keepdims=True))[steps, start]
 
 
-def _rounds(
-    fit: Fit, make: Maker, data: Inspections, table: pd.DataFrame, rolling: bool
-) -> Iterator[tuple[Integers, Inspections]]:
-    """Rows of the table, with the data as the model would know them at the time of those rows."""
-    if not rolling or not len(deterioration(fit).latest_state(fit.data)):
-        yield np.arange(len(table)), fit.data
-        return
-    asset, time = roles_of(data).asset, roles_of(data).time
-    for rows in table.groupby(table.groupby(asset, observed=True).cumcount()).indices.values():
-        dates = table.iloc[rows].set_index(table[asset].iloc[rows].astype(str))[time]
-        made = make(
-            data._through(
-                lambda x, dates=dates: x[asset].astype(str).map(dates).astype(float).fillna(np.inf)
-            )
-        )
-        yield rows, made.data if isinstance(made, Fit) else intact_recipe(made, "backtest").data
+def _visits(time: Floats, first: Integers, last: Integers) -> Floats:
+    """As (case, visit): the years to each record up to the one that is scored, and then NaN."""
+    later = first[:, None] + np.arange(1, (last - first).max(initial=1) + 1)
+    years = time[np.minimum(later, last[:, None])] - time[first, None]
+    return np.where(later <= last[:, None], years, np.nan)
+
+
+def _normalised(chances: Floats) -> Floats:
+    total = chances.sum(axis=-1, keepdims=True)
+    return chances / np.where(total == 0, 1, total)
 
 
 def _from_fit(
-    fit: Fit,
-    rounds: Iterator[tuple[Integers, Inspections]],
-    table: pd.DataFrame,
-    years: Floats,
-    rng: np.random.Generator,
+    fit: Fit, data: Inspections, table: pd.DataFrame, visits: Floats, rng: np.random.Generator
 ) -> Forecast:
-    request = Request.make(fit, None, draws=_DRAWS)
-    model, forecast = request.model, Forecast.blank(len(table), len(request.model.scale), _DRAWS)
-    for rows, known in rounds:
-        own = with_state(model, known, table.iloc[rows])
-        if not (usable := model.can_forecast(own)).any():
-            continue
-        rows = rows[usable]
-        fleet = replace(choose_fleet(model, known, own[usable], "latest", None), lag=years[rows])
-        forecast.chances[rows] = 0
-        for draws, some, process in request.chunks(fleet):
-            chances = process.advance(fleet.lag[some])
-            forecast.chances[rows[some]] += chances.sum(axis=0) / request.samples
-            for k, one in enumerate(chances, draws.start):
-                forecast.draw(slice(k, None, request.samples), rows[some], one, rng)
+    """The law of each case's last record, from what was on record at its first."""
+    model = deterioration(fit)
+    roster, size = Roster.of_records(model, fit.data, table, data), len(model.scale)
+    forecast, usable = Forecast.blank(len(table), size, _DRAWS), model.can_forecast(roster.rows)
+    if isinstance(model, Placed):
+        usable = usable & ~model.strays(fit.data, roster.rows)
+    if not usable.any():
+        return forecast
+    request, cases = Request.make(fit, roster.take(usable), draws=_DRAWS), np.flatnonzero(usable)
+
+    def unimproved(asked: Request) -> Iterator[tuple[slice, Integers, Floats]]:
+        for draws, rows, process in asked.chunks(size**2):
+            own = visits[cases[rows]]
+            if isinstance(process, Recorded):
+                yield draws, cases[rows], process.unimproved(own)
+            else:
+                yield draws, cases[rows], process.advance(np.nanmax(own, axis=1))
+
+    forecast.chances[cases] = 0
+    for _, rows, chances in unimproved(request.for_means()):
+        forecast.chances[rows] += chances.sum(axis=0)
+    forecast.chances[:] = _normalised(forecast.chances)
+    # The assets of a group share its frailty, so each future needs a frailty of its own.
+    futures = request if model.group is None else request.for_futures(_DRAWS)
+    for draws, rows, chances in unimproved(futures):
+        for k, one in enumerate(_normalised(chances), draws.start):
+            forecast.draw(slice(k, None, futures.samples), rows, one, rng)
     return forecast

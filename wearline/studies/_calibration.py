@@ -13,6 +13,7 @@ from wearline.core._draws import points, thinned
 from wearline.core._errors import WearlineError, check_count
 from wearline.core._labels import entry_labels
 from wearline.core._tables import Tables
+from wearline.data._parts import as_copies
 from wearline.inference._many import lasting_seed, run_tasks
 from wearline.inference._prior import prior_draws
 from wearline.models._attach import intact_recipe
@@ -100,7 +101,8 @@ def calibrate(
     if options.get("method") in ("mle", "prior"):
         raise WearlineError("Calibration needs a method that draws from the posterior.")
     description, seed = recipe.description, lasting_seed(seed, options.get("folder"))
-    likelihood, rng = description.likelihood(recipe.data), np.random.default_rng(seed)
+    # Each of the pairs that a weight stands for has a fate of its own.
+    likelihood, rng = description.likelihood(as_copies(recipe.data)), np.random.default_rng(seed)
     prior = prior_draws(model, 1, replicates, seed)
     truths = list(points(prior))
     tasks = {n: (description, likelihood.simulate(x, rng)) for n, x in enumerate(truths)}

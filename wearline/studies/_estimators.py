@@ -20,7 +20,7 @@ from wearline.core._progress import progress_bar
 from wearline.core._tables import Tables
 from wearline.data._inspections import Inspections, as_read
 from wearline.data._internal import coded_pairs
-from wearline.data._parts import some_of
+from wearline.data._parts import random_sample, some_of
 from wearline.inference._fit import fit
 from wearline.models._markov import markov_hazard
 from wearline.plots._fonts import legible
@@ -115,27 +115,28 @@ def compare_estimators(
         if not callable(estimator):
             check_choice("estimators", estimator, known)
 
-    conditions: dict[str, list[Any]] = {ALL: [np.ones(len(data), bool)]}
+    conditions: dict[str, list[Inspections]] = {ALL: [data]}
     if robustness:
         for name, count in (("longest", longest), ("size", size), ("repeats", repeats)):
             check_count(name, count)
-        conditions["no long intervals"] = [coded_pairs(data).interval / step < longest + 0.5]
-        conditions["from the best rating"] = [coded_pairs(data).start == 0]
-        conditions["small samples"] = [rng.permutation(len(data)) < size for _ in range(repeats)]
+        pairs = coded_pairs(data)
+        conditions["no long intervals"] = [some_of(data, pairs.interval / step < longest + 0.5)]
+        conditions["from the best rating"] = [some_of(data, pairs.start == 0)]
+        conditions["small samples"] = [random_sample(data, size, rng) for _ in range(repeats)]
 
     life, curves, notes = pd.DataFrame(index=pd.Index(named, name="estimator")), [], []
     with progress_bar("Estimating", progress, len(conditions) * len(named)) as show:
-        for condition, masks in conditions.items():
+        for condition, samples in conditions.items():
             for name, estimator in named.items():
                 function = estimator if callable(estimator) else known[estimator]
                 with warnings.catch_warnings(record=True) as caught:
                     warnings.simplefilter("always", DataWarning)
                     warnings.simplefilter("always", FitWarning)
-                    found = pd.DataFrame([_estimate(function, some_of(data, x)) for x in masks])
+                    found = pd.DataFrame([_estimate(function, x) for x in samples])
                 notes += [(name, condition, text) for text in {str(x.message): 0 for x in caught}]
                 lives, curve = found[0].dropna(), found.drop(columns=0).dropna().median()
                 life.loc[name, condition] = lives.median()
-                if len(masks) > 1:
+                if len(samples) > 1:
                     life.loc[name, ["least", "most"]] = lives.min(), lives.max()
                 curves.append(curve)
                 show(len(curves))

@@ -6,18 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
 from scipy.special import logsumexp
 
-from wearline.core._draws import thinned
+from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._draws import draw_count, thinned
 from wearline.core._errors import WearlineError, check_count, suggest
-from wearline.data._parts import asset_column, rows_of, some_of
+from wearline.core._protocols import Data, Description, Grouped
+from wearline.data._parts import asset_column, rows_of, some_of, weights_of
 from wearline.data._table import find_column
 from wearline.diagnostics._compare import row_keys
 from wearline.diagnostics._pointwise import by_unit
 from wearline.inference._many import lasting_seed, run_tasks
 from wearline.models._attach import intact_recipe
+from wearline.studies._unseen_groups import marginal_logp
 
 _DRAWS = 1000
+_DRAWS_WITH_UNSEEN_GROUPS = 250  # each of which takes several samples of their frailties
 
 
 def cross_validate(
@@ -91,9 +96,12 @@ def cross_validate(
     scores, doubtful = {x: np.full(len(names), np.nan) for x in named}, dict.fromkeys(named, 0)
     for (name, k), fit in fits.items():
         held, own = np.unique(unit[fold == k], return_inverse=True)
-        data, posterior = some_of(recipes[name].data, fold == k), thinned(fit.posterior, _DRAWS)
-        for units, logp in by_unit(recipes[name].description, data, posterior, own, weighted=True):
-            scores[name][held[units]] = logsumexp(logp, axis=0) - np.log(len(logp))
+        description, data = recipes[name].description, recipes[name].data
+        unseen = _in_unseen_groups(description, data, unit)[fold == k]
+        rng = np.random.default_rng([seed, k])
+        scores[name][held] = _log_scores(
+            description, some_of(data, fold == k), fit.posterior, own, unseen, rng
+        )
         doubtful[name] += not fit.diagnose().ok
 
     each = pd.DataFrame(scores)
@@ -106,3 +114,33 @@ def cross_validate(
     }
     table["doubtful"] = pd.Series(doubtful)
     return pd.DataFrame(table).rename_axis("model").sort_values("elpd", ascending=False)
+
+
+def _in_unseen_groups(description: Description, data: Data, unit: Integers) -> Mask:
+    """The rows whose group lies within one unit, so that a fit without the unit never saw it."""
+    if not isinstance(description, Grouped) or getattr(description, "group", None) is None:
+        return np.zeros(len(unit), bool)
+    units = pd.Series(unit).groupby(description.group_of_rows(data)).transform("nunique")
+    return units.to_numpy() == 1
+
+
+def _log_scores(
+    description: Any,
+    data: Data,
+    posterior: xr.Dataset,
+    unit: Integers,
+    unseen: Mask,
+    rng: np.random.Generator,
+) -> Floats:
+    """The joint log score of each unit of some held-out data."""
+    posterior = thinned(posterior, _DRAWS_WITH_UNSEEN_GROUPS if unseen.any() else _DRAWS)
+    scores = np.empty(unit.max() + 1)
+    if unseen.any():
+        part, of_unseen = some_of(data, unseen), np.zeros((draw_count(posterior), len(scores)))
+        first_rows = np.unique(description.group_of_rows(part), return_index=True)[1]
+        by_group = marginal_logp(description, part, posterior, rng)
+        np.add.at(of_unseen.T, unit[unseen][first_rows], by_group.T)
+    for units, logp in by_unit(description, data, posterior, unit, weights_of(data) * ~unseen):
+        logp = logp + (of_unseen[:, units] if unseen.any() else 0)
+        scores[units] = logsumexp(logp, axis=0) - np.log(len(logp))
+    return scores

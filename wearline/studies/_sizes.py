@@ -1,7 +1,6 @@
 """How much data an estimate needs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from wearline.core._errors import DataError, WearlineError, check_count
 from wearline.core._progress import progress_bar
 from wearline.core._scale import Label
 from wearline.data._inspections import Inspections, as_read
-from wearline.data._internal import coded_pairs, roles_of, scale_of
+from wearline.data._internal import coded_pairs, reweighted, roles_of, scale_of
 from wearline.data._parts import some_of
 from wearline.inference._fit import quiet_fit, quietly
 from wearline.inference._result import Fit
@@ -29,14 +28,17 @@ def _refits(
     rng: np.random.Generator,
     progress: bool,
 ) -> pd.DataFrame:
-    """The ``size`` and measures of a fit to each resample of the units; NaN where it failed."""
+    """The ``size`` and measures of a fit to each resample of the units; NaN where it failed.
+
+    ``unit`` numbers each row's unit. None draws single pairs, of which a row of weight w holds w.
+    """
     check_count("repeats", repeats, least=2)
+    chances = None
+    if unit is None:
+        unit, weight = np.arange(len(data)), coded_pairs(data).weight
+        if roles_of(data).weight is not None:
+            data, chances = reweighted(data, np.ones(len(data))), weight / weight.sum()
     members = pd.Series(np.arange(len(data))).groupby(unit).indices
-    chances = (
-        None if roles_of(data).asset else coded_pairs(data).weight / coded_pairs(data).weight.sum()
-    )
-    if roles_of(data).weight and chances is not None:
-        data = replace(data, pairs=data.pairs.assign(**{roles_of(data).weight: 1.0}))
     rows = []
     with progress_bar("Refitting", progress, len(sizes) * repeats) as show:
         for size in np.repeat(sizes, repeats).tolist():
@@ -85,7 +87,7 @@ def pairs_needed(
         }
 
     rng = np.random.default_rng(seed)
-    found = _refits(data, formula, np.arange(len(data)), sizes, repeats, measure, rng, progress)
+    found = _refits(data, formula, None, sizes, repeats, measure, rng, progress)
     found = found.reindex(columns=["size", "life_error", "least_t"])
     precise = (found["life_error"] <= precision) & (found["least_t"] > 2)
     table = found.groupby("size").median().rename_axis("pairs")

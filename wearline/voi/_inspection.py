@@ -14,13 +14,14 @@ from wearline.core._checks import check_number, probabilities
 from wearline.core._errors import WearlineError
 from wearline.core._protocols import FitLike
 from wearline.core._tables import Tables
-from wearline.data._internal import roles_of
-from wearline.forecast import condition
+from wearline.data._inspections import Inspections
 from wearline.forecast._condition import checked_years
-from wearline.forecast._request import deterioration
+from wearline.forecast._request import Request, deterioration
+from wearline.forecast._starting_state import PRESENT
 from wearline.risk._misreading import misreading_matrix
 from wearline.risk._sources import by_rating
 from wearline.voi._discrete import signal_value
+from wearline.voi._shortlist import shortlist
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,14 +34,18 @@ class Inspection(Tables):
         The value of the list, less its price.
     best
         The assets to inspect, the most valuable first: each with its best ``year``, the ``value``
-        then, and the ``action`` that would be taken without the inspection.
+        then, and the ``action`` that would be taken without the inspection. Where a row stands for
+        several assets, ``assets`` says how many of them to inspect, and the value is that of one.
     values
         The value of inspecting each asset in each year, before the price.
+    note
+        Which assets were left out, and whether the budget cuts through assets of equal value.
     """
 
     total: float
     best: pd.DataFrame
     _values: xr.DataArray
+    note: str = ""
 
     @property
     def values(self) -> xr.DataArray:
@@ -57,7 +62,7 @@ def inspection(
     budget: float | None = None,
     price: float = 0,
     discount_rate: float = 0,
-    at: pd.DataFrame | None = None,
+    at: pd.DataFrame | Inspections | None = None,
     origin: float | None = None,
     draws: int | None = 200,
 ) -> Inspection:
@@ -66,7 +71,7 @@ def inspection(
     Parameters
     ----------
     fit
-        A deterioration model. Each asset starts from its latest rating, at that rating's date.
+        A deterioration model. Each standing asset starts as last inspected, at that date.
     costs
         Of each action in each true rating: a dict of numbers, lists or dicts by rating (a rating
         left out costs 0); or a DataFrame with a row for each action.
@@ -80,7 +85,7 @@ def inspection(
     discount_rate
         A share a year.
     at, draws
-        Some rows of ``fit.data.latest``; and how many of the fit's draws to average over.
+        Some rows of ``fit.data.latest``, or newer data; and how many draws to average over.
     """
     scale, times = deterioration(fit).scale, np.atleast_1d(checked_years(years))
     check_number("budget", budget or 0)
@@ -96,31 +101,28 @@ def inspection(
             "costs needs two actions or more, as {'wait': [0, 0, 10], 'repair': 2}."
         )
     table = np.array([by_rating(f"costs[{name!r}]", x, scale, 0) for name, x in rows.items()])
-    if origin is None and fit.data.records is not None:
-        origin = float(fit.data.records[roles_of(fit.data).time].max())
-    chances = condition(
-        fit, times, at=at, start="latest", origin=origin, average="draw", draws=draws
-    )
+    request = Request.make(fit, at, "latest", draws, PRESENT if origin is None else origin)
+    state, chances = request.state, request.mean_chances(times)
     seen, factor = _errors(error, len(scale)), (1 + discount_rate) ** -times.astype(float)
-    by_year = [signal_value(x, table, seen) for x in chances.transpose("year", ...).values]
-    values = chances.isel(rating=0, drop=True).copy(data=np.transpose(by_year) * factor)
-    values = values.rename("value").assign_attrs(units="as costs")
+    gross = np.transpose([signal_value(x, table, seen) for x in chances.swapaxes(0, 1)]) * factor
+    values = request.label("value", "as costs", gross, ("asset",), year=times)
 
-    net = values.values - price * factor
+    net = gross - price * factor
     each, year = np.arange(len(net)), np.nan_to_num(net).argmax(axis=1)
-    actions = np.array(list(rows), object)[(chances.values[each, year] @ table.T).argmin(axis=1)]
     best = {
         "year": times[year],
-        "value": values.values[each, year],
+        "value": gross[each, year],
         "net": net[each, year],
-        "action": actions,
+        "action": np.array(list(rows), object)[(chances[each, year] @ table.T).argmin(axis=1)],
+        "assets": state.weight,
     }
-    listed = pd.DataFrame(best, values.get_index("asset")).query("net > 0")
-    listed = listed.sort_values("net", ascending=False, kind="stable")
-    listed = listed if budget is None else listed.head(int(budget / (price or 1) + 1e-9))
-    return Inspection(
-        float(listed["net"].sum()), listed if price else listed.drop(columns="net"), values
-    )
+    places = np.inf if budget is None else np.floor(budget / (price or 1) + 1e-9)
+    labels = None if state.index is None else state.index.rename("asset")
+    listed, tie = shortlist(pd.DataFrame(best, labels), "net", places)
+    total = float(listed["net"] @ listed["assets"])
+    hidden = ["net"] * (not price) + ["assets"] * bool((state.weight == 1).all())
+    note = " ".join(filter(None, [state.left_out, tie and tie.sentence]))
+    return Inspection(total, listed.drop(columns=hidden), values, note)
 
 
 def _errors(error: Any, size: int) -> Floats:

@@ -1,0 +1,26 @@
+"""One verdict on a fit: whether its estimates can be trusted, and whether it suits the data."""
+
+from wearline.core._errors import listing
+from wearline.diagnostics._convergence import Diagnosis
+from wearline.diagnostics._predictive import LEAST_P, PredictiveCheck
+
+
+def with_predictive_check(diagnosis: Diagnosis, check: PredictiveCheck | None) -> Diagnosis:
+    """A diagnosis that covers the predictive check too, and says which of the two failed.
+
+    ``check`` is None if the fit cannot make replicates.
+    """
+    estimation = f"the estimation {'passed' if diagnosis.ok else 'failed'} its checks"
+    opening = f"{estimation} ({diagnosis.checks}), and the predictive checks"
+    if check is None:
+        return Diagnosis(diagnosis.findings, f"{opening} could not be run")
+    if check.ok:
+        return Diagnosis(diagnosis.findings, f"{opening} passed")
+    failed = check.p_values[check.p_values < LEAST_P]
+    finding = (
+        f"The data differ from the model's replicates by more than chance, when counted by "
+        f"{listing(f'{name} (p = {p:.3f})' for name, p in failed.items())}. Forecasts may be off "
+        "in the same way. Compare the observed and expected counts of the predictive checks, and "
+        "try covariates, groups or age."
+    )
+    return Diagnosis((*diagnosis.findings, finding), f"{opening} failed")
