@@ -5,7 +5,7 @@ python benchmarks/fleets.py [plan] [simulation]
 
 import numpy as np
 import pandas as pd
-from harness import in_new_process, peak_gb, report, run, timed
+from harness import in_new_process, over_release, peak_gb, report, run, timed
 
 import wearline as wl
 
@@ -78,7 +78,10 @@ def ten_thousand_assets():
 
 
 def simulation():
-    report("simulation: peak GB", in_new_process(ten_thousand_assets)["peak_gb"], at_most=1)
+    found, ratios = over_release(ten_thousand_assets)
+    report("simulation: peak GB", found["peak_gb"], at_most=1)
+    report("simulation: time over the release's", ratios["seconds"], at_most=1.3)
+    report("simulation: memory over the release's", ratios["peak_gb"], at_most=1.3)
 
 
 if __name__ == "__main__":

@@ -7,10 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+
+RELEASE = "2985b24"
 
 
 def data_file(name):
@@ -70,16 +73,42 @@ def peak_gb():
     return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
-def in_new_process(task, cold=False):
-    """Run a function of the calling script alone; if ``cold``, with every compile cache empty."""
+def in_new_process(task, cold=False, source=None):
+    """Run a function of the calling script alone; if ``cold``, with every compile cache empty.
+
+    ``source`` is a folder with another version of wearline to run it on.
+    """
     with tempfile.TemporaryDirectory() as folder:
         caches = {"NUMBA_CACHE_DIR": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}"}
         command = [sys.executable, sys.argv[0], "--task", task.__name__]
         environment = os.environ | (caches if cold else {})
+        environment |= {} if source is None else {"PYTHONPATH": str(source)}
         done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
     result = json.loads(done.stdout.splitlines()[-1])
-    print(f"  {task.__name__}{' (cold)' if cold else ''}: {result}", flush=True)
+    which = f"{' (cold)' * cold}{' (release)' * (source is not None)}"
+    print(f"  {task.__name__}{which}: {result}", flush=True)
     return result
+
+
+@contextmanager
+def latest_release():
+    """A folder with the latest release's package, from git."""
+    with tempfile.TemporaryDirectory() as folder:
+        root = Path(__file__).parent.parent
+        archive = subprocess.check_output(["git", "archive", RELEASE, "wearline"], cwd=root)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
+
+
+def over_release(task, rounds=3):
+    """The median of each of a task's figures, and its ratio to the latest release's.
+
+    The two run in turns, after a first round that fills their compile caches.
+    """
+    with latest_release() as folder:
+        runs = [[in_new_process(task, source=x) for x in (None, folder)] for _ in range(rounds + 1)]
+    ours, theirs = ({k: np.median([x[n][k] for x in runs[1:]]) for k in runs[0][0]} for n in (0, 1))
+    return ours, {name: ours[name] / theirs[name] for name in ours}
 
 
 def report(what, value, *, at_least=None, at_most=None):

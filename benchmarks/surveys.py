@@ -7,7 +7,15 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from harness import data_file, in_new_process, peak_gb, report, run, side_by_side, timed
+from harness import (
+    data_file,
+    over_release,
+    peak_gb,
+    report,
+    run,
+    side_by_side,
+    timed,
+)
 from scipy.special import ndtr
 
 import wearline as wl
@@ -196,7 +204,9 @@ def fleets():
 
 
 def inspection():
-    found = in_new_process(fleets)
+    found, ratios = over_release(fleets)
+    report("inspection: time over the release's", ratios["100000"], at_most=1.3)
+    report("inspection: memory over the release's", ratios["peak_gb"], at_most=1.3)
     report("inspection: growth", found["100000"] / found["10000"], at_most=12)
     report("inspection: peak GB", found["peak_gb"], at_most=2)
 

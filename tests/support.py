@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import scipy.linalg
+import scipy.stats
 from numpy.testing import assert_allclose
 
 import wearline as wl
@@ -111,3 +112,24 @@ def nyc(real, merged=False):
 def sewers(real, scale=(6, 5, 4, 3, 2, 1)):
     columns = {"asset": "pipe_id", "time": "pipe_age", "rating": "substanzklasse"}
     return wl.read_inspections(real / "german_sewers.csv", **columns, scale=scale, built=0)
+
+
+def laplace(model, draws=100, **options):
+    return run(model, method="laplace", draws=draws, **options)
+
+
+def read(table, ratings=4, **options):
+    """Simulated inspections on the scale 1, 2, and so on."""
+    return wl.read_inspections(table, asset="asset", scale=range(1, ratings + 1), **options)
+
+
+def misrate(table, error, rng):
+    """The table with each rating of 1 to 4 off by one, either way, with some probability."""
+    chance = rng.random(len(table))
+    wrong = table["rating"] + (chance < error) - (chance > 1 - error)
+    return table.assign(rating=wrong.clip(1, 4))
+
+
+def gamma_nodes(phi, count=1000):
+    """Equally likely values of a frailty."""
+    return scipy.stats.gamma.ppf((np.arange(count) + 0.5) / count, phi) / phi

@@ -28,11 +28,8 @@ def test_the_printed_figures_are_those_of_the_saved_fit(capsys):
     assert err == ""
     page = Path("simulated_decks.html").read_text("utf-8")
     assert re.search("expected .*CVaR.*", out)[0] in page
-    failing = wl.forecast.transition_matrix(fit, 10, draws=200).sel(after=5).mean(["chain", "draw"])
-    best = wl.voi.inspection(
-        fit, {"wait": 5 * failing.values, "repair": 1}, years=1, error=0.1
-    ).best
-    assert re.search(rf"{best.index[0]} +\d +{best['value'].iloc[0]:.3f}", out)
+    assert re.search(r"any 5 of \d+ +\d +(0\.\d{3}) ", out)[1] in page
+    assert "are worth the same" in out
 
 
 @pytest.mark.parametrize(
@@ -115,3 +112,18 @@ def test_help_and_reading_do_not_import_pymc():
         "assert not {'pymc', 'pytensor', 'numba'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+@pytest.mark.parametrize("name", ["decks.csv", "notes.nc"])
+def test_the_fit_replaces_no_file_but_a_fit(name, capsys):
+    Path(name).write_bytes(wl.example_file().read_bytes())
+    assert main([*EXAMPLE, "--output", name, "--quiet"]) != 0
+    assert "which is not a saved fit" in capsys.readouterr().err
+    assert Path(name).read_bytes() == wl.example_file().read_bytes()
+
+
+def test_the_fit_replaces_an_empty_file_and_an_earlier_fit():
+    Path("fit.nc").touch()
+    for method in ("mle", "laplace"):
+        assert main([*EXAMPLE, "-o", "fit.nc", "--method", method, "--no-report", "--quiet"]) == 0
+        assert wl.load("fit.nc").method == method

@@ -251,3 +251,25 @@ def test_a_hand_written_model_may_hold_megabytes_of_data():
         pm.Normal("y", pm.Normal("mu"), 1, observed=readings)
     estimate = wl.fit(model, method="mle", progress=False).posterior["mu"].item()
     assert estimate == pytest.approx(readings.mean(), abs=1e-6)
+
+
+def exits(count):
+    """Pairs in which the second rating is left only so often."""
+    table = pd.DataFrame([(1, 1, 300), (1, 2, 100), (2, 2, 60), (2, 3, count)])
+    table = table.set_axis(["before", "after", "n"], axis=1).assign(interval=1.0)
+    return wl.markov_hazard(wl.read_pairs(table, scale=[1, 2, 3], weight="n"))
+
+
+@pytest.mark.parametrize("count", [1, 2, 4])
+def test_laplace_says_when_it_misses_a_skewed_tail(count):
+    with pytest.warns(wl.FitWarning, match=r"skewed in life, stay\[2\]"):
+        quick = wl.fit(exits(count), method="laplace", seed=1, progress=False)
+    exact = wl.fit(exits(count), seed=1, progress=False)
+    assert quick.summary()["95%"]["life"] < 0.9 * exact.summary()["95%"]["life"]
+
+
+def test_laplace_raises_no_alarm_where_its_interval_is_right():
+    fits = [wl.fit(exits(30), method=x, seed=1, progress=False) for x in ("laplace", "nuts")]
+    assert fits[0].diagnose().ok
+    quick, exact = (x.summary()["95%"]["life"] for x in fits)
+    assert quick == pytest.approx(exact, rel=0.04)

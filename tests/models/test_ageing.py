@@ -74,7 +74,7 @@ def test_age_bands_recover_the_truth_and_forecast_through_the_edge(banded):
     assert life == pytest.approx(simpson(1 - expected[:, -1], x=years), rel=1e-5)
     fleet = wl.forecast.condition(fit, [1, 5], start="latest", average="asset", draws=20)
     counts = wl.forecast.simulate(fit, [1, 5], draws=20, seed=1)
-    assert_allclose(counts.mean(DRAWS) / 1500, fleet.mean(DRAWS), atol=0.01)
+    assert_allclose(counts.mean(DRAWS) / len(banded.standing), fleet.mean(DRAWS), atol=0.01)
     with pytest.raises(wl.DataError, match="No pair passes through the ages 500"):
         wl.markov_hazard(banded, age_bands=[10, 500])
 

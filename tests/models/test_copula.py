@@ -282,3 +282,14 @@ def test_bad_sides(split):
         wl.copula_hazard(wl.markov_hazard(cheap), costly, group="site")
     with pytest.raises(wl.WearlineError, match="between 0 and 1"):
         wl.copula_hazard(cheap, costly, group="site", priors={"tau": wl.Prior("Normal")})
+
+
+@pytest.mark.filterwarnings("ignore::wearline.FitWarning")  # the fit only has to exist
+def test_an_edited_fit_is_not_taken_for_an_unedited_one():
+    table = wl.simulate_inspections([0.2, 0.1], assets=20, max_age=0, seed=1)
+    data = wl.read_inspections(table, asset="asset", scale=[1, 2, 3])
+    with wl.mixed_hazard(data, group="asset") as model:
+        pm.Potential("belief", -model["phi"])
+    edited = wl.fit(model, method="prior", draws=2, seed=1, progress=False)
+    with pytest.raises(wl.WearlineError, match="a fit of such an unedited model"):
+        wl.copula_hazard(edited, data, group="asset")

@@ -117,9 +117,13 @@ def test_the_events_that_a_bridge_lacks_are_listed_in_order():
 
 
 def test_priority_carries_the_uncertainty_of_each_members_fit(nuts):
-    found = risk.priority({"deck": nuts, "pier": nuts}, 5, thresholds=6, top=100)
-    one = wl.forecast.condition(nuts, 5, start="latest", draws=400).values[..., -1].reshape(400, -1)
-    gap = found["probability"].sort_index() - (1 - (1 - one.mean(axis=0)) ** 2)
+    fits = {"deck": nuts, "pier": wl.fit(nuts.model, seed=2, progress=False)}
+    found = risk.priority(fits, 5, thresholds=6, top=100)
+    one, other = (
+        wl.forecast.condition(x, 5, start="latest", draws=400).values[..., -1].reshape(400, -1)
+        for x in fits.values()
+    )
+    gap = found["probability"].sort_index() - (1 - (1 - one.mean(0)) * (1 - other.mean(0)))
     assert (abs(gap) <= 4 * one.var(axis=0) / np.sqrt(400) + 1e-12).all()  # draws pair at random
     assert found["p_top"].sum() == pytest.approx(100)
     assert (found["5%"] < found["95%"])[found["probability"] < 0.999].all()
@@ -181,15 +185,14 @@ def nested(simulator, measure, outer, inner):
 
 
 @pytest.mark.slow
-def test_a_fleets_plan_approaches_nested_monte_carlo():
+def test_a_fleets_plan_is_that_of_nested_monte_carlo_however_few_the_clusters():
     strategies = {"none": (0, 0), "two": (2, 0)}
     costs = {"losses": [0, 1, 5], "repair_cost": 2}
     fleet = risk.RatedFleet([0.1, 0.1], strategies, start=[1] * 8 + [2] * 4, **costs)
     exact = nested(fleet, risk.CVaR(0.9), 6000, 200)
     plans = [risk.plan_fleet(fleet, clusters=k, seed=1) for k in (2, 5, 20)]
     errors = [abs(plan.risk / exact - 1) for plan in plans]
-    assert errors[0] > errors[1] > errors[2]
-    assert errors[2] < 0.02
+    assert max(errors) < 0.02
     assert plans[2].policy.query("period == 1")["probability"].sum() == pytest.approx(1)
     assert len(wl.plots.exceedance(plans[2]).lines) == 3
 
@@ -211,7 +214,8 @@ def test_one_draw_is_shared_by_a_whole_fleet():
 def test_a_fitted_fleet_without_repairs_follows_the_forecast(nuts):
     fleet = risk.RatedFleet(nuts, {"none": (0, 0), "some": (60, 0.1)}, repair_cost=0.1, draws=40)
     plan = risk.plan_fleet(fleet, periods=3, particles=200, clusters=3, seed=1)
-    shares = wl.forecast.condition(nuts, [5, 10, 15], start="latest", average="asset", draws=40)
+    now = {"start": "latest", "origin": nuts.data.records["time"].max()}
+    shares = wl.forecast.condition(nuts, [5, 10, 15], **now, average="asset", draws=40)
     expected = 800 * shares.sel(rating=6).sum("year").mean().item()
     assert plan.losses.sel(plan="always none").values.mean() == pytest.approx(expected, rel=0.005)
     assert set(plan.policy["strategy"]) == {"some"}

@@ -66,9 +66,8 @@ def transition_matrix(
         band = np.searchsorted(edges, ages, "right") - 1
     steps, short = whole_steps(data, step, warning=method != "counting")
     shape = (len(edges), int(steps.max()), size, size)
-    cells = np.ravel_multi_index(
-        (band, steps - 1, coded_pairs(data).start, coded_pairs(data).end), shape
-    )
+    pairs = coded_pairs(data)
+    cells = np.ravel_multi_index((band, steps - 1, pairs.start, pairs.end), shape)
 
     def estimate(weight: Floats) -> Floats:
         counts = np.bincount(cells, weight, int(np.prod(shape))).reshape(shape)
@@ -115,19 +114,15 @@ def resampled(
 ) -> Floats:
     """The estimate from the pairs' own weights, and then from those of each resample."""
     check_count("bootstrap", bootstrap, least=0)
-    rng, found = np.random.default_rng(seed), [estimate(coded_pairs(data).weight)]
+    rng, weight = np.random.default_rng(seed), coded_pairs(data).weight
+    found, total = [estimate(weight)], weight.sum()
     for _ in range(bootstrap):
         if roles_of(data).asset is None:  # a row of weight w stands for w pairs
-            total = coded_pairs(data).weight.sum()
-            found.append(
-                estimate(
-                    rng.multinomial(round(total), coded_pairs(data).weight / total).astype(float)
-                )
-            )
+            found.append(estimate(rng.multinomial(round(total), weight / total).astype(float)))
         else:
             asset, names = pd.factorize(data.pairs[roles_of(data).asset])
             times = np.bincount(rng.integers(len(names), size=len(names)), minlength=len(names))
-            found.append(estimate(coded_pairs(data).weight * times[asset]))
+            found.append(estimate(weight * times[asset]))
     return np.array(found)
 
 

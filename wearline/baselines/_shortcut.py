@@ -24,9 +24,8 @@ def weibull_shortcut(
     """
     data, ages = with_ages(as_read(data), "weibull_shortcut")
     (steps, short), size = whole_steps(data, step), len(scale_of(data))
-    keys = np.column_stack(
-        [coded_pairs(data).start, ages, steps, coded_pairs(data).end > coded_pairs(data).start]
-    )
+    pairs = coded_pairs(data)
+    keys = np.column_stack([pairs.start, ages, steps, pairs.end > pairs.start])
     rows, which = np.unique(keys, axis=0, return_inverse=True)
     grid, fitted = step * np.arange(np.ceil(_HORIZON / step)), []
 

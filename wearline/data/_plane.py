@@ -51,8 +51,8 @@ class Plane:
             raise DataError(f"No row has a usable place in {east!r} and {north!r}.{hint}")
         if not degrees:
             return plane
-        # The median of directions, which neither the date line nor a stray point moves.
-        x, y, z = np.median(_directions(values), axis=0)
+        # The median of distinct directions, which no date line, stray point or repeated row moves.
+        x, y, z = np.median(_directions(np.unique(values, axis=0)), axis=0)
         centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
         return cls((east, north), tuple(centre.tolist()))
 

@@ -51,6 +51,8 @@ class Roster:
             return cls.of_records(model, data, _with_rating(at), data if source is None else source)
         source = data if at is None else at
         rows, standing = latest_and_standing(source)
+        if source.records is None:  # a pair gives its age as at the earlier inspection
+            rows = rows.drop(columns=[x for x in rows if find_column(x, model.defaults)])
         absent = np.where(standing.stands, "", DEPARTED).astype(object)
         if isinstance(model, Placed):
             absent[standing.stands & model.strays(data, rows)] = ASTRAY

@@ -14,8 +14,8 @@ from wearline.inference._run import Job, Outcome
 
 _CHECKED_DRAWS = 400
 _LEAST_EFFICIENCY = 0.1
-# In standard deviations. A 90% interval ends at 1.645, so this is a sixth of its width further out.
-_PROBE = 2.2
+# In standard deviations. A 90% interval ends at 1.645, so this is a tenth of its width further out.
+_PROBE = 1.95
 
 
 def _maximise(job: Job) -> tuple[Mode, list[str]]:

@@ -175,10 +175,11 @@ class BandedHazard(HazardRegression):
 
     def with_past(self, rows: pd.DataFrame, histories: Histories | None) -> pd.DataFrame:
         """The rows with their ages. As in the fit, a construction outranks a column of ages."""
-        if histories is None:
+        header = find_column(AGE, rows.columns)
+        if histories is None and header is None:
             raise WearlineError("Pairs do not say how old each asset is now. Give at= with an age.")
-        built = histories[AGE][histories.last]
-        given = rows.get(find_column(AGE, rows.columns), np.nan)
+        built = np.nan if histories is None else histories[AGE][histories.last]
+        given = rows.get(header, np.nan)
         return rows.assign(**{AGE: np.where(np.isnan(built), given, built)})
 
     def future(self, assets: Assets) -> Future:

@@ -260,8 +260,9 @@ class SpatialHazard(HazardRegression):
                 f"{counted(lost.sum(), 'row')} ({listing(table.index[lost], 5)}). Correct them, "
                 f"leave them out, or give {AVERAGE!r} for both."
             )
-        length = float(posterior["length"].median())
-        if (far := self.waves.distance(self.plane.project(table[usable])) > length).any():
+        # Distances are known only to within a cell, and a surveyed place is never far.
+        reach = max(float(posterior["length"].median()), self.waves.cell)
+        if (far := self.waves.distance(self.plane.project(table[usable])) > reach).any():
             warn(
                 f"{far.sum():,} of {len(table):,} places ({listing(table.index[usable][far], 5)}) "
                 "lie farther from the survey than the field's length. The survey "

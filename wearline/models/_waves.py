@@ -87,6 +87,11 @@ class Waves:
         return tuple(_NODES_PER_WAVE * n + 1 for n in self.counts)
 
     @property
+    def cell(self) -> float:
+        """The diagonal of one cell of the grid."""
+        return float(np.linalg.norm(self.sides / np.subtract(self.shape, 1)))
+
+    @property
     def shortest(self) -> float:
         """The least length at which the waves hold nine tenths of the variance."""
         return float(_RESOLVED / (np.pi * np.divide(self.counts, self.sides)).min())

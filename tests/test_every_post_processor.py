@@ -1,0 +1,198 @@
+"""What must hold of every post-processor with every model of ratings."""
+
+import ast
+import inspect
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import wearline as wl
+from tests import post_processors as calls
+from tests.post_processors import CALLS, MODELS, OF_PAIRS, ORIGIN, Simulated, read_records
+from tests.support import DRAWS, SCALE, run
+from wearline.core._arviz import to_container, to_groups
+from wearline.inference._result import Fit
+from wearline.models._attach import recipe_of
+from wearline.models._registry import DESCRIPTIONS
+
+# The properties hold for any draws, so these fits are far too short to converge.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::wearline.FitWarning", "ignore:.*Forecasts do count the 12 made since"
+)
+
+WITH_GROUPS = {"mixed", "per_rating", "copula", "spatial_frailty"}
+WITH_CONSTANT_HAZARDS = set(MODELS) - {"banded", "past", "weibull"}
+ONLY_FOR = {
+    wl.forecast.rank_groups: WITH_GROUPS,
+    wl.forecast.repair_gains: {"repair"},
+    wl.forecast.unseen_ratings: {"repair", "misrated"},
+    wl.forecast.hazards: WITH_CONSTANT_HAZARDS,
+    wl.forecast.treatment_effect: WITH_CONSTANT_HAZARDS,
+    wl.risk.RatedFleet: WITH_CONSTANT_HAZARDS,
+    wl.risk.repair_policy: WITH_CONSTANT_HAZARDS,
+    wl.risk.insurance: WITH_CONSTANT_HAZARDS,
+}
+NEED_DATES = {wl.forecast.hot_spots, wl.forecast.inventory}
+NEED_DRAWS = {wl.forecast.treatment_effect, wl.diagnostics.prior_sensitivity}
+
+
+def cases(kinds, methods=("nuts",)):
+    """Two models run with the quick tests, and the others with the slow ones."""
+    marks = {kind: () if kind in ("markov", "mixed") else pytest.mark.slow for kind in kinds}
+    return [pytest.param(x, method, marks=marks[x]) for x in kinds for method in methods]
+
+
+EVERY_FIT = cases(MODELS) + cases(["mixed", "misrated", "repair"], ["mle"])
+
+
+@cache
+def fitted(kind, method):
+    options = {"draws": 10, "tune": 100, "chains": 2} if method == "nuts" else {}
+    return run(MODELS[kind](read_records(calls.network())), method=method, **options)
+
+
+def with_data(fit, kind, data, renamed=lambda name: name):
+    """The same draws in a model that is described anew from other data."""
+    recipe, groups = recipe_of(MODELS[kind](data)), to_groups(fit.idata)
+    if "group" in (draws := groups["posterior"]).dims:
+        groups["posterior"] = draws.assign_coords(group=[*map(renamed, draws["group"].values)])
+        groups["posterior"] = groups["posterior"].sortby("group")
+    return Fit(to_container(groups), fit._record, recipe.description, recipe.data)
+
+
+def forecasting(fit):
+    return fit.side("second") if isinstance(fit.data, dict) else fit
+
+
+def results(fit, kind):
+    """Of every call that applies. Each of the others must be refused."""
+    found, side = {}, forecasting(fit)
+    for function, call in CALLS.items():
+        applies = kind in ONLY_FOR.get(function, MODELS)
+        applies &= side.data.records is not None or function not in NEED_DATES
+        applies &= fit.method != "mle" or function not in NEED_DRAWS
+        if applies:
+            own = fit if function is wl.diagnostics.prior_sensitivity else side
+            found[function.__name__] = call(own)
+        else:
+            with pytest.raises(wl.WearlineError):
+                call(side)
+    return found
+
+
+@cache
+def baseline(kind, method):
+    return results(fitted(kind, method), kind)
+
+
+def assert_alike(found, expected):
+    assert found.keys() == expected.keys()
+    for name, right in expected.items():
+        if isinstance(right, Simulated):
+            limit = 5 * np.hypot(found[name].error, right.error) + 1e-6
+            assert (abs(found[name].value - right.value) <= limit).all(), name
+        else:
+            assert_allclose(found[name], right, rtol=1e-5, atol=1e-6, err_msg=name)
+
+
+def test_no_post_processor_is_left_out():
+    packages = (wl.forecast, wl.risk, wl.voi, wl.diagnostics)
+    public = {getattr(package, name) for package in packages for name in package.__all__}
+    of_fits = {x for x in public if {"fit", "fits"} & set(inspect.signature(x).parameters)}
+    assert of_fits == set(CALLS) | calls.NOT_OF_RATINGS
+
+
+def test_no_model_of_ratings_is_left_out():
+    data = read_records(calls.network())
+    of_ratings = {
+        x for x, own in DESCRIPTIONS.items() if hasattr(own, "future") or hasattr(own, "side")
+    }
+    assert {recipe_of(make(data)).description.kind for make in MODELS.values()} == of_ratings
+
+
+@pytest.mark.parametrize(("kind", "method"), EVERY_FIT)
+def test_results_do_not_depend_on_the_size_of_the_chunks(kind, method, monkeypatch):
+    expected = baseline(kind, method)
+    monkeypatch.setattr("wearline.forecast._request._CHUNK_ASSETS", 23)
+    for module in (
+        "forecast._request",
+        "forecast._groups",
+        "diagnostics._pointwise",
+        "risk._fleet",
+    ):
+        monkeypatch.setattr(f"wearline.{module}._CHUNK_VALUES", 1500)
+    assert_alike(results(fitted(kind, method), kind), expected)
+
+
+@pytest.mark.parametrize(("kind", "method"), EVERY_FIT)
+def test_results_do_not_depend_on_row_order_ids_or_a_negligible_change(kind, method):
+    def renamed(name):
+        return f"橋 {997 * int(name[1:]) % 101}"
+
+    table = calls.network().sample(frac=1, random_state=0)
+    table[["asset", "route"]] = table[["asset", "route"]].map(renamed)
+    table["load"] += 1e-10 * np.arange(len(table))
+    other = with_data(fitted(kind, method), kind, read_records(table), renamed)
+    assert_alike(results(other, kind), baseline(kind, method))
+
+
+@pytest.mark.parametrize(("kind", "method"), cases(OF_PAIRS) + cases(["mixed"], ["mle"]))
+def test_weights_equal_copies(kind, method):
+    pairs = read_records(calls.network()).with_history().pairs[::3]
+    pairs = pairs.drop(columns=["asset", "time", "built"]).assign(n=np.arange(len(pairs)) % 4 + 1)
+    counted = wl.read_pairs(pairs, scale=SCALE, weight="n")
+    copies = wl.read_pairs(pairs.loc[pairs.index.repeat(pairs.pop("n"))], scale=SCALE)
+    options = {"draws": 10, "tune": 100, "chains": 2} if method == "nuts" else {}
+    fit = run(OF_PAIRS[kind](counted), method=method, **options)
+    assert_alike(results(with_data(fit, kind, copies), kind), results(fit, kind))
+
+
+@pytest.mark.parametrize(("kind", "method"), EVERY_FIT)
+def test_the_mean_of_simulate_is_condition(kind, method):
+    fit, when = forecasting(fitted(kind, method)), {"start": "latest", "origin": ORIGIN - 5}
+    chances = wl.forecast.condition(fit, [0, 3, 12], **when).mean(DRAWS)
+    paths = wl.forecast.simulate(fit, [0, 3, 12], **when, by_asset=True, draws=4000, seed=1)
+    shares = (paths == chances["rating"]).mean(DRAWS)
+    assert (abs(shares - chances) < 5 * np.sqrt((chances * (1 - chances) + 1e-3) / 4000)).all()
+    counts = wl.forecast.simulate(fit, [0, 3, 12], **when, draws=4000, seed=2)
+    limit = 5 * counts.std(DRAWS) / np.sqrt(4000) + 1e-2
+    assert (abs(counts.mean(DRAWS) - chances.sum("asset")) < limit).all()
+
+
+@pytest.mark.parametrize(("kind", "method"), EVERY_FIT)
+def test_at_zero_years_a_forecast_is_the_starting_state(kind, method):
+    fit = forecasting(fitted(kind, method))
+    standing = fit.data.standing
+    assert len(standing) == 55
+    right = pd.get_dummies(standing["rating"], dtype=float)[SCALE]
+    if kind == "misrated":
+        right = wl.forecast.unseen_ratings(fit).groupby("asset").last().loc[standing.index, SCALE]
+    assert_allclose(wl.forecast.condition(fit, 0, start="latest").mean(DRAWS), right, atol=1e-9)
+    now = wl.risk.priority(fit, 0, thresholds=SCALE[-1])["probability"][standing.index]
+    assert_allclose(now, right[SCALE[-1]], atol=1e-6)
+    given = wl.forecast.simulate(fit, 0, at=standing[:4], start=SCALE, by_asset=True, draws=2)
+    assert (given.values == SCALE).all()
+
+
+POST_PROCESSORS = ["forecast", "risk", "voi", "diagnostics", "efficiency", "studies", "report"]
+
+
+@pytest.mark.parametrize("package", [*POST_PROCESSORS, "baselines", "plots", "cli"])
+def test_no_post_processor_reads_the_latest_records_or_a_private_attribute_for_itself(package):
+    folder = Path(wl.__file__).parent / package
+    trees = {path.name: ast.parse(path.read_text("utf-8")) for path in folder.rglob("*.py")}
+    nodes = [(name, node) for name, tree in trees.items() for node in ast.walk(tree)]
+    own = {x.name for _, x in nodes if isinstance(x, ast.FunctionDef)}
+    own |= {getattr(x.target, "id", "") for _, x in nodes if isinstance(x, ast.AnnAssign)}
+    read = [
+        f"{name}:{x.lineno} {x.attr}"
+        for name, x in nodes
+        if isinstance(x, ast.Attribute) and getattr(x.value, "id", "") not in ("self", "argparse")
+        if x.attr in ("latest", "standing")
+        or (x.attr.startswith("_") and not x.attr.endswith("__") and x.attr not in own)
+    ]
+    assert read == []
