@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -15,12 +15,14 @@ from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers, whole_copies
 from wearline.core._errors import DataError, WearlineError, listing, suggest
-from wearline.core._scale import label_key, plain
-from wearline.data._formula import CONTEXT, STATEFUL, Parsed, parse
+from wearline.core._scale import fold, label_key, plain
+from wearline.data._formula import CONTEXT, STATEFUL, Parsed, parse, warn_of_powers
 from wearline.data._table import find_column
+from wearline.data._transforms import Ordered
 
 MAX_COLUMNS = 500
 _MOST_COPIES = 1_000_000
+_TRUTHS = {"true": 1, "false": 0}
 _MOST_CODES = 30  # more texts of digits than this may be padded numbers
 
 
@@ -38,6 +40,8 @@ class Design:
         Centres, scales and knots.
     typical
         For each variable its weighted median, or its commonest category.
+    order
+        The categories of each ordered variable, from the lowest. Comparisons follow them.
     """
 
     formula: str
@@ -45,21 +49,24 @@ class Design:
     levels: dict[str, list[Any]]
     state: dict[str, Any]
     typical: dict[str, Any]
+    order: dict[str, list[str]] = field(default_factory=dict)
 
     @classmethod
     def learn(cls, formula: str, table: pd.DataFrame, weight: Floats) -> Self:
         """Learn from a table in which `unusable_rows` finds nothing."""
         parsed = parse(formula)
-        variables = _variables(parsed, table)
+        variables, order = _variables(parsed, table), _order(parsed, table)
         if not parsed.columns:
             return cls(formula, {}, {}, {}, {})
-        # Sorted, so that centres and knots do not depend on the order of the rows.
-        spec = _evaluate(
-            parsed, variables.sort_values(list(variables), ignore_index=True)
-        ).model_spec
-        if spec.transform_state and (weight != 1).any():
-            copies = variables.iloc[np.repeat(np.arange(len(table)), _copies(weight))]
-            spec = _evaluate(parsed, copies.sort_values(list(copies), ignore_index=True)).model_spec
+        warn_of_powers(formula)
+
+        def learnt(rows: pd.DataFrame) -> Any:
+            """From sorted rows, so that centres and knots do not depend on their order."""
+            rows = rows.sort_values(list(rows), ignore_index=True)
+            return _evaluate(parsed, rows, order).model_spec
+
+        if (spec := learnt(variables)).transform_state and (weight != 1).any():
+            spec = learnt(variables.iloc[np.repeat(np.arange(len(table)), _copies(weight))])
         levels = {
             factor: list(map(plain, state["categories"]))
             for factor, (_, state) in spec.encoder_state.items()
@@ -76,7 +83,7 @@ class Design:
         del terms["Intercept"]
         categorical = {parsed.factors.get(factor) for factor in levels}
         typical = {x: _typical(variables[x], weight, x in categorical) for x in variables}
-        design = cls(formula, terms, levels, _to_plain(spec.transform_state), typical)
+        design = cls(formula, terms, levels, _to_plain(spec.transform_state), typical, order)
         _check_rank(design.matrix(table), list(terms))
         return design
 
@@ -93,13 +100,31 @@ class Design:
     def accepts(self, table: pd.DataFrame) -> NDArray[np.bool_]:
         """Which rows of a table like the training data `matrix` can take."""
         accepted = np.ones(len(table), bool)
-        for unusable, _, _ in unusable_rows(self.formula, table):
+        for unusable, _, _ in unusable_rows(self.formula, table, self.order):
             accepted &= ~unusable
         parsed = parse(self.formula)
         for name, levels in self._categories(parsed).items():
-            values, known = _variables(parsed, table)[name], set(map(label_key, levels))
+            values, known = _variables(parsed, table)[name], _spellings(levels)
             accepted &= values.isin([x for x in values.unique() if label_key(x) in known])
         return np.asarray(accepted)
+
+    def variables_read(self) -> dict[str, frozenset[str]]:
+        """For each column of the matrix, the variables that its term reads."""
+        parsed = parse(self.formula)
+        reads = {str(x): [parsed.reads.get(f.expr, ()) for f in x.factors] for x in parsed.formula}
+        return {column: frozenset().union(*reads[term]) for column, term in self.terms.items()}
+
+    def reading_numbers(self) -> dict[str, frozenset[str]]:
+        """`variables_read`, for the columns in which a variable counts as a number."""
+        parsed = parse(self.formula)
+        numeric = {
+            str(term)
+            for term in parsed.formula
+            for factor in term.factors
+            if factor.expr not in self.levels
+            and any(not isinstance(self.typical[x], str) for x in parsed.reads.get(factor.expr, ()))
+        }
+        return {x: read for x, read in self.variables_read().items() if self.terms[x] in numeric}
 
     def _categories(self, parsed: Parsed) -> dict[str, list[Any]]:
         """The known values of each column that is categorical."""
@@ -127,7 +152,8 @@ class Design:
             for factor, known in self.levels.items()
         }
         state = _from_plain(deepcopy(self.state))
-        evaluated = _evaluate(parsed, variables, transform_state=state, encoder_state=encoders)
+        learnt = {"transform_state": state, "encoder_state": encoders}
+        evaluated = _evaluate(parsed, variables, self.order, {}, **learnt)
         matrix = evaluated[list(self.terms)].to_numpy(float)
         for name, finite in zip(self.terms, np.isfinite(matrix).T, strict=True):
             if not finite.all():
@@ -139,9 +165,12 @@ class Design:
 
 
 def unusable_rows(
-    formula: str, table: pd.DataFrame
+    formula: str, table: pd.DataFrame, order: Mapping[str, list[str]] | None = None
 ) -> Iterator[tuple[NDArray[np.bool_], str, str]]:
-    """Masks of the rows that a formula cannot use, each with the reason and the culprit."""
+    """Masks of the rows that a formula cannot use, each with the reason and the culprit.
+
+    ``order`` is as in `Design`. By default it is that of the table's ordered Categoricals.
+    """
     parsed = parse(formula)
     variables = _variables(parsed, table)
     for name, values in variables.items():
@@ -153,7 +182,8 @@ def unusable_rows(
         _check_text(values, bare=parsed.factors.get(name) == name)
     # One infinity would spoil a learnt centre for every row, so nothing is learnt yet.
     unlearnt = dict.fromkeys(STATEFUL, lambda x, *_, **__: x)
-    for name, values in _evaluate(parsed, variables[complete], unlearnt).items():
+    order = _order(parsed, table) if order is None else order
+    for name, values in _evaluate(parsed, variables[complete], order, unlearnt).items():
         infinite = np.zeros(len(table), bool)
         infinite[complete] = ~np.isfinite(values.to_numpy(float))
         yield infinite, "covariate not finite", f"{name} is not finite"
@@ -169,7 +199,7 @@ def evaluate(expression: str, table: pd.DataFrame) -> Floats:
     if (simulated := simulated_column(expression)) in table:
         return table[simulated].to_numpy(float)
     parsed = parse(f"~ I({expression})")
-    values = _evaluate(parsed, _variables(parsed, table))
+    values = _evaluate(parsed, _variables(parsed, table), _order(parsed, table))
     if values.shape[1] != 2:
         raise DataError(f"The response {expression} must be a number in every row.")
     return values.iloc[:, 1].to_numpy(float)
@@ -201,14 +231,26 @@ def _variables(parsed: Parsed, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(variables, index=pd.RangeIndex(len(table)))
 
 
+def _order(parsed: Parsed, table: pd.DataFrame) -> dict[str, list[str]]:
+    kinds = {name: table[find_column(name, table.columns)].dtype for name in parsed.columns}
+    ordered = {name: x for name, x in kinds.items() if getattr(x, "ordered", False)}
+    return {name: [str(x) for x in kind.categories] for name, kind in ordered.items()}
+
+
 def _evaluate(
-    parsed: Parsed, variables: pd.DataFrame, context: Mapping[str, Any] = {}, **learnt: Any
+    parsed: Parsed,
+    variables: pd.DataFrame,
+    order: Mapping[str, list[str]],
+    functions: Mapping[str, Any] = {},
+    **learnt: Any,
 ) -> Any:
+    ordered = {name: Ordered.of(variables[name], own) for name, own in order.items()}
+    variables, context = variables.drop(columns=list(ordered)), {**CONTEXT, **functions, **ordered}
     spec = ModelSpec(parsed.formula, na_action="ignore", output="pandas", **learnt)
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
-            return spec.get_model_matrix(variables, context={**CONTEXT, **context})
+            return spec.get_model_matrix(variables, context=context)
     except (FormulaicError, DataMismatchWarning, TypeError, ValueError) as error:
         raise WearlineError(f"The formula cannot be evaluated on these data. {error}") from None
 
@@ -237,7 +279,7 @@ def _check_text(values: pd.Series, bare: bool) -> None:
 
 
 def _as_numbers(values: pd.Series) -> pd.Series:
-    numbers = pd.to_numeric(values, errors="coerce")
+    numbers = pd.to_numeric(values.map(lambda x: _TRUTHS.get(fold(x), x)), errors="coerce")
     if numbers.isna().any():
         raise DataError(
             f"{values.name!r} must be a number, not {values[numbers.isna()].iloc[0]!r}."
@@ -245,10 +287,15 @@ def _as_numbers(values: pd.Series) -> pd.Series:
     return numbers
 
 
+def _spellings(levels: list[Any]) -> dict[str, Any]:
+    """The levels by their `label_key`. The texts TRUE and FALSE answer to 1 and 0 too."""
+    known = {label_key(level): level for level in levels}
+    return {label_key(_TRUTHS[key]): x for key, x in known.items() if key in _TRUTHS} | known
+
+
 def _as_levels(values: pd.Series, levels: list[Any]) -> pd.Series:
     """The values in the spelling of the levels."""
-    known = {label_key(level): level for level in levels}
-    spelling = {}
+    known, spelling = _spellings(levels), {}
     for value in values.unique():
         if value not in levels and label_key(value) not in known:
             raise DataError(

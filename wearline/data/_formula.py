@@ -5,6 +5,8 @@ Formulas come back from saved files, so the check is what keeps loading free of 
 
 import ast
 import re
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, NoReturn
@@ -12,8 +14,11 @@ from typing import Any, NoReturn
 import numpy as np
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.types import ASTNode
 
-from wearline.core._errors import WearlineError, suggest
+from wearline.core._errors import DataWarning, WearlineError, suggest, warn
+from wearline.data._transforms import level_spline
 
 _NUMPY = ["abs", "clip", "exp", "log", "log10", "log1p", "log2", "maximum", "minimum", "sqrt"]
 _NUMPY += ["square", "where"]
@@ -29,7 +34,7 @@ _SYNTAX = (
     *(ast.Constant, ast.List, ast.Tuple, ast.keyword, ast.Load),
 )
 
-CONTEXT = {"np": SimpleNamespace(**{name: getattr(np, name) for name in _NUMPY})}
+CONTEXT = {"np": SimpleNamespace(**{x: getattr(np, x) for x in _NUMPY}), "bs": level_spline}
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class Parsed:
     formula: Any
     columns: tuple[str, ...]  # every column that it reads
     factors: dict[str, str]  # the column behind each factor that is a bare column or C(column)
+    reads: dict[str, tuple[str, ...]]  # the columns that each factor reads
 
 
 def parse(text: str) -> Parsed:
@@ -54,20 +60,57 @@ def parse(text: str) -> Parsed:
     if "1" not in map(str, formula):
         _refuse(text, "it has no intercept, which the model needs. Take out the '0' or '- 1'.")
 
-    columns: list[str] = []
-    factors = {}
+    factors, reads = {}, dict[str, tuple[str, ...]]()
     for factor in (factor for term in formula for factor in term.factors):
         if factor.eval_method.value == "lookup":
-            columns.append(factor.expr)
-            factors[factor.expr] = factor.expr
+            factors[factor.expr], reads[factor.expr] = factor.expr, (factor.expr,)
         elif factor.eval_method.value == "python":
             tree, quoted = _syntax_tree(text, factor.expr)
-            read = [quoted.get(name, name) for name in _check(text, tree)]
-            columns += read
+            reads[factor.expr] = read = tuple(quoted.get(x, x) for x in _check(text, tree))
             match tree:
                 case ast.Call(func=ast.Name(id="C"), args=[ast.Name(), *_]):
                     factors[factor.expr] = read[0]
-    return Parsed(formula, tuple(dict.fromkeys(columns)), factors)
+    columns = tuple(dict.fromkeys(name for read in reads.values() for name in read))
+    return Parsed(formula, columns, factors, reads)
+
+
+def warn_of_powers(text: str) -> None:
+    """Warn where a formula multiplies a term by itself, which gives the term and not its square."""
+    for written, name, power in _powers(DefaultFormulaParser().get_ast(text)):
+        warn(
+            f"In the formula {text!r}, {written} is just {name}: outside I(…), a power or a "
+            f"product makes interactions. For the power itself, write I({name}**{power}).",
+            DataWarning,
+        )
+
+
+def _powers(node: Any) -> Iterator[tuple[str, str, Any]]:
+    """Each power of a single factor under a node: as it is written, the factor, and the power."""
+    if not isinstance(node, ASTNode):
+        return
+    operands, symbol = list(node.args), node.operator.symbol
+    if symbol in ("**", "^") and not isinstance(operands[0], ASTNode):
+        if str(operands[1]) != "1":
+            name = _spelling(operands[0])
+            yield f"{name}{symbol}{operands[1]}", name, operands[1]
+    elif symbol in ("*", ":"):
+        operands = list(_multiplied(node))
+        counts = Counter(_spelling(x) for x in operands if not isinstance(x, ASTNode))
+        yield from ((symbol.join([x] * n), x, n) for x, n in counts.items() if n > 1)
+    for operand in operands:
+        yield from _powers(operand)
+
+
+def _multiplied(node: Any) -> Iterator[Any]:
+    if isinstance(node, ASTNode) and node.operator.symbol in ("*", ":"):
+        yield from (x for operand in node.args for x in _multiplied(operand))
+    else:
+        yield node
+
+
+def _spelling(token: Any) -> str:
+    quoted = token.kind.value == "name" and not token.token.isidentifier()
+    return f"`{token.token}`" if quoted else token.token
 
 
 def _refuse(text: str, why: str) -> NoReturn:

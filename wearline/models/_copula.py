@@ -302,7 +302,7 @@ class CopulaHazard:
         findings = [
             f"On the {name} side: {finding}"
             for name, side in self.sides.items()
-            for finding in side.findings(data[name], posterior, method)
+            for finding in side.findings(data[name], self.side(name, posterior)[1], method)
         ]
         if method == "mle" and not 1e-4 < abs(posterior["tau"].item()) < 0.99:
             findings.append(

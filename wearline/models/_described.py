@@ -118,8 +118,8 @@ class HazardRegression:
         return lambda draws, _: ConstantHazards(rates(draws), assets.rating)
 
     def findings(self, data: Inspections, posterior: xr.Dataset, method: Method) -> list[str]:
-        """The ratings that the data do not inform."""
-        return self.regression.findings(data, method)
+        """The ratings that the data do not inform, and the priors that they contradict."""
+        return self.regression.findings(data, posterior, method)
 
     def can_forecast(self, covariates: pd.DataFrame) -> NDArray[np.bool_]:
         """Which rows the formula can take."""

@@ -135,11 +135,12 @@ class GaussianField:
         fixed = "; ".join(
             f"{name} = {', '.join(f'{x:g}' for x in own)}" for name, own in self.fixed.items()
         )
+        trend, coords = self.linear, ", ".join(self.coords)
         return (
-            f"{self.linear.response} is a trend in the formula {self.linear.design.formula}, plus "
-            f"a Gaussian field over {', '.join(self.coords)} with the kernel {self.kernel}, plus "
-            "normal noise."
-        ) + (f" These are fixed: {fixed}." if fixed else "")
+            f"{trend.response} is a trend in the formula {trend.design.formula}, plus a Gaussian "
+            f"field over {coords} with the kernel {self.kernel}, plus normal noise."
+            f"{f' These are fixed: {fixed}.' if fixed else ''}{trend.mixing.statement}"
+        )
 
     @property
     def units(self) -> Mapping[str, str]:
@@ -238,8 +239,8 @@ class GaussianField:
         )
 
     def findings(self, data: pd.DataFrame, posterior: xr.Dataset, method: Method) -> list[str]:
-        """There are none beyond those of the method."""
-        return []
+        """The priors of the trend that the data contradict."""
+        return self.linear.findings(data, posterior, method)
 
     def fields(self, data: pd.DataFrame, posterior: xr.Dataset) -> Iterator["Kriging"]:
         """The field given the data, under each draw."""

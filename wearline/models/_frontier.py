@@ -24,6 +24,7 @@ from wearline.data._table import column_of
 from wearline.kernels._frontier import mean_logp
 from wearline.models import _priors
 from wearline.models._attach import attach
+from wearline.models._conflict import prior_conflicts
 from wearline.models._linear import (
     Linear,
     TableLikelihood,
@@ -31,6 +32,7 @@ from wearline.models._linear import (
     split_formula,
     usable_rows,
 )
+from wearline.models._mixing import Mixing
 from wearline.models._pytensor import KernelOp, Tensor
 
 _logp = KernelOp("_frontier.frontier_logp", ndim=0, gradients=5)
@@ -116,9 +118,12 @@ def cost_frontier(
         for name in others
     }
     _priors.check_positive("sigma_v or sigma_u", own["sigma_v"] + own["sigma_u"])
-    model = CostFrontier(
-        linear, design, tuple(z.mean(axis=0).tolist()), keys, inefficiency, kind, own, set_aside
+    spreads = [None if "gamma" in given else 2 / np.ptp(column) for column in z.T]
+    mixing, centre = (
+        Mixing.learn(design, z, np.ones(len(z)), spreads),
+        tuple(z.mean(axis=0).tolist()),
     )
+    model = CostFrontier(linear, design, centre, keys, inefficiency, kind, own, set_aside, mixing)
     for finding in model.skew(table):
         warn(finding, FitWarning)
     return attach(model, table)
@@ -137,6 +142,7 @@ class CostFrontier:
     side: str
     own_priors: Mapping[str, tuple[Prior, ...]]
     set_aside: tuple[tuple[str, str], ...]
+    mixing: Mixing  # of the determinants' effects
 
     @property
     def statement(self) -> str:
@@ -146,7 +152,7 @@ class CostFrontier:
             f"{self.linear.design.formula}, with normal noise and an inefficiency for each "
             f"{' and '.join(self.keys) or 'row'}. The inefficiency's law is {self.inefficiency}, "
             f"and its log scale is linear in the formula {self.determinants.formula}."
-        )
+        ) + (self.linear.mixing or self.mixing).statement
 
     @property
     def sign(self) -> int:
@@ -170,7 +176,8 @@ class CostFrontier:
     @property
     def priors(self) -> Mapping[str, Prior]:
         """The prior of each parameter."""
-        gamma = zip(self.determinants.terms, self.own_priors.get("gamma", ()), strict=True)
+        marginal = self.mixing.marginal(self.own_priors.get("gamma", ()))
+        gamma = zip(self.determinants.terms, marginal, strict=True)
         single = {name: x[0] for name, x in self.own_priors.items() if name != "gamma"}
         return self.linear.priors | single | {f"gamma[{name}]": x for name, x in gamma}
 
@@ -178,7 +185,7 @@ class CostFrontier:
         """Plain values."""
         priors = {name: _priors.to_json(x) for name, x in self.own_priors.items()}
         designs = {"linear": self.linear.to_json(), "determinants": self.determinants.to_json()}
-        return vars(self) | designs | {"own_priors": priors}
+        return vars(self) | designs | {"own_priors": priors, "mixing": self.mixing.to_json()}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
@@ -192,6 +199,7 @@ class CostFrontier:
             stored["side"],
             {name: _priors.from_json(x) for name, x in stored["own_priors"].items()},
             tuple((row, reason) for row, reason in stored["set_aside"]),
+            Mixing.from_json(stored.get("mixing")),
         )
 
     def clusters(self, data: pd.DataFrame) -> tuple[Integers, pd.Index]:
@@ -214,7 +222,8 @@ class CostFrontier:
         shift = np.zeros(len(z))
         if "gamma" in own:
             pm.modelcontext(None).add_coord("determinant", list(self.determinants.terms))
-            gamma = _priors.vector("gamma", own["gamma"], "determinant", z.std(axis=0).clip(1e-9))
+            spread = z.std(axis=0).clip(1e-9)
+            gamma = self.mixing.variable("gamma", own["gamma"], "determinant", spread)
             shift = (z * gamma).sum(axis=1)
         mu = _priors.scalar("mu", own["mu"][0])[None] if "mu" in own else np.zeros(1)
         return *coefficients, noise, pt.log(scale) + shift, mu
@@ -286,8 +295,15 @@ class CostFrontier:
         ]
 
     def findings(self, data: pd.DataFrame, posterior: xr.Dataset, method: Method) -> list[str]:
-        """Residuals that lean the wrong way."""
-        return self.skew(data)
+        """Residuals that lean the wrong way, and the priors that the data contradict."""
+        findings = self.skew(data) + self.linear.findings(data, posterior, method)
+        if method == "mle" or not (terms := self.determinants.terms):
+            return findings
+        # An inefficiency that was seen would carry an information of 2 on its log scale.
+        z = self.likelihood(data).z @ self.mixing.matrix(len(terms))
+        priors = dict(zip((f"gamma[{x}]" for x in terms), self.own_priors["gamma"], strict=True))
+        draws = self.mixing.independent_draws(posterior, "gamma")
+        return findings + prior_conflicts(priors, draws, 2 * z.T @ z)
 
     def predict(
         self, data: pd.DataFrame, posterior: xr.Dataset, new: pd.DataFrame, rng: Any

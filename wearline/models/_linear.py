@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import (
@@ -20,7 +21,7 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._prior import Prior
-from wearline.core._protocols import Point
+from wearline.core._protocols import Method, Point
 from wearline.data._design import Design, evaluate, simulated_column, unusable_rows
 from wearline.data._formula import parse
 from wearline.data._parts import ROW
@@ -28,6 +29,8 @@ from wearline.data._readers import read_table
 from wearline.data._sources import Source
 from wearline.data._table import find_column
 from wearline.models import _priors
+from wearline.models._conflict import prior_conflicts
+from wearline.models._mixing import Mixing
 from wearline.models._pytensor import Tensor
 
 _BINS = 10
@@ -80,7 +83,10 @@ def usable_rows(
 
 @dataclass(frozen=True)
 class Linear:
-    """``response`` as a linear function of a design. The intercept's prior is at the centre."""
+    """``response`` as a linear function of a design. The intercept's prior is at the centre.
+
+    The ``slope_priors`` are independent, and ``mixing`` maps their coefficients to the user's.
+    """
 
     response: str
     design: Design
@@ -88,6 +94,7 @@ class Linear:
     spread: tuple[float, ...]
     intercept_prior: Prior
     slope_priors: tuple[Prior, ...]
+    mixing: Mixing
 
     @classmethod
     def learn(cls, table: pd.DataFrame, formula: str, priors: Any, others: Sequence[str]) -> Self:
@@ -103,13 +110,22 @@ class Linear:
         slopes = [given.get(name, prior) for name, prior in zip(design.terms, slopes, strict=True)]
         intercept = given.get("intercept", Prior("Normal", mu=y.mean(), sigma=5 * size))
         moments = tuple(x.mean(axis=0).tolist()), tuple(spread.tolist())
-        return cls(response, design, *moments, intercept, tuple(slopes))
+        defaults = [
+            None if {"beta", name} & given.keys() else 5 * size / own
+            for name, own in zip(design.terms, spread, strict=True)
+        ]
+        mixing = Mixing.learn(design, x, np.ones(len(x)), defaults, 5 * size)
+        return cls(response, design, *moments, intercept, tuple(slopes), mixing)
 
     def to_json(self) -> dict[str, Any]:
         """Plain values."""
         priors = _priors.to_json([self.intercept_prior, *self.slope_priors])
         own = {"response": self.response, "centre": self.centre, "spread": self.spread}
-        return own | {"design": self.design.to_json(), "priors": priors}
+        return own | {
+            "design": self.design.to_json(),
+            "priors": priors,
+            "mixing": self.mixing.to_json(),
+        }
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
@@ -122,6 +138,7 @@ class Linear:
             *moments,
             intercept,
             tuple(slopes),
+            Mixing.from_json(stored.get("mixing")),
         )
 
     @property
@@ -132,7 +149,7 @@ class Linear:
     @property
     def priors(self) -> dict[str, Prior]:
         """The prior of each coefficient."""
-        slopes = zip(self.design.terms, self.slope_priors, strict=True)
+        slopes = zip(self.design.terms, self.mixing.marginal(self.slope_priors), strict=True)
         return {"intercept": self.intercept_prior, **{f"beta[{name}]": x for name, x in slopes}}
 
     def centred(self, table: pd.DataFrame) -> Floats:
@@ -149,7 +166,7 @@ class Linear:
             return _priors.scalar("intercept", self.intercept_prior), pt.as_tensor(np.zeros(0))
         pm.modelcontext(None).add_coord("effect", list(self.design.terms))
         at_centre = _priors.scalar("centred_intercept", self.intercept_prior)
-        beta = _priors.vector("beta", self.slope_priors, "effect", np.array(self.spread))
+        beta = self.mixing.variable("beta", self.slope_priors, "effect", np.array(self.spread))
         pm.Deterministic("intercept", at_centre - (beta * np.array(self.centre)).sum())
         return at_centre, beta
 
@@ -159,6 +176,20 @@ class Linear:
             (self.centred(table) * beta).sum(axis=1) if self.slope_priors else np.zeros(len(table))
         )
         return at_centre + slopes
+
+    def findings(self, table: pd.DataFrame, posterior: xr.Dataset, method: Method) -> list[str]:
+        """The priors that the data contradict, by the information of least squares."""
+        if method == "mle":
+            return []
+        draws = posterior["centred_intercept" if self.slope_priors else "intercept"].values
+        draws, y = draws.reshape(-1, 1), self.observed(table)
+        if self.slope_priors:
+            draws = np.hstack([draws, self.mixing.independent_draws(posterior, "beta")])
+        x = self.centred(table) @ self.mixing.matrix(len(self.slope_priors))
+        noise = TableLikelihood(table, self.response, y, x).residuals(y).var() or 1.0
+        x = np.column_stack([np.ones(len(x)), x])
+        priors = dict(zip(self.priors, (self.intercept_prior, *self.slope_priors), strict=True))
+        return prior_conflicts(priors, draws, x.T @ x / noise)
 
     @staticmethod
     def mean(point: Point, x: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
+from scipy.special import ndtri_exp
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, suggest
@@ -117,6 +119,23 @@ def unit_variance(prior: Prior) -> float:
     logp = pm.logp(_distribution(prior).dist(**prior.parameters), x, warn_rvs=False)
     with np.errstate(all="ignore"):
         return float(np.cov(x, aweights=np.exp(logp.eval(mode=INTERPRETED)), ddof=0))
+
+
+def normal_scores(priors: Sequence[Prior], draws: Floats) -> Floats:
+    """Where draws (draw, entry) lie in their priors, as standard normal values.
+
+    They are 0 for a prior whose distribution function PyMC lacks.
+    """
+    scores = np.zeros(draws.shape)
+    for prior in set(priors):
+        own, given = [x == prior for x in priors], prior.parameters
+        if prior.distribution == "Normal" and set(given) == {"mu", "sigma"}:
+            scores[:, own] = (draws[:, own] - given["mu"]) / given["sigma"]
+            continue
+        with suppress(NotImplementedError), np.errstate(all="ignore"):
+            logs = pm.logcdf(_distribution(prior).dist(**given), draws[:, own], warn_rvs=False)
+            scores[:, own] = ndtri_exp(logs.eval(mode=INTERPRETED).clip(-700, -1e-16))
+    return scores
 
 
 def _allows(prior: Prior, value: float) -> bool:

@@ -10,6 +10,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from scipy.linalg import block_diag
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError, DataWarning, WearlineError, counted, listing, warn
@@ -22,7 +23,9 @@ from wearline.data._inspections import Inspections, as_read
 from wearline.data._table import find_column
 from wearline.kernels._regression import merge_rows, tile_rows
 from wearline.models import _priors
+from wearline.models._conflict import prior_conflicts
 from wearline.models._effects import Effect, EffectsLike, list_effects
+from wearline.models._mixing import Mixing
 from wearline.models._pytensor import KernelOp, Tensor
 
 _regression_logp = KernelOp("_regression.regression_logp", ndim=0, gradients=2)
@@ -75,8 +78,9 @@ class Regression:
         Of each column of the design. Samplers work on columns standardised by them.
     intercept_priors
         For each rating's log hazard at the centre.
-    effect_priors
-        For each effect, on the user's scale.
+    effect_priors, mixing
+        Independent priors for as many coefficients as there are effects, and the map from those
+        to the effects on the user's scale. Most often it is the identity.
     limits, step
         For each covariate from an asset's past, the largest value fitted; and the usual interval,
         by which forecasts advance them.
@@ -91,6 +95,7 @@ class Regression:
     effect_priors: tuple[Prior, ...]
     limits: tuple[tuple[str, float], ...]
     step: float
+    mixing: Mixing
 
     @classmethod
     def learn(
@@ -128,19 +133,23 @@ class Regression:
 
         intercept = given.get("intercept", Prior("Normal", mu=np.log(crude_rate), sigma=2))
         spreads = dict(zip(design.terms, spread, strict=True))
-        slopes = [Prior("Normal", mu=0, sigma=1 / spreads[effect.column]) for effect in listed]
+        defaults: list[Any] = [1 / spreads[effect.column] for effect in listed]
+        slopes = [Prior("Normal", mu=0, sigma=sigma) for sigma in defaults]
         for name, members in scope.items():  # from the widest name to the narrowest
             if name in given and name not in ("intercept", *others):
                 own = _priors.for_each(given[name], name, len(members))
                 for k, prior in zip(members, own, strict=True):
-                    slopes[k] = prior
+                    slopes[k], defaults[k] = prior, None
+        acting = [(effect.column, effect.ratings) for effect in listed]
+        mixing = Mixing.learn(design, x, weight, defaults, effects=acting)
         intercepts = tuple(_priors.for_each(intercept, "intercept", worst))
         moments = tuple(centre.tolist()), tuple(spread.tolist())
         limits = tuple(
             (x, float(data.pairs[x].max())) for x in data._roles.past if x in design.typical
         )
         step = float(np.median(data._interval)) if limits else 1.0
-        return cls(data._scale, design, listed, *moments, intercepts, tuple(slopes), limits, step)
+        own_priors = intercepts, tuple(slopes)
+        return cls(data._scale, design, listed, *moments, *own_priors, limits, step, mixing)
 
     def to_json(self) -> dict[str, Any]:
         """Plain values."""
@@ -154,6 +163,7 @@ class Regression:
             "effect_priors": _priors.to_json(self.effect_priors),
             "limits": self.limits,
             "step": self.step,
+            "mixing": self.mixing.to_json(),
         }
 
     @classmethod
@@ -169,6 +179,7 @@ class Regression:
             _priors.from_json(stored["effect_priors"]),
             tuple((name, limit) for name, limit in stored.get("limits", ())),
             stored.get("step", 1.0),
+            Mixing.from_json(stored.get("mixing")),
         )
 
     @property
@@ -184,7 +195,8 @@ class Regression:
         else:
             effects = f"the effects {listing((x.label for x in self.effects), 100)}"
             effects += ", each on the ratings in its brackets or else on all"
-        return f"The log rates are linear in the formula {self.design.formula}, with {effects}."
+        linear = f"The log rates are linear in the formula {self.design.formula}, with {effects}."
+        return linear + self.mixing.statement
 
     @property
     def past(self) -> tuple[str, ...]:
@@ -203,7 +215,8 @@ class Regression:
         """The prior of each coefficient, by its label in a summary."""
         labels = [f"intercept[{label}]" for label in self.scale.labels[:-1]]
         labels += [f"beta[{effect.label}]" for effect in self.effects]
-        return dict(zip(labels, self.intercept_priors + self.effect_priors, strict=True))
+        priors = self.intercept_priors + self.mixing.marginal(self.effect_priors)
+        return dict(zip(labels, priors, strict=True))
 
     @cached_property
     def slots(self) -> Integers:
@@ -254,7 +267,9 @@ class Regression:
         beta = pt.as_tensor(np.zeros(0))
         if self.effects:
             model.add_coord(effect, [each.label for each in self.effects])
-            beta = _priors.vector(f"{prefix}beta", self.effect_priors, effect, self.effect_spread)
+            beta = self.mixing.variable(
+                "beta", self.effect_priors, effect, self.effect_spread, prefix
+            )
             slopes = self._slopes(beta)
             at_zero = at_centre - (slopes * np.array(self.centre)[:, None]).sum(axis=0)
             pm.Deterministic(f"{prefix}intercept", at_zero, dims=rating)
@@ -296,8 +311,32 @@ class Regression:
                 result[(x != 0) @ unknown] = np.nan
         return result
 
-    def findings(self, data: Inspections, method: Method) -> list[str]:
-        """The ratings whose hazard the data do not bound."""
+    def findings(self, data: Inspections, posterior: xr.Dataset, method: Method) -> list[str]:
+        """The ratings whose hazard the data do not bound, and the priors that they contradict."""
+        conflicts = [] if method == "mle" else self._conflicts(data, posterior)
+        return self._unbounded_ratings(data, method) + conflicts
+
+    def _conflicts(self, data: Inspections, posterior: xr.Dataset) -> list[str]:
+        """With the information of a Poisson regression on the moves out of each rating."""
+        worst, x = len(self.slots), self.centred(data.pairs)
+        name = "centred_intercept" if self.effects else "intercept"
+        draws = posterior[name].values.reshape(-1, worst)
+        start, end = data._start, np.maximum(data._start, data._end)
+        years, x = data._interval / (end - start + 1), np.column_stack([np.ones(len(x)), x])
+        size = worst + len(self.effects)
+        information = np.zeros((size + 1, size + 1))  # the last is for columns with no effect
+        for k, rate in enumerate(np.exp(draws.mean(axis=0))):
+            expected = (rate * years).clip(max=1) * (start <= k) * (k <= end)
+            moves = data._weight * (expected + (start <= k) * (k < end)) / 2
+            places = np.r_[k, worst + self.slots[k]]
+            information[np.ix_(places, places)] += (x.T * moves) @ x
+        mixing = block_diag(np.eye(worst), self.mixing.matrix(len(self.effects)))
+        if self.effects:
+            draws = np.hstack([draws, self.mixing.independent_draws(posterior, "beta")])
+        priors = dict(zip(self.priors, self.intercept_priors + self.effect_priors, strict=True))
+        return prior_conflicts(priors, draws, mixing.T @ information[:size, :size] @ mixing)
+
+    def _unbounded_ratings(self, data: Inspections, method: Method) -> list[str]:
         verdict = "is not estimable" if method == "mle" else "is driven by its prior"
         findings = []
         for k, label in enumerate(self.scale.labels[:-1]):
