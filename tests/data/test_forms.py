@@ -154,7 +154,7 @@ def test_same_pairs_as_the_clean_file(form, read, same):
             text(deck=lambda x: str([399, 400, 0, 1e4][x - 1] or 800)),
             {"thresholds": [400, 800, 1200]},
         ),
-        (text(deck=lambda x: str([8.1, 8, 6, 0][x - 1])), {"thresholds": [8, 6.6, 5.2]}),
+        (text(deck=lambda x: str([8.1, 8, 6, 1][x - 1])), {"thresholds": [8, 6.6, 5.2]}),
     ],
 )
 def test_same_pairs_given_an_option(content, options, read):

@@ -1,8 +1,10 @@
+import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
 import wearline as wl
+from wearline.cli import main
 
 FULL = list(range(9, -1, -1))
 HEADER = (
@@ -127,3 +129,91 @@ def test_sewers_and_pavements_pair(real):
         thresholds=[1, 1.5, 2],
     )
     assert (pavements.report.rows_read, len(pavements.latest)) == (1552, 297)
+
+
+def test_one_year_is_paired_from_new_on_request(tmp_path):
+    rows = "19,A1,1,'A',,,1990,9,3,7,0120,0\n19,A2,1,'A',,,1950,9,3,8,0120,2010\n"
+    (path := tmp_path / "one.txt").write_text(HEADER + rows)
+    with pytest.warns(wl.DataWarning, match="set from_new='single'"):
+        assert len(wl.read_nbi(path)) == 0
+    pairs = wl.read_nbi(str(tmp_path / "*.txt"), from_new="single").pairs
+    assert pairs[["before", "after", "interval"]].values.tolist() == [[9, 7, 30], [9, 8, 10]]
+    assert main(["check", "--nbi", str(path), "--from-new", "single"]) == 0
+
+
+@pytest.mark.parametrize(
+    ("code", "place", "state", "expected"),
+    [
+        ("069", "34030000,118150000", "06", [34.05, -118.25]),
+        ("69", "34030000,118150000", "06", [34.05, -118.25]),
+        ("69.0", "15120000,145450000", "69", [15.2, 145.75]),
+        ("20", "61120000,149540000", "02", [61.2, -149.9]),
+        ("20", "38000000,98000000", "20", [38, -98]),
+        ("14", ",", "01", [np.nan, np.nan]),
+        ("24", "39180000,106360000", "24", [np.nan, np.nan]),
+    ],
+)
+def test_a_state_code_may_have_lost_its_zero_and_a_far_place_is_flagged(
+    code, place, state, expected, tmp_path
+):
+    (tmp_path / "a.txt").write_text(HEADER + f"{code},1,1,'A',{place},1990,9,3,7,0120,0\n")
+    for source in (tmp_path / "a.txt", pd.read_csv(tmp_path / "a.txt")):
+        data = wl.read_nbi(source, from_new="single")
+        row = data.pairs.iloc[0]
+        assert row["structure"] == f"{state}/1"
+        np.testing.assert_allclose(row[["latitude", "longitude"]].to_numpy(float), expected)
+        assert row["bad_coordinates"] == np.isnan(expected[0])
+        assert ("far outside its state" in str(data.report)) == (code == "24")
+
+
+def test_culverts_have_the_deck_area_that_fhwa_gives_them(real):
+    file = pd.read_csv(real / "nbi" / "AL17_head.txt", quotechar="'", dtype=str)
+    culverts = file[file["CULVERT_COND_062"] != "N"]
+    assert (culverts["DECK_WIDTH_MT_052"].astype(float) == 0).sum() == 95
+    for source in (real / "nbi" / "AL17_head.txt", file.drop(columns="CAT29")):
+        found = wl.read_nbi(source, component="culvert", from_new="single").latest["deck_area"]
+        np.testing.assert_allclose(np.sort(found), np.sort(culverts["CAT29"].astype(float)))
+
+
+EXPORT = {
+    "Year": [2019, 2021, 2019],
+    "1 - State Name": "'13 - Georgia'",
+    "8 - Structure Number": ["A1  ", "A1  ", "B2  "],
+    "16 - Latitude (decimal)": 33.75,
+    "17 - Longitude (decimal)": -84.4,
+    "43A - Main Span Material": "Prestressed Concrete Continuous",
+    "43B - Main Span Design": "Culvert",
+    "49 - Structure Length (ft.)": 100.0,
+    "CAT29 - Deck Area (sq. ft.)": 1000.5,
+    "58 - Deck Condition Rating": ["'7'", "'6'", "'5'"],
+}
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("6/2/18 0:00", "6/2/20 0:00"),
+        ("2018-06-02", "2020-06-30"),
+        ("June 2018", "June 2020"),
+        (618, 620),
+    ],
+)
+@pytest.mark.parametrize("state", ["'13 - Georgia'", "Georgia", 13])
+@pytest.mark.parametrize("form", [{}, {"sep": ";", "decimal": ",", "encoding": "utf-16"}])
+def test_an_export_from_infobridge_is_made_metric(dates, state, form, tmp_path):
+    columns = EXPORT | {"1 - State Name": state, "90 - Inspection Date": [*dates, dates[0]]}
+    pd.DataFrame(columns).to_csv(tmp_path / "export.csv", index=False, **form)
+    data = wl.read_nbi(tmp_path / "export.csv")
+    expected = {"structure": "13/A1", "before": 7, "after": 6, "interval": 2, "length": 30.48}
+    expected |= {"inspected": 2018 + 5 / 12, "deck_area": 1000.5 * 0.3048**2, "longitude": -84.4}
+    expected |= {"latitude": 33.75, "material": "prestressed concrete continuous"}
+    assert data.pairs.loc[0, list(expected)].to_dict() == pytest.approx(expected)
+    assert list(data.standing.index) == ["13/A1"]
+
+
+def test_an_export_without_dates_goes_by_its_years_and_says_so():
+    data = wl.read_nbi(
+        pd.DataFrame(EXPORT | {"1 - State Name": 13, "58 - Deck Condition Rating": 7})
+    )
+    assert data.pairs[["inspected", "interval"]].values.tolist() == [[2019, 2]]
+    assert "Without item 90" in str(data.report)

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 import wearline as wl
 from tests.cities import COORDS, city
 from tests.support import DRAWS, expm, laplace, misrate, mle, read
+from wearline.core._draws import points
 from wearline.inference._result import Fit
 from wearline.models._attach import recipe_of
 
@@ -96,6 +97,7 @@ def test_a_misrated_fit_starts_from_the_filtered_ratings():
     assert_allclose(values, (now @ costs.T).min(axis=1) - now @ costs.min(axis=0), atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore::wearline.FitWarning")  # the forecast is exact for any draws
 def test_a_repair_logged_after_the_last_inspection_counts(tmp_path):
     rng, ids = np.random.default_rng(0), np.array([f"A{k:03}" for k in range(600)])
     rating, records, log = rng.integers(0, 4, 600), [], []
@@ -110,12 +112,15 @@ def test_a_repair_logged_after_the_last_inspection_counts(tmp_path):
         rating = a_year_on(np.where(replaced, 0, a_year_on(rating)))
     with pytest.warns(wl.DataWarning, match="Forecasts do count the 82 made since"):
         model = wl.repair_recovery(read(pd.concat(records)), repairs=pd.concat(log))
-    wl.fit(model, method="mle", progress=False).save(tmp_path / "fit.nc")
+    laplace(model, 20).save(tmp_path / "fit.nc")
     fit = wl.load(tmp_path / "fit.nc")
 
-    rates, matrix = np.exp(fit.posterior["intercept"][0, 0]), fit.posterior["recovery"][0, 0, 0]
+    each = [
+        expm(np.exp(x["intercept"]), 1) @ x["recovery"][0] @ expm(np.exp(x["intercept"]), 3)
+        for x in points(fit.posterior)
+    ]
     late = fit.data.latest.loc[log[-1]["asset"]]
-    exact = (expm(rates, 1) @ matrix.values @ expm(rates, 3))[late["rating"].to_numpy(int) - 1, 3]
+    exact = np.mean(each, axis=0)[late["rating"].to_numpy(int) - 1, 3]
     found = wl.risk.priority(fit, 2, thresholds=4, origin=2008)["probability"][late.index]
     assert_allclose(found, exact, atol=1e-9)
     assert found.mean() == pytest.approx(expm(HAZARDS, 3)[0, 3], abs=0.01)
@@ -140,3 +145,49 @@ def test_last_years_fit_takes_this_years_records(kind):
     for at in (now, now.latest, now.with_history().latest):
         found = wl.forecast.condition(fit, 4, at=at, start="latest").mean(DRAWS, skipna=False)
         assert_allclose(found, right, atol=1e-12)
+
+
+def test_a_mistyped_date_that_would_age_the_whole_network_is_named(thinned_out):
+    table = thinned_out.data.records.copy()
+    table.loc[table["asset"].eq("A100") & table["time"].eq(2001), "time"] = 2010
+    fit, costs = mle(read(table)), {"wait": {4: 9}, "fix": 2}
+    with pytest.warns(wl.DataWarning, match="aged to 2010.*none but A100 was inspected after 2005"):
+        wl.voi.inspection(fit, costs)
+    with pytest.raises(wl.WearlineError, match="check the dates of A100"):
+        wl.voi.inspection(fit, costs, origin=2006)
+
+
+def test_the_origin_that_a_message_prints_is_accepted():
+    fit = mle(
+        read(
+            wl.simulate_inspections(HAZARDS, assets=50, max_age=3, seed=1).eval(
+                "time = time + 1 / 3"
+            )
+        )
+    )
+    printed = float(f"{fit.data.latest['time'].max():.10g}")
+    assert wl.forecast.condition(fit, 0, start="latest", origin=printed).notnull().all()
+
+
+def test_newer_data_on_a_coarser_scale_are_refused(thinned_out):
+    merged = wl.read_inspections(thinned_out.data.records, asset="asset", scale=[1, 2, [3, 4]])
+    with pytest.raises(wl.WearlineError, match="merge the ratings 3, 4, which the fit keeps apart"):
+        wl.forecast.condition(thinned_out, 5, at=merged)
+
+
+def test_a_dict_of_fits_takes_a_dict_of_assets(thinned_out):
+    fits = {"deck": thinned_out, "pier": thinned_out}
+    ranked = wl.risk.priority(fits, 5, thresholds=4, at={"deck": thinned_out.data.latest})
+    assert ranked["rank"].notna().all()
+    assert (ranked["note"] == "without pier").sum() == 50
+    assert ranked.attrs["left_out"].startswith("pier: Of 300")
+
+
+@pytest.mark.filterwarnings("ignore::wearline.FitWarning")  # that the last hazard is not estimable
+def test_a_ranking_needs_only_the_hazards_on_the_way_to_its_threshold():
+    fit = mle(read(wl.simulate_inspections([0.2, 0.15, 1e-9], assets=100, max_age=5, seed=1)))
+    rates = np.exp(fit.posterior["intercept"].values.ravel()[:2])
+    found = wl.risk.priority(fit, 5, thresholds=3)["probability"].sort_index()
+    assert_allclose(found, expm(rates, 5)[fit.data.standing["rating"].to_numpy(int) - 1, 2])
+    with pytest.raises(wl.WearlineError, match="maximum likelihood cannot estimate"):
+        wl.risk.priority(fit, 5, thresholds=4)

@@ -191,8 +191,8 @@ def test_a_frontier_recovers_an_interaction_with_a_raw_year_and_names_a_fight():
     )
     table["y"] = 0.03 * (table["year"] - 2005) * table["private"] + rng.normal(0, 0.1, 400)
     table["y"] += abs(rng.normal(0, 0.3, 400))
-    fit = laplace(wl.cost_frontier(table, "y ~ year * private"), 1000)
+    fit = run(wl.cost_frontier(table, "y ~ year * private"))
     assert fit.summary()["mean"]["beta[year:private]"] == pytest.approx(0.03, abs=0.005)
     priors = {"private": wl.Prior("Normal", mu=0, sigma=1)}
     with pytest.warns(wl.FitWarning, match=r"fighting the data in .*beta\[private\]"):
-        laplace(wl.cost_frontier(table, "y ~ year * private", priors=priors), 1000)
+        run(wl.cost_frontier(table, "y ~ year * private", priors=priors))

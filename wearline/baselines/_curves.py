@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_level
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_names, interval_tails
 
 
@@ -33,6 +34,7 @@ def _times(state: Floats, matrix: Floats) -> Floats:
     return np.where(spoilt, np.nan, state @ np.nan_to_num(matrix))
 
 
+@checks_keywords
 def expected_life(matrix: xr.DataArray) -> xr.DataArray:
     """Expected years to the worst rating from each ``before``, by the fundamental matrix.
 
@@ -56,6 +58,7 @@ def expected_life(matrix: xr.DataArray) -> xr.DataArray:
     return life.rename("expected_life").assign_attrs(units="years")
 
 
+@checks_keywords
 def expected_rating(matrix: xr.DataArray, years: float = 100) -> xr.DataArray:
     """The mean rating of an asset that starts in the best, at each step up to some ``years``.
 
@@ -74,6 +77,7 @@ def expected_rating(matrix: xr.DataArray, years: float = 100) -> xr.DataArray:
     return xr.DataArray(np.stack(means, axis=-1), coords, list(coords), "expected_rating")
 
 
+@checks_keywords
 def rating_curve(matrix: xr.DataArray, years: float = 100) -> pd.DataFrame:
     """Four functions of the years t fitted to `expected_rating`, the closest first.
 
@@ -110,6 +114,7 @@ def rating_curve(matrix: xr.DataArray, years: float = 100) -> pd.DataFrame:
     return table.set_index("function").sort_values("rmse")
 
 
+@checks_keywords
 def interval(result: xr.DataArray, *, level: float = 0.9) -> pd.DataFrame:
     """The estimate and the percentile interval of a bootstrapped matrix, life or curve.
 

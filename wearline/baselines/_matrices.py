@@ -20,6 +20,7 @@ from wearline.core._errors import (
     listing,
     warn,
 )
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import band_edges
 from wearline.data._inspections import Inspections, as_read
 from wearline.data._internal import account_in_brief, coded_pairs, roles_of, scale_of
@@ -29,6 +30,7 @@ from wearline.data._past import pair_ages
 _MOST_STEPS = 2000
 
 
+@checks_keywords
 def transition_matrix(
     data: Inspections,
     *,

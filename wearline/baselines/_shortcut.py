@@ -7,12 +7,14 @@ from scipy.optimize import minimize
 from wearline.baselines._matrices import labelled, resampled, whole_steps, with_ages
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataWarning, listing, warn
+from wearline.core._keywords import checks_keywords
 from wearline.data._inspections import Inspections, as_read
 from wearline.data._internal import coded_pairs, scale_of
 
 _HORIZON = 300  # years
 
 
+@checks_keywords
 def weibull_shortcut(
     data: Inspections, *, step: float = 1.0, bootstrap: int = 0, seed: int | None = None
 ) -> xr.DataArray:

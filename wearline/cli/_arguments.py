@@ -43,12 +43,19 @@ def _columns_or_number(text: str) -> list[str] | float:
 
 
 def _add_reading(command: argparse.ArgumentParser) -> None:
-    command.add_argument("file", metavar="FILE", nargs="?", help="the table of inspections")
+    command.add_argument(
+        "files", metavar="FILE", nargs="*", help="the table of inspections; or several, or *.csv"
+    )
     command.add_argument(
         "--scale", type=scale, help="ratings from best to worst; + merges them: 9,8,7,6,5,4,3+2+1+0"
     )
     add = command.add_argument_group("a file with one row for each inspection").add_argument
-    add("--asset", type=_words, metavar="COLUMN[,…]", help="the asset's id (optional for pairs)")
+    add(
+        "--asset",
+        type=_words,
+        metavar="COLUMN[,…]",
+        help="the asset's id (optional for pairs, or one survey)",
+    )
     add("--time", metavar="COLUMN", help="when it was inspected")
     add("--rating", metavar="COLUMN", help="the rating given")
     add("--built", type=_columns_or_number, metavar="COLUMN[,…]", help="when it was (re)built")
@@ -65,7 +72,12 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--weight", metavar="COLUMN", help="how many pairs the row stands for")
 
     add = command.add_argument_group("the US National Bridge Inventory").add_argument
-    add("--nbi", nargs="+", metavar="FILE", help="its delimited files, in place of FILE")
+    add(
+        "--nbi",
+        nargs="+",
+        metavar="FILE",
+        help="its delimited files or InfoBridge's, in place of FILE",
+    )
     add("--component", choices=["deck", "superstructure", "substructure", "culvert"])
 
     add = command.add_argument_group("a measure in place of ratings").add_argument
@@ -160,8 +172,12 @@ def with_flags(message: object) -> str:
         name, value = match[1].replace("_", "-"), match[2]
         if f"--{name}" not in flags:
             return match[0]
+        if value and value.startswith("["):  # with "=", or a negative number would pass for a flag
+            return f"--{name}={value[1:-1].replace(' ', '')}"
         if value in (None, "True", "False"):
             return f"--no-{name}" if value == "False" else f"--{name}"
         return f"--{name} {value}"
 
-    return re.sub(r"(?<![\w'])([a-z_]+)=(True|False|'[^']*'|[\d.]*\d)?", respell, str(message))
+    return re.sub(
+        r"(?<![\w'])([a-z_]+)=(True|False|'[^']*'|\[[-\d., ]+\]|[\d.]*\d)?", respell, str(message)
+    )

@@ -11,6 +11,7 @@ from wearline.cli._reading import given, read
 from wearline.core._errors import WearlineError, warn
 from wearline.core._files import check_target
 from wearline.data._internal import account_in_brief
+from wearline.data._stacking import each_source
 
 if TYPE_CHECKING:
     from wearline.report._briefing import Question
@@ -19,9 +20,9 @@ if TYPE_CHECKING:
 def fit(options: Namespace) -> None:
     """Read, fit, save, forecast and report."""
     data = read(options)
-    files = options.nbi or [options.file]
-    output = Path(options.output or f"{'nbi' if options.nbi else Path(options.file).stem}.nc")
-    output = output.expanduser()
+    files = each_source(options.nbi or options.files)
+    stem = "nbi" if options.nbi else files[0].stem if len(files) == 1 else "inspections"
+    output = Path(options.output or f"{stem}.nc").expanduser()
     _check_output(output, files, "Saving the fit", "--output")
     _check_holds_nothing_but_a_fit(output)
     question = _question(options)

@@ -6,6 +6,7 @@ from typing import Any
 
 import wearline as wl
 from wearline.core._errors import WearlineError
+from wearline.data._stacking import each_source
 from wearline.data._table import TableOptions
 
 _PAIRS = ("before", "after", "interval", "interval_unit", "weight")
@@ -26,25 +27,28 @@ def read(options: Namespace) -> "wl.Inspections":
     """The data. A flag that the chosen reader has no use for is an error."""
     pairs, histories, either = (given(options, *names) for names in (_PAIRS, _HISTORIES, _EITHER))
     opening = given(options, "scale", *TableOptions.__annotations__)
-    if (options.file is None) == (options.nbi is None):
-        raise WearlineError("Give either one FILE, or --nbi with the inventory's files.")
+    if bool(options.files) == bool(options.nbi):
+        raise WearlineError("Give either FILE, or --nbi with the inventory's files.")
     if options.nbi:
+        histories.pop("from_new", None)
         if idle := pairs | histories | either:
             raise WearlineError(f"--nbi knows its columns, so leave out {_flags(idle)}.")
-        return wl.read_nbi(options.nbi, **given(options, "component"), **opening)
+        return wl.read_nbi(options.nbi, **given(options, "component", "from_new"), **opening)
 
     if options.component:
         raise WearlineError("--component is for --nbi. For another file, name --rating.")
     if options.scale is None:
         raise WearlineError("--scale is needed: the ratings from best to worst, as in 1,2,3,4+5.")
     if not histories:
-        return wl.read_pairs(options.file, **pairs, **either, **opening)
+        return wl.read_pairs(options.files, **pairs, **either, **opening)
     if pairs:
         raise WearlineError(
             f"{_flags(pairs)} is for a file of pairs, and {_flags(histories)} for one with a row "
             "for each inspection. Use one kind."
         )
-    needed = ("asset",) if options.wide else ("asset", "time", "rating")
+    # Without ids each row is an asset, and yearly files may bear the time in their names.
+    needed = ["asset"] * (options.built is None) + ["time"] * (len(each_source(options.files)) == 1)
+    needed = [] if options.wide else [*needed, "rating"]
     if lacking := [name for name in needed if getattr(options, name) is None]:
         raise WearlineError(f"A file with a row for each inspection also needs {_flags(lacking)}.")
-    return wl.read_inspections(options.file, **histories, **either, **opening)
+    return wl.read_inspections(options.files, **histories, **either, **opening)

@@ -8,6 +8,8 @@ import numpy as np
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError
 
+_ROUNDING = 0.5e-4  # of a probability that was printed to four places
+
 
 def finite(option: str, values: Any) -> Floats:
     """An array of finite numbers."""
@@ -28,7 +30,7 @@ def probabilities(option: str, values: Any) -> Floats:
     if (array < 0).any():
         raise WearlineError(f"{option}{_place(array < 0)} is negative, so it is no probability.")
     totals = array.sum(axis=-1)
-    if (wrong := abs(totals - 1) > 1e-6).any():
+    if (wrong := abs(totals - 1) > _ROUNDING * array.shape[-1] + 1e-12).any():
         raise WearlineError(
             f"The probabilities in {option}{_place(wrong)} sum to {totals[wrong].flat[0]:.8g}, "
             "not 1. Correct them, or divide them by their sum."

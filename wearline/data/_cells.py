@@ -10,10 +10,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wearline.core._arrays import Integers
-from wearline.core._errors import WearlineError, check_choice, counted, listing
+from wearline.core._arrays import Floats, Integers
+from wearline.core._errors import DataWarning, WearlineError, check_choice, counted, listing, warn
 from wearline.core._scale import Scale, ScaleLike, fold, label_key
 from wearline.data._numbers import numbers, parse_numbers
+from wearline.data._placeholders import placeholders
 from wearline.data._table import Table
 from wearline.data._text import distinct, is_blank, is_gap, some_texts, where_marked
 
@@ -60,7 +61,8 @@ class Rater:
     def __call__(self, table: Table, column: str) -> Integers:
         """Places on the scale, or ``MISSING``."""
         if self.cuts is not None:
-            values = self.sign * numbers(table, column)
+            _warn_of_placeholders(table, column, values := numbers(table, column))
+            values = self.sign * values
             return np.where(np.isnan(values), MISSING, np.searchsorted(self.cuts, values, "right"))
         codes, texts = distinct(table.cells[column])
         keys = [label_key(text) for text in texts.to_pylist()]
@@ -88,6 +90,19 @@ class Rater:
             return known
         table.notes.append(f"In column {column!r}, Roman and Arabic numerals are taken as equal.")
         return {swap[key]: place for key, place in known.items()}
+
+
+def _warn_of_placeholders(table: Table, column: str, values: Floats) -> None:
+    if codes := placeholders(values):
+        marked, named = np.isin(values, codes), listing(f"{x:.12g}" for x in codes)
+        others = values[~marked & ~np.isnan(values)]
+        table.notes.append(
+            f"Column {column!r} holds {named} in {counted(marked.sum(), 'row')} (first at "
+            f"{table.origin.place(table.cells.index[marked.argmax()])}), apart from the other "
+            f"values of {others.min():.6g} to {others.max():.6g}. It is cut into a rating like "
+            f"them. If it means 'not measured', set missing=[{named}]."
+        )
+        warn(table.notes[-1], DataWarning)
 
 
 def ids(table: Table, columns: Sequence[str]) -> pd.Categorical:

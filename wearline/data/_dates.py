@@ -42,6 +42,13 @@ def year_last(text: str) -> tuple[int, int, str] | None:
     return match and (int(match[1]), int(match[2]), match[3])
 
 
+def lacks_century(text: str) -> bool:
+    """Whether a date ends in a year of two digits, as 6/15/65 and 15-Jun-65 do."""
+    bare = _CLOCK.sub("", fold(text))
+    match = _YEAR_LAST.fullmatch(bare) or _DAY_NAME.fullmatch(bare)
+    return match is not None and len(match.groups()[-1]) == 2
+
+
 def full_year(digits: str) -> int:
     """Two digits stand for a year from 1970 to 2069."""
     year = int(digits)

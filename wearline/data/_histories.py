@@ -61,6 +61,7 @@ def pair_histories(
         order[alone], "single record", "no earlier construction is known" if wanted_pair else ""
     )
 
+    ledger.unpaired_from_new = from_new == "none" and not ends.any() and bool((when > origin).any())
     second = np.flatnonzero(ends)
     anew = new[second]
     first = second - ~anew

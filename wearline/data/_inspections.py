@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError, WearlineError, check_year
+from wearline.core._keywords import checks_keywords
 from wearline.core._scale import Label, Scale, label_key
 from wearline.data._report import Report, entries
 from wearline.data._standing import Standing, standing_by_dates
@@ -140,6 +141,7 @@ class Inspections:
 
         return with_history(self)
 
+    @checks_keywords
     def until(self, time: float) -> "Inspections":
         """The data as they stood at some time, in years. Later pairs go to the report."""
         if self.records is None:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from wearline.data._limits import check_shape
 from wearline.data._table import FROM_FILE, Origin, Table, some_rows, whole
 from wearline.data._text import distinct
 from wearline.data._threads import each_column
+from wearline.data._two_rows import two_rows
 
 _SAMPLE = 2000
 HEAD = 100  # rows in which the header is looked for
@@ -56,8 +58,25 @@ class Layout:
             first = next(k for k, count in enumerate(filled) if count)
             same = list(map(fold, rows[first])) == list(map(fold, self.names))
             return self.names, first + same
+        if found := self._header_of_two_rows(rows, filled):
+            return found
         place = self._header(origin, rows, filled)
         return rows[place], place + 1
+
+    def _header_of_two_rows(self, rows: Sequence[Row], filled: list[int]) -> tuple[Row, int] | None:
+        """None if one row serves: it names all that is wanted, or unnamed columns are wanted."""
+        best = max(map(self.matches, rows))
+        unnamed = any(re.fullmatch(r"column \d+", fold(x)) for x in self.wanted)
+        if unnamed or (self.wanted and best == len(set(self.wanted))):
+            return None
+        for k, (upper, lower) in enumerate(pairwise(rows)):
+            if filled[k] > 1 and filled[k + 1] and _is_header(lower, rows[k + 2 :]):
+                names, evident = two_rows(upper, lower, self.wanted)
+                if evident or self.matches(names) > best:
+                    return names, k + 2
+            if filled[k] == max(filled):  # a full row is the header, or lies below it
+                break
+        return None
 
     def _header(self, origin: Origin, rows: Sequence[Row], filled: list[int]) -> int:
         scores = [(self.matches(row), count) for row, count in zip(rows, filled, strict=True)]
@@ -132,7 +151,9 @@ def from_columns(
         reason: lines[:end][mask[:end]] for reason, mask in reasons.items() if mask[:end].any()
     }
     table = with_headers(some_rows(cells, ~drop) if drop.any() else cells, origin, skipped)
-    if texts := [text for row in head[:-1] if (text := " ".join(" ".join(row).split()))]:
+    if doubled := layout.names is None and list(head[-1]) != list(headers[: len(head[-1])]):
+        table.notes.append(f"The header has two rows, read as {listing(map(repr, table.cells))}.")
+    if texts := [text for row in head[: -1 - doubled] if (text := " ".join(" ".join(row).split()))]:
         shown = listing((repr(text[:40]) for text in texts), 3)
         table.notes.append(f"Passed over {counted(len(texts), 'row')} above the header: {shown}.")
     return table

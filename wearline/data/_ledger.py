@@ -27,6 +27,7 @@ class Ledger:
         self.entries += [entries(rows, reason) for reason, rows in table.skipped.items()]
         self.asset = ids(table, asset) if asset else None
         self.asset_column = "/".join(asset) or None
+        self.unpaired_from_new = False  # whether from_new= would have made more pairs
         if self.asset is not None:
             self.set_aside(self.asset.codes < 0, "missing asset id")
 
@@ -103,14 +104,13 @@ class Ledger:
 
         # A pair from construction cannot improve, so it is no witness to the scale's direction.
         seen = (first != second) | (roles.time is None)
-        improved, worsened = int((~kept).sum()), int((seen & (end > start)).sum())
-        if improved > worsened:
-            self.caution(
-                f"The scale looks reversed: of the ratings that changed, {improved:,} improved and "
-                f"{worsened:,} worsened. List the scale from best to worst; it is now {scale}."
-            )
+        self._check_direction((start - end)[~kept], (end - start)[seen & (end > start)], scale)
         if not kept.any():
-            self.caution("No pair of inspections is left. The report says what became of each row.")
+            hint = " To pair single surveys with construction, set from_new='single'."
+            self.caution(
+                "No pair of inspections is left. The report says what became of each row."
+                + hint * self.unpaired_from_new
+            )
         pairs = frame(kept)
         weight = None if roles.weight is None else pairs[roles.weight].to_numpy(float)
         report = Report(
@@ -123,6 +123,28 @@ class Ledger:
         )
         rows = np.array([self.rows[_chosen(x, kept)] for x in (first, second)]).T
         return Inspections(pairs, frame(~kept), report, scale, roles, rows, records)
+
+    def _check_direction(self, rises: Integers, drops: Integers, scale: Scale) -> None:
+        """Warn if most changes are improvements. ``rises`` and ``drops`` are their sizes.
+
+        Wear goes in many small steps and repairs in a few large ones, so a scale looks reversed
+        only if its improvements are both many and small.
+        """
+        if len(rises) <= len(drops):
+            return
+        counts = f"of the ratings that changed, {len(rises):,} improved and {len(drops):,} worsened"
+        causes = "repairs, or errors of rating, which repair_recovery and misrated_hazard can model"
+        small = rises.mean() <= max(1.5, drops.mean() if len(drops) else 0)
+        if small and len(rises) > 2 * len(drops):
+            self.caution(
+                f"The scale looks reversed: {counts}. List the scale, and any thresholds, from "
+                f"best to worst; it is now {scale}. If that is right, the cause is {causes}."
+            )
+        else:
+            self.caution(
+                f"Most changes are improvements: {counts}. If the scale {scale} runs from best to "
+                f"worst, the cause is {causes}. Other models set those pairs aside."
+            )
 
 
 def _chosen(values: Any, mask: Mask) -> Any:

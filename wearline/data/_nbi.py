@@ -4,63 +4,44 @@ Items are as in FHWA's "Recording and Coding Guide for the Structure Inventory a
 Nation's Bridges" (FHWA-PD-96-001).
 """
 
-import datetime
-import re
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from os import PathLike
 from typing import Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
-from wearline.core._arrays import Floats
-from wearline.core._errors import DataError, WearlineError, check_choice, counted
+from wearline.core._arrays import Integers
+from wearline.core._errors import check_choice, counted
+from wearline.core._keywords import checks_keywords
 from wearline.core._scale import Scale, ScaleLike
 from wearline.data._cells import MISSING, Rater
-from wearline.data._histories import pair_histories
+from wearline.data._histories import FromNew, pair_histories
 from wearline.data._inspections import Inspections, Roles
 from wearline.data._ledger import Ledger
-from wearline.data._numbers import parse_numbers
-from wearline.data._sources import Source, load_table
+from wearline.data._nbi_items import AREA, COMPONENTS, DATED, EDITION, read_items
+from wearline.data._sources import Sources, load_each
+from wearline.data._stacking import one_below_another
 from wearline.data._standing import departures
-from wearline.data._table import Origin, Table, TableOptions
-from wearline.data._text import as_text
+from wearline.data._states import far_outside, signed
+from wearline.data._table import Table, TableOptions
 
-_COMPONENTS = {"deck": "058", "superstructure": "059", "substructure": "060", "culvert": "062"}
-_CODES = {"state": ("001", 2), "county": ("003", 3), "owner": ("022", 2), "design": ("043B", 2)}
+_CODES = {"county": ("003", 3), "owner": ("022", 2), "design": ("043B", 2)}
 _MEASURES = {"traffic": "029", "truck_percent": "109", "inspection_months": "091"}
 _POSITIVE = {"length": "049", "max_span": "048", "width": "052"}  # metres; 0 is "not applicable"
 _YEARS = {"year_built": "027", "year_rebuilt": "106"}
-_MATERIALS = [  # item 43A, by code
-    "other",
-    "concrete",
-    "concrete continuous",
-    "steel",
-    "steel continuous",
-    "prestressed concrete",
-    "prestressed concrete continuous",
-    "timber",
-    "masonry",
-    "aluminium or iron",
-]
-_TEXTS = ["005A", "008", *(item for item, _ in _CODES.values())]
-_NUMBERS = [*_COMPONENTS.values(), *_MEASURES.values(), *_POSITIVE.values(), *_YEARS.values()]
-_NUMBERS += ["016", "017", "043A", "090", "DECK_AREA"]
-
-_SOUTHERN, _EASTERN = ["60"], ["66", "69"]  # American Samoa; Guam and the Northern Marianas
-_ROWS_A_FILE = 10**9
 
 
+@checks_keywords
 def read_nbi(
-    sources: Source | Sequence[Source],
+    sources: Sources,
     *,
     component: Literal["deck", "superstructure", "substructure", "culvert"] = "deck",
     scale: ScaleLike = (9, 8, 7, 6, 5, 4, (3, 2, 1, 0)),
+    from_new: FromNew = "none",
     **options: Unpack[TableOptions],
 ) -> Inspections:
-    """Read delimited files of the US National Bridge Inventory, of any years since 1992.
+    """Read the US National Bridge Inventory: FHWA's delimited files, or exports from InfoBridge.
 
     Records are paired by the date of inspection (item 90), so an inspection that stands in two
     yearly files counts once. No pair spans a reconstruction. docs/nbi.md lists the columns.
@@ -68,23 +49,30 @@ def read_nbi(
     Parameters
     ----------
     sources
-        Paths or DataFrames, in any order, of any states.
+        Paths or DataFrames, in any order, of any states and any years since 1992. A path may
+        have a wildcard.
     component
         Whose rating to follow.
     scale
         The ratings from best to worst. By default the rare 3 to 0 are merged.
+    from_new
+        Which histories get a first pair from the best rating at construction or reconstruction:
+        ``"single"``, those with one inspection, as in one year's file; ``"all"``; or ``"none"``.
+        Such a pair takes the bridge never to have been repaired since.
     **options
         Those of `read_table`.
     """
-    check_choice("component", component, _COMPONENTS)
-    rate = Rater(Scale.parse(scale))
-    listed = [sources] if isinstance(sources, str | PathLike | pd.DataFrame) else list(sources)
-    if not listed:
-        raise WearlineError("read_nbi was given no file. Check the folder or the pattern.")
-    table = _stack([_items(load_table(x, options, lenient=True), component) for x in listed])
+    check_choice("component", component, COMPONENTS)
+    check_choice("from_new", from_new, ["single", "all", "none"])
+    rate, files = Rater(Scale.parse(scale)), load_each(sources, options, lenient=True)
+    table = one_below_another([read_items(x, component) for x in files])
     items = table.cells
     file = table.origin.locate(items.index.to_numpy())[0]
-    tidy = _tidy(items, file)
+    # An export from InfoBridge may hold many years, each of which is an edition.
+    edition = (
+        pd.Series(file).groupby([file, items[EDITION].fillna(0).to_numpy()]).ngroup().to_numpy()
+    )
+    tidy = _tidy(table, edition)
     tidy[component] = items["rating"]
 
     ledger = Ledger(replace(table, cells=tidy), ["structure"])
@@ -94,107 +82,70 @@ def read_nbi(
     places = ledger.parse(rate, component, MISSING)
     ledger.set_aside(places == MISSING, "missing rating")
     years = tidy["inspected"].to_numpy()
-    ledger.set_aside(items["090"].isna().to_numpy(), "missing time")
+    ledger.set_aside(~items[DATED].to_numpy(), "missing time")
     ledger.set_aside(np.isnan(years), "impossible date")
 
-    if bad := int(tidy["bad_coordinates"].sum()):
-        table.notes.append(
-            f"{counted(bad, 'row')} with a missing or impossible latitude or longitude. It is NaN "
-            "there, and bad_coordinates is true."
-        )
     _check_ids(ledger, tidy)
     columns = tidy.drop(columns=component).assign(structure=ledger.asset).reset_index(drop=True)
     built = [tidy[name].to_numpy() for name in _YEARS]
     roles = Roles(asset="structure", time="inspected", rating=component, built=tuple(_YEARS))
-    data = pair_histories(ledger, columns, years, places, rate.scale, roles, built)
+    data = pair_histories(ledger, columns, years, places, rate.scale, roles, built, from_new)
     bridges = tidy[["state", "inspected"]].assign(
-        asset=np.asarray(ledger.asset, object), file=file, rated=places != MISSING
+        asset=np.asarray(ledger.asset, object), file=edition, rated=places != MISSING
     )
     return replace(data, _departures=departures(bridges[listed_here]))
 
 
-def _items(table: Table, component: str) -> Table:
-    """The items that we read, under their numbers. Their names changed over the years."""
-    found = {re.sub(r".*_(?=\d{3}[A-Z]?$)", "", header.upper()): header for header in table.cells}
-    needed = {"001": "state", "008": "structure number", "090": "inspection date"}
-    for item, what in (needed | {_COMPONENTS[component]: f"{component} rating"}).items():
-        if item not in found:
-            raise DataError(
-                f"{table.origin} has no column for item {int(item)}, the {what}, whose header "
-                f"ends in _{item}. Use FHWA's delimited files, with their header."
-            )
-    cells: dict[str, Any] = dict.fromkeys(_TEXTS, "") | dict.fromkeys(_NUMBERS, np.nan)
-    cells["rating"] = as_text(table.cells[found[_COMPONENTS[component]]]).to_pandas().array
-    for item in filter(found.__contains__, _TEXTS + _NUMBERS):
-        if item in _TEXTS:
-            cells[item] = as_text(table.cells[found[item]]).to_pandas().array
-            continue
-        cells[item], wrong = parse_numbers(table, found[item])
-        if wrong.any():
-            table.notes.append(
-                f"{counted(wrong.sum(), 'cell')} of {found[item]} read as missing, not being a "
-                f"number (first at line {table.cells.index[wrong.argmax()]})."
-            )
-    return replace(table, cells=pd.DataFrame(cells, index=table.cells.index))
-
-
-def _stack(tables: list[Table]) -> Table:
-    offsets = tuple(_ROWS_A_FILE * k for k in range(len(tables)))
-    origin = Origin(tuple(str(x.origin) for x in tables), offsets, tables[0].origin.noun)
-    cells = pd.concat(
-        [x.cells.set_axis(x.cells.index + at) for x, at in zip(tables, offsets, strict=True)]
-    )
-    skipped: dict[str, Any] = {}
-    for table, at in zip(tables, offsets, strict=True):
-        for reason, rows in table.skipped.items():
-            skipped[reason] = np.r_[skipped.get(reason, rows[:0]), rows + at]
-    notes = [f"{table.origin}: {note}" for table in tables for note in table.notes]
-    return Table(cells, origin, notes, skipped, missing=tables[0].missing)
-
-
-def _tidy(items: pd.DataFrame, file: Any) -> pd.DataFrame:
-    codes = {
-        name: items[x].str.removesuffix(".0").str.zfill(n).where(items[x] != "")
-        for name, (x, n) in _CODES.items()
-    }
-    state = codes["state"] = codes["state"].str[:2]  # the guide adds a digit for FHWA's region
-    inspected = _inspected(items["090"].to_numpy())
+def _tidy(table: Table, edition: Integers) -> pd.DataFrame:
+    """The items under the names in docs/nbi.md."""
+    items, state = table.cells, table.cells["001"]
+    codes = {name: _code(items[item], digits) for name, (item, digits) in _CODES.items()}
     years = {name: items[x].where(items[x].between(1600, 2200)) for name, x in _YEARS.items()}
     sizes = {name: items[item].where(items[item] > 0) for name, item in _POSITIVE.items()}
-    age, area = inspected - years["year_built"], items["DECK_AREA"].where(lambda x: x > 0)
-    latitude = _degrees(items["016"], 13, 72) * np.where(state.isin(_SOUTHERN), -1, 1)
-    longitude = _degrees(items["017"].abs(), 64, 180) * np.where(state.isin(_EASTERN), 1, -1)
+    age, area = items["090"] - years["year_built"], items[AREA].where(lambda x: x > 0)
+    # A culvert under fill has no deck, so FHWA takes the width of the approach (23 CFR 490.409).
+    width = sizes["width"].fillna(items["032"].where((items["052"] == 0) & (items["032"] > 0)))
     columns = {
-        "structure": _structure(state, items["008"], file),
-        "inspected": inspected,
+        "structure": _structure(state, items["008"], edition),
+        "inspected": items["090"],
+        "state": state,
         **codes,
         **years,
         "age": age.where(age >= 0),
         **{name: items[item].where(items[item] >= 0) for name, item in _MEASURES.items()},
-        "material": items["043A"].map(dict(enumerate(_MATERIALS))),
+        "material": items["043A"],
         **sizes,
-        "deck_area": area.fillna(sizes["length"] * sizes["width"]),
-        "latitude": latitude,
-        "longitude": longitude,
-        "bad_coordinates": latitude.isna() | longitude.isna(),
-        **{name: items[item] for name, item in _COMPONENTS.items()},
+        "deck_area": area.fillna(sizes["length"] * width),
+        **_places(table),
+        **{name: items[item] for name, item in COMPONENTS.items()},
     }
     return pd.DataFrame(columns, index=items.index)
 
 
-def _inspected(code: Floats) -> Floats:
-    """Item 90 is MMYY, often with its leading zero lost."""
-    month, year = np.divmod(code, 100)
-    year = year + np.where(year >= 70, 1900, 2000)
-    possible = (month >= 1) & (month <= 12) & (year % 1 == 0) & (year <= datetime.date.today().year)
-    return np.where(possible, year + (month - 1) / 12, np.nan)
+def _code(cells: pd.Series, digits: int) -> pd.Series:
+    """A code as text of so many digits, or InfoBridge's words where it gives no code."""
+    bare = cells.str.replace(r"^(\d+)(\.0| - .*)$", r"\1", regex=True)
+    return bare.str.zfill(digits).where(cells != "")
 
 
-def _degrees(code: pd.Series, least: float, most: float) -> pd.Series:
-    """Items 16 and 17 are degrees, then two digits each of minutes, seconds and hundredths."""
-    minutes, seconds = code // 10**4 % 100, code % 10**4 / 100
-    degrees = code // 10**6 + minutes / 60 + seconds / 3600
-    return degrees.where((minutes < 60) & (seconds <= 60) & degrees.between(least, most))
+def _places(table: Table) -> dict[str, pd.Series]:
+    state = table.cells["001"]
+    latitude, longitude = signed(state, table.cells["016"], table.cells["017"])
+    lacking = latitude.isna() | longitude.isna()
+    astray = far_outside(state, latitude, longitude)
+    if lacking.any():
+        table.notes.append(
+            f"{counted(lacking.sum(), 'row')} with a missing or impossible latitude or longitude. "
+            "It is NaN there, and bad_coordinates is true."
+        )
+    if astray.any():
+        table.notes.append(
+            f"{counted(astray.sum(), 'row')} with a place far outside its state (first at "
+            f"{table.origin.place(state.index[astray.argmax()])}). The place is NaN there, and "
+            "bad_coordinates is true."
+        )
+    places = {"latitude": latitude.mask(astray), "longitude": longitude.mask(astray)}
+    return places | {"bad_coordinates": lacking | astray}
 
 
 def _structure(state: pd.Series, number: pd.Series, file: Any) -> pd.Series:

@@ -10,15 +10,24 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Floats
-from wearline.core._errors import DataError, DataWarning, WearlineError, check_choice, listing, warn
+from wearline.core._errors import (
+    DataError,
+    DataWarning,
+    WearlineError,
+    check_choice,
+    counted,
+    warn,
+)
+from wearline.core._keywords import checks_keywords
 from wearline.core._scale import ScaleLike, fold
 from wearline.data._cells import MISSING, Rater, covariate
 from wearline.data._histories import FromNew, pair_histories
 from wearline.data._inspections import RESERVED, Inspections, Roles
 from wearline.data._ledger import Ledger
 from wearline.data._numbers import numbers
-from wearline.data._sources import Source, load_table
-from wearline.data._table import Table, TableOptions
+from wearline.data._sources import Sources, load_table
+from wearline.data._stacking import dated_by_file
+from wearline.data._table import Table, TableOptions, find_column
 from wearline.data._times import PER_YEAR, times
 from wearline.data._wide import Wide, dated_columns, lengthen
 
@@ -27,7 +36,8 @@ Columns = str | Sequence[str]
 _UNIT_IN_HEADER = {"months": r"month|[^年]月", "days": r"(?<![a-z])days?(?![a-z])|日"}
 
 
-def read_table(source: Source, **options: Unpack[TableOptions]) -> pd.DataFrame:
+@checks_keywords
+def read_table(source: Sources, **options: Unpack[TableOptions]) -> pd.DataFrame:
     """Read a table as agencies keep them. Every other reader takes the same options.
 
     Columns of numbers become numbers, whatever their decimal mark and thousands separator. Codes
@@ -38,7 +48,8 @@ def read_table(source: Source, **options: Unpack[TableOptions]) -> pd.DataFrame:
     ----------
     source
         A DataFrame, or the path of a delimited text file, an xlsx workbook or a Parquet file,
-        which may be packed by gzip or zip.
+        which may be packed by gzip or zip. A list of them, or a path with a wildcard such as
+        ``"surveys/*.csv"``, is read as one table.
 
     Other Parameters
     ----------------
@@ -63,14 +74,15 @@ def read_table(source: Source, **options: Unpack[TableOptions]) -> pd.DataFrame:
     frame = pd.DataFrame({header: covariate(table, header) for header in table.cells}, copy=False)
     for reason, rows in table.skipped.items():
         if reason != "empty row":
-            table.notes.append(f"Left out as a {reason}: {table.origin.noun} {listing(rows, 5)}.")
+            table.notes.append(f"Left out as a {reason}: {table.origin.places(rows)}.")
             warn(f"{table.origin}: {table.notes[-1]}", DataWarning)
     frame.attrs["notes"] = table.notes
     return frame
 
 
+@checks_keywords
 def read_pairs(
-    source: Source,
+    source: Sources,
     *,
     scale: ScaleLike,
     before: str = "before",
@@ -88,7 +100,7 @@ def read_pairs(
     Parameters
     ----------
     source
-        A path or a DataFrame.
+        A path or a DataFrame, or several as in `read_table`.
     scale
         The ratings from best to worst. An inner list merges ratings under its first label.
     before, after, interval
@@ -134,10 +146,11 @@ def read_pairs(
     )
 
 
+@checks_keywords
 def read_inspections(
-    source: Source,
+    source: Sources,
     *,
-    asset: Columns,
+    asset: Columns | None = None,
     time: str = "time",
     rating: str = "rating",
     scale: ScaleLike,
@@ -158,11 +171,13 @@ def read_inspections(
     Parameters
     ----------
     source
-        A path or a DataFrame.
+        A path or a DataFrame, or several as in `read_table`.
     asset
-        The column of ids, or several that together make one.
+        The column of ids, or several that together make one. Leave it out only if each row is an
+        asset of its own: in one survey with ``built``, or in a ``wide`` sheet.
     time, rating
-        The columns of years or dates, and of ratings.
+        The columns of years or dates, and of ratings. Files that have no column ``time`` may
+        each bear their year in their name.
     scale
         The ratings from best to worst. An inner list merges ratings under its first label.
     built
@@ -194,9 +209,15 @@ def read_inspections(
         raise WearlineError("from_new= pairs assets with their construction, so it needs built=.")
     named = {"asset": _listed(asset), "time": [time], "rating": [rating]}
     named["built"] = [] if isinstance(built, Real) else _listed(built)
-    if not named["asset"]:
-        raise WearlineError("asset= must name the column of ids.")
+    if not named["asset"] and built is None and wide is False:
+        raise WearlineError(
+            "asset= must name the column of ids. For one survey of assets without ids, give built=."
+        )
     table = load_table(source, options, _flat(named))
+    if not named["asset"]:
+        table, named["asset"] = _numbered(table)
+    if wide is False and time == "time" and find_column(time, table.cells.columns) is None:
+        table = dated_by_file(table, time)
     if wide is not False:
         table = lengthen(table, wide, time, rating, dayfirst)
         if time_format is not None:
@@ -216,9 +237,10 @@ def read_inspections(
         parsed[f"{rating}_value"] = ledger.parse(numbers, rating, np.nan)
     # Beside calendar years, a 0 says that there was no reconstruction.
     calendar = bool((years > 1000).any())
+    last = float(np.nanmax(years)) if calendar else None
     for name in named["built"]:
         parsed[name] = ledger.parse(
-            lambda rows, x: _built(rows, x, dayfirst, time_format, calendar), name, np.nan
+            lambda rows, x: _built(rows, x, dayfirst, time_format, last), name, np.nan
         )
     starts = [parsed[name] for name in named["built"]]
     if isinstance(built, Real):
@@ -227,6 +249,12 @@ def read_inspections(
         ledger.caution(
             "built= holds no time like those in time=: one is an age and the other a year, "
             "or it is empty."
+        )
+    elif named["built"] and last and (ahead := np.fmin.reduce(starts) > last + 1).any():
+        ledger.caution(
+            f"{counted(ahead.sum(), 'row')} with a construction after the last inspection of all "
+            f"(first at {table.origin.place(ledger.rows[ahead.argmax()])}), which cannot be used. "
+            "A spreadsheet may have put a year of two digits in the wrong century."
         )
 
     columns = ledger.columns(parsed, leave=[rating])
@@ -237,18 +265,38 @@ def read_inspections(
     )
 
 
+def _numbered(table: Table) -> tuple[Table, list[str]]:
+    """The table with each row's line as its id, and the name of that new column."""
+    files, lines = table.origin.locate(table.cells.index.to_numpy())
+    ids, name = pd.Series(lines).astype(str), "asset"
+    if len(table.origin.names) > 1:
+        ids = pd.Series(np.array(table.origin.names)[files]) + ":" + ids
+    note = f"No asset= was named, so each row is an asset, and its {table.origin.noun} is its id."
+    table.notes.append(note)
+    if header := find_column("asset", table.cells.columns) or find_column(
+        "id", table.cells.columns
+    ):
+        warn(f"{table.origin}: {note} If {header!r} holds ids, set asset={header!r}.", DataWarning)
+    while find_column(name, table.cells.columns):
+        name += "_"
+    return replace(table, cells=table.cells.assign(**{name: ids.to_numpy()})), [name]
+
+
 def _built(
-    table: Table, column: str, dayfirst: bool | None, time_format: str | None, calendar: bool
+    table: Table, column: str, dayfirst: bool | None, time_format: str | None, last: float | None
 ) -> Floats:
-    """Years of construction are often plain years beside dates of inspection in some format."""
-    if time_format in PER_YEAR and not calendar:
+    """Years of construction are often plain years beside dates of inspection in some format.
+
+    ``last`` is the date of the last inspection, or None if the times are not calendar years.
+    """
+    if time_format in PER_YEAR and last is None:
         return times(table, column, time_format=time_format)
     try:
-        return times(table, column, dayfirst, zero_is_missing=calendar)
+        return times(table, column, dayfirst, None, last is not None, last)
     except DataError:
         if time_format is None:
             raise
-        return times(table, column, dayfirst, time_format, zero_is_missing=calendar)
+        return times(table, column, dayfirst, time_format, last is not None, last)
 
 
 def _implied_unit(ledger: Ledger, column: str, intervals: Floats) -> str:

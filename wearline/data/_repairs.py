@@ -10,13 +10,14 @@ import pandas as pd
 
 from wearline.core._assets import Histories
 from wearline.core._errors import DataWarning, counted, listing, warn
+from wearline.core._keywords import checks_keywords
 from wearline.core._scale import fold
 from wearline.core._tables import as_html, in_notebook
 from wearline.data._cells import ids
 from wearline.data._inspections import Inspections
 from wearline.data._ledger import Ledger
 from wearline.data._report import entries
-from wearline.data._sources import Source, load_table
+from wearline.data._sources import Sources, load_table
 from wearline.data._table import Origin, TableOptions, find_column
 from wearline.data._times import times
 
@@ -47,8 +48,9 @@ class Repairs:
         return in_notebook(f"<p><strong>{escape(repr(self))}</strong></p>", as_html(self.table))
 
 
+@checks_keywords
 def read_repairs(
-    source: Source,
+    source: Sources,
     *,
     asset: str | list[str] = "asset",
     kind: str = "kind",

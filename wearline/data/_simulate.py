@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from wearline.core._errors import WearlineError, check_count, suggest
+from wearline.core._keywords import checks_keywords
 from wearline.core._scale import Scale, ScaleLike
 
 
@@ -16,6 +17,7 @@ def example_file() -> Path:
     return Path(__file__).with_name("simulated_decks.csv")
 
 
+@checks_keywords
 def simulate_inspections(
     hazards: Sequence[float],
     *,

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Sequence
@@ -26,11 +27,16 @@ from wearline.data._delimited import read_delimited
 from wearline.data._encoding import to_utf8
 from wearline.data._layout import Layout, with_headers
 from wearline.data._limits import check_limit, check_shape
+from wearline.data._stacking import each_source, source_names, stacked
 from wearline.data._table import FROM_FILE, Origin, Table, TableOptions, is_coded
+from wearline.data._two_rows import two_rows
 from wearline.data._workbook import read_workbook
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
+Sources: TypeAlias = Source | Sequence[Source]
 
+# A record of some 430 characters: the state and region, the structure number, and the route.
+_FIXED_WIDTH_NBI = re.compile(rb"\d\d[\d ].{15}[\dA-Z].{350,450}")
 _ALWAYS = ("decimal", "missing")
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".gz")
 _DAMAGE = (
@@ -43,44 +49,50 @@ _DAMAGE = (
 )
 
 
-def load_table(
-    source: Source, options: TableOptions, wanted: Sequence[str] = (), lenient: bool = False
-) -> Table:
-    """The cells of a source. The ``wanted`` columns help to find its sheet and header."""
-    for name in options:
-        if name not in TableOptions.__annotations__:
-            raise WearlineError(
-                f"There is no option {name!r}. {suggest(name, TableOptions.__annotations__)}"
-            )
+def load_table(sources: Sources, options: TableOptions, wanted: Sequence[str] = ()) -> Table:
+    """The cells of a source, or of several. The ``wanted`` columns help to find a header."""
+    listed = each_source(sources)
+    paths = [x.resolve() for x in listed if isinstance(x, Path)]
+    if twice := [x for x in paths if paths.count(x) > 1]:
+        raise WearlineError(f"{twice[0]} is given twice, so its rows would count twice.")
+    tables = load_each(listed, options, wanted)
+    return tables[0] if len(tables) == 1 else stacked(tables, wanted)
+
+
+def load_each(
+    sources: Sources, options: TableOptions, wanted: Sequence[str] = (), lenient: bool = False
+) -> list[Table]:
+    """A table for each source. If ``lenient``, rows of the wrong length are set aside."""
     given = {name: value for name, value in options.items() if value is not None}
     check_choice("decimal", options.get("decimal"), [None, ".", ","])
     if "header" in given:
         check_count("header", given["header"])
     if "names" in given and not pd.api.types.is_list_like(given["names"]):
         raise WearlineError("names must be a list with a name for each column.")
-
-    if isinstance(source, pd.DataFrame):
-        table, used = _from_frame("the DataFrame", source), list[str]()
-    elif isinstance(source, str | PathLike):
-        names = options.get("names")
-        layout = Layout(
-            options.get("header"), None if names is None else list(map(str, names)), wanted
-        )
-        table, used = _from_file(Path(source).expanduser(), options, layout, lenient)
-    else:
-        raise WearlineError(
-            f"The source must be a path or a DataFrame, not a {type(source).__name__}."
-        )
-    if idle := [name for name in given if name not in (*used, *_ALWAYS)]:
-        raise WearlineError(f"{idle[0]}= does not apply to {table.origin}. Leave it out.")
-
-    marks = options.get("missing")
+    names, marks = options.get("names"), options.get("missing")
+    layout = Layout(options.get("header"), None if names is None else list(map(str, names)), wanted)
     marks = [] if marks is None else marks if pd.api.types.is_list_like(marks) else [marks]
-    return replace(table, decimal=options.get("decimal"), missing=frozenset(map(label_key, marks)))
+
+    listed, tables, used = each_source(sources), [], list(_ALWAYS)
+    for source, name in zip(listed, source_names(listed), strict=True):
+        if isinstance(source, pd.DataFrame):
+            table = _from_frame(name, source, wanted)
+        else:
+            table, own = _from_file(source, name, options, layout, lenient)
+            used += own
+        missing = frozenset(map(label_key, marks))
+        tables.append(replace(table, decimal=options.get("decimal"), missing=missing))
+    if idle := [name for name in given if name not in used]:
+        origins = listing(x.origin for x in tables)
+        raise WearlineError(f"{idle[0]}= does not apply to {origins}. Leave it out.")
+    return tables
 
 
-def _from_frame(name: str, frame: pd.DataFrame) -> Table:
+def _from_frame(name: str, frame: pd.DataFrame, wanted: Sequence[str] = ()) -> Table:
     check_shape(name, *frame.shape)
+    if frame.columns.nlevels == 2 and not set(map(str, frame.columns)) & set(wanted):
+        rows = [[re.sub("^Unnamed: .*", "", str(x[k])) for x in frame.columns] for k in (0, 1)]
+        frame = frame.set_axis(two_rows(rows[0], rows[1], wanted).names, axis=1)
     if named := [x for x in frame.index.names if x is not None and x not in frame]:
         frame = frame.reset_index(named)
     if not (pd.api.types.is_integer_dtype(frame.index) and frame.index.is_unique):
@@ -94,15 +106,15 @@ def _from_frame(name: str, frame: pd.DataFrame) -> Table:
 
 
 def _from_file(
-    path: Path, options: TableOptions, layout: Layout, lenient: bool
+    path: Path, name: str, options: TableOptions, layout: Layout, lenient: bool
 ) -> tuple[Table, list[str]]:
     """The table, and the options that its format has a use for."""
     if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder. Name a file in it.")
+        raise IsADirectoryError(f"{path} is a folder. Name a file in it, or many as in *.csv.")
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
-    check_limit(path.name, "bytes unpacked", path.stat().st_size)
-    name, raw, used = path.name, path.read_bytes(), list[str]()
+    check_limit(name, "bytes unpacked", path.stat().st_size)
+    raw, used = path.read_bytes(), list[str]()
     try:
         for _ in range(3):  # such as a workbook in a zip; an archive may also contain itself
             if raw.startswith(b"\x1f\x8b"):
@@ -126,9 +138,33 @@ def _from_file(
             f"{name} is an old or password-protected Excel file. Save it as xlsx or CSV."
         )
     text, notes = to_utf8(name, raw, options.get("encoding"))
+    if options.get("separator") is None:
+        _refuse_other_text(name, text)
     table = read_delimited(Origin((name,)), text, options.get("separator"), layout, lenient)
     table.notes[:0] = notes
     return table, [*used, "encoding", "separator", "header", "names"]
+
+
+def _refuse_other_text(name: str, text: bytes) -> None:
+    """Text that is no delimited table would be cut at its spaces, and blamed on its header."""
+    head = text[:4096].lstrip()
+    if re.match(rb"(?is)(<\?xml.*?>\s*)?<(!doctype html|html)", head):
+        raise DataError(
+            f"{name} is an HTML page, not a table. If a download failed, fetch it again; if the "
+            "page shows a table, save that as CSV or xlsx."
+        )
+    if re.match(rb"<\?xml|<[\w:.-]+(\s[^<>]*)?>\s*<", head):
+        elements = " FHWA's element data hold quantities by condition state, not ratings."
+        raise DataError(
+            f"{name} is XML, which wearline does not read.{elements * (b'FHWAED' in head)} Turn it "
+            "into a table with pandas.read_xml, or save it as CSV or xlsx."
+        )
+    first = head.split(b"\n")[0]
+    if _FIXED_WIDTH_NBI.fullmatch(first) and len(re.findall(b"[,;|\t]", first)) < 10:
+        raise DataError(
+            f"{name} is a fixed-width file of the National Bridge Inventory, which wearline does "
+            "not read. FHWA publishes every year as delimited files too; use those, with read_nbi."
+        )
 
 
 def _gunzip(name: str, raw: bytes) -> bytes:

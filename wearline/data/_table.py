@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from wearline.core._arrays import Integers
-from wearline.core._errors import DataError, suggest
+from wearline.core._errors import DataError, listing, suggest
 from wearline.core._scale import fold
 
 # A column from a file is trimmed text: plain, or as codes into its distinct texts.
@@ -47,6 +47,12 @@ class Origin:
         """Such as 'decks.csv, line 214'."""
         (file,), (line,) = self.locate(np.array([row]))
         return f"{self.names[file]}, {self.noun} {line}"
+
+    def places(self, rows: Integers) -> str:
+        """Such as 'line 3, 9', with the files' names if there are several."""
+        if len(self.names) == 1:
+            return f"{self.noun} {listing(rows, 5)}"
+        return listing((self.place(row).replace(", ", " ") for row in rows), 5)
 
     def __str__(self) -> str:
         return ", ".join(self.names)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, suggest
-from wearline.data._dates import fractional_year, parse_date, year_last
+from wearline.data._dates import fractional_year, lacks_century, parse_date, year_last
 from wearline.data._numbers import numbers, parse_numbers
 from wearline.data._table import Table
 from wearline.data._text import as_text, distinct, is_gap, is_numeric, where_marked
@@ -52,8 +52,33 @@ def times(
     dayfirst: bool | None = None,
     time_format: str | None = None,
     zero_is_missing: bool = False,
+    latest: float | None = None,
 ) -> Floats:
-    """Fractional years, or NaN where the cell is missing."""
+    """Fractional years, or NaN where the cell is missing.
+
+    A year of two digits is the last that falls at most a year after ``latest``, by default today.
+    """
+    years = _times(table, column, dayfirst, time_format, zero_is_missing)
+    limit = (datetime.date.today().year + 1 if latest is None else latest) + 1
+    if not (ahead := years > limit).any():
+        return years
+    codes, texts = distinct(table.cells[column])
+    short = np.array(["%y" in (time_format or "") or lacks_century(x) for x in texts.to_pylist()])
+    if (ahead := ahead & short[codes]).any():
+        table.notes.append(
+            f"In column {column!r}, years of two digits that would lie after {int(limit)} are read "
+            f"as in the century before, such as {texts[codes[ahead.argmax()]].as_py()!r}."
+        )
+    return years - 100 * ahead
+
+
+def _times(
+    table: Table,
+    column: str,
+    dayfirst: bool | None,
+    time_format: str | None,
+    zero_is_missing: bool,
+) -> Floats:
     if (
         time_format is not None
         and time_format not in (*PER_YEAR, "excel")

@@ -42,7 +42,8 @@ def _choose(name: str, sheets: dict[str, Any], sheet: str | int | None, layout: 
     def score(title: str) -> tuple[int, bool]:
         head = list(itertools.islice(_rows(name, sheets[title]), HEAD))
         is_table = sum(sum(map(bool, row)) > 1 for row in head) > 1
-        return max(map(layout.matches, head), default=0), is_table
+        adjacent = (upper + lower for upper, lower in itertools.pairwise([[], *head]))
+        return max(map(layout.matches, adjacent), default=0), is_table
 
     scores = {title: score(title) for title in sheets}
     best = [title for title in sheets if scores[title] == max(scores.values())]

@@ -10,6 +10,7 @@ from wearline.core._arrays import Floats, Integers, whole_copies
 from wearline.core._arviz import leave_one_out
 from wearline.core._draws import thinned
 from wearline.core._errors import FitWarning, WearlineError, warn
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import Data, FitLike
 from wearline.data._inspections import Inspections, as_read
 from wearline.data._internal import coded_pairs, roles_of
@@ -38,6 +39,7 @@ def row_keys(data: Data) -> Any:
     return pd.util.hash_pandas_object(table, index=False).to_numpy()
 
 
+@checks_keywords
 def common_rows(fits: Fits) -> Data:
     """The data that all the fits used. Fit each model to it again, and `compare` takes them."""
     first, *others = (fit.data for fit in _named(fits).values())
@@ -86,6 +88,7 @@ def pointwise_loo(fit: FitLike, unit: Integers, draws: int | None) -> tuple[Floa
     return found[0], found[1], found[2]
 
 
+@checks_keywords
 def compare(fits: Fits, *, draws: int | None = 1000) -> pd.DataFrame:
     """Rank fits of the same rows: by PSIS-LOO, or by AIC if all are by maximum likelihood.
 

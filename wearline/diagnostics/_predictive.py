@@ -10,6 +10,7 @@ import pandas as pd
 from wearline.core._arrays import Floats, Integers, whole_copies
 from wearline.core._draws import estimable, points, thinned
 from wearline.core._errors import WearlineError, check_count, check_level, suggest
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names
 from wearline.core._protocols import FitLike, Likelihood, Linked, PairChances, Point
 from wearline.core._tables import Tables
@@ -45,6 +46,7 @@ class PredictiveCheck(Tables):
         return bool((self.p_values >= LEAST_P).all())
 
 
+@checks_keywords
 def predictive_check(
     fit: FitLike,
     *,

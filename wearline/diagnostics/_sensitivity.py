@@ -12,6 +12,7 @@ from wearline.core._arrays import Floats
 from wearline.core._draws import points
 from wearline.core._errors import WearlineError
 from wearline.core._fits import log_prior
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels
 from wearline.core._protocols import FitLike
 from wearline.data._parts import weights_of
@@ -34,6 +35,7 @@ def _distance(draws: Floats, weight: Floats) -> Floats:
     return np.sqrt(np.maximum(*found).clip(0))
 
 
+@checks_keywords
 def prior_sensitivity(fit: FitLike) -> pd.DataFrame:
     """How far each parameter moves when the priors, or the likelihood, are raised to a power.
 

@@ -11,6 +11,7 @@ from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_choice, check_level
 from wearline.core._fits import description_of
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names
 from wearline.core._protocols import FitLike, Frontier
 from wearline.core._tables import Tables
@@ -36,6 +37,7 @@ def _efficiency(fit: FitLike) -> Floats:
     return np.exp(-fit.posterior["u"].values.reshape(-1, fit.posterior.sizes["cluster"]))
 
 
+@checks_keywords
 def scores(
     fit: FitLike, *, cost: str | None = None, share: float = 0.1, level: float = 0.9
 ) -> pd.DataFrame:
@@ -101,6 +103,7 @@ class RegimeEffect(Tables):
     facilities: pd.DataFrame
 
 
+@checks_keywords
 def regime_effect(
     fit: FitLike, *, before: Any = None, after: Any = None, level: float = 0.9
 ) -> RegimeEffect:

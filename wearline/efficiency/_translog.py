@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._errors import WearlineError, check_choice
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
 from wearline.data._formula import parse
 from wearline.efficiency._scores import frontier_of, mean_table
@@ -19,6 +20,7 @@ def _listed(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
+@checks_keywords
 def translog(
     cost: str, outputs: str | Sequence[str], prices: Sequence[str] = (), *, homogeneous: bool = True
 ) -> str:
@@ -45,6 +47,7 @@ def translog(
     return f"np.log({first}) ~ {' + '.join(terms)}"
 
 
+@checks_keywords
 def elasticities(
     fit: FitLike,
     outputs: str | Sequence[str],

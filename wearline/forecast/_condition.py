@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_choice, check_count
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike, Process
 from wearline.forecast._known_repairs import Schedule
 from wearline.forecast._request import Request
@@ -18,6 +19,7 @@ from wearline.kernels._advance import count_ratings
 _FUTURES_AT_AN_ESTIMATE = 1000
 
 
+@checks_keywords
 def transition_matrix(
     fit: FitLike, years: ArrayLike, *, at: Covariates | None = None, draws: int | None = None
 ) -> xr.DataArray:
@@ -40,6 +42,7 @@ def transition_matrix(
     )
 
 
+@checks_keywords
 def condition(
     fit: FitLike,
     years: ArrayLike,
@@ -89,6 +92,7 @@ def condition(
     return request.label("condition", "share", values, ("draw",), **coords)
 
 
+@checks_keywords
 def simulate(
     fit: FitLike,
     years: ArrayLike,

@@ -14,6 +14,7 @@ import xarray as xr
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataWarning, WearlineError, suggest, warn
 from wearline.core._files import PathName, replacing
+from wearline.core._keywords import checks_keywords
 from wearline.core._tables import DECIMALS, Tables
 from wearline.data._plane import Plane
 
@@ -89,6 +90,7 @@ class HotSpots(Tables):
     _plane: Plane
     note: str = ""
 
+    @checks_keywords
     def to_geojson(
         self,
         path: PathName | None = None,

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from wearline.core._errors import WearlineError, check_level
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names, interval_tails
 from wearline.core._protocols import FitLike
 from wearline.core._scale import Label
@@ -24,6 +25,7 @@ def frailties(fit: FitLike) -> xr.DataArray:
     return fit.posterior["frailty"]
 
 
+@checks_keywords
 def rank_groups(
     fit: FitLike, *, rating: Label | None = None, share: float = 0.1, level: float = 0.9
 ) -> pd.DataFrame:
@@ -78,6 +80,7 @@ def rank_groups(
     return table
 
 
+@checks_keywords
 def treatment_effect(
     fit: FitLike,
     treated: Mapping[str, Any],

@@ -19,6 +19,7 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._grids import MOST_NODES, Smoother
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike, Placed
 from wearline.core._scale import Label
 from wearline.data._earlier import was_surveyed
@@ -32,6 +33,7 @@ from wearline.forecast._request import Request, deterioration
 from wearline.forecast._roster import Roster
 
 
+@checks_keywords
 def hot_spots(
     fit: FitLike,
     year: ArrayLike,

@@ -13,6 +13,7 @@ from wearline.core._errors import (
     suggest,
     warn,
 )
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike, Placed
 from wearline.core._scale import label_key
 from wearline.data._internal import roles_of
@@ -25,6 +26,7 @@ from wearline.forecast._request import deterioration
 from wearline.forecast._roster import DEPARTED, Roster
 
 
+@checks_keywords
 def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) -> pd.DataFrame:
     """Every asset of a network as last known: at its latest inspection, or else as built.
 

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike, Process, Recorded
 from wearline.core._scale import Label
 from wearline.forecast._request import Request
 from wearline.forecast._starting_state import Covariates, Start
 
 
+@checks_keywords
 def hazards(
     fit: FitLike, *, at: Covariates | None = None, draws: int | None = None
 ) -> xr.DataArray:
@@ -28,6 +30,7 @@ def hazards(
     return request.label("hazard", "1/year", values, rating=labels)
 
 
+@checks_keywords
 def expected_life(
     fit: FitLike,
     *,
@@ -53,6 +56,7 @@ def expected_life(
     return request.label("expected_life", "years", values)
 
 
+@checks_keywords
 def life_distribution(
     fit: FitLike,
     *,

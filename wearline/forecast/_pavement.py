@@ -13,6 +13,7 @@ from wearline.core._checks import check_number, finite
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_choice
 from wearline.core._fits import description_of
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike, Trend
 from wearline.forecast._condition import checked_years
 
@@ -26,6 +27,7 @@ _CUTS = {
 }
 
 
+@checks_keywords
 def pavement_index(cracking: Any, rutting: Any, roughness: Any) -> Any:
     """The index PRI, from cracking in percent, and rutting and roughness in millimetres."""
     for name, values in (("cracking", cracking), ("rutting", rutting), ("roughness", roughness)):
@@ -37,6 +39,7 @@ def pavement_index(cracking: Any, rutting: Any, roughness: Any) -> Any:
     return 10 - 0.45 * cracking - 0.0511 * rutting - 0.655 * roughness
 
 
+@checks_keywords
 def pavement_grade(index: ArrayLike, facility: Facility = "runway") -> Any:
     """The grade, from A to C, of each index. One on a cut gets the better grade."""
     check_choice("facility", facility, _CUTS)
@@ -57,6 +60,7 @@ def outlook(
     return mean, spread, {"unit": posterior["unit"].values, "year": times}
 
 
+@checks_keywords
 def grades(
     fit: FitLike,
     years: ArrayLike,

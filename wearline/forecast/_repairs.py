@@ -8,6 +8,7 @@ import pandas as pd
 
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_level
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names, product_index
 from wearline.core._protocols import FitLike, Hidden
 from wearline.forecast._known_repairs import repairable
@@ -15,6 +16,7 @@ from wearline.forecast._life import expected_life
 from wearline.forecast._request import deterioration
 
 
+@checks_keywords
 def repair_gains(
     fit: FitLike, *, at: Mapping[str, Any] | None = None, level: float = 0.9
 ) -> pd.DataFrame:
@@ -51,6 +53,7 @@ def repair_gains(
     return table.assign(informed=~model.uninformed(fit.posterior)[:, 1:].ravel())
 
 
+@checks_keywords
 def unseen_ratings(fit: FitLike, *, draws: int | None = 200) -> pd.DataFrame:
     """The posterior probability of the true ratings that no inspection shows.
 

@@ -10,9 +10,10 @@ from wearline.core._arrays import Mask
 from wearline.core._assets import Histories
 from wearline.core._errors import DataWarning, WearlineError, counted, listing, warn
 from wearline.core._protocols import Deterioration, Placed
+from wearline.core._scale import label_key
 from wearline.data._earlier import earlier_records
 from wearline.data._inspections import Inspections, source_of
-from wearline.data._internal import latest_and_standing, roles_of
+from wearline.data._internal import latest_and_standing, roles_of, scale_of
 from wearline.data._table import find_column
 
 DEPARTED, ASTRAY = "left the network", "place far astray"
@@ -64,6 +65,7 @@ class Roster:
         cls, model: Deterioration, data: Inspections, rows: pd.DataFrame, source: Inspections
     ) -> Self:
         """Any records of ``source``, each with what was known of its asset up to its date."""
+        _check_scale(model, source)
         histories = None
         if model.reads_histories and len(rows):
             if dated := [x for x in (source, data) if x.records is not None]:
@@ -103,6 +105,17 @@ class Roster:
     def time(self) -> str | None:
         """The column with the date of each last record, or None if the data are pairs."""
         return roles_of(self.source).time
+
+
+def _check_scale(model: Deterioration, source: Inspections) -> None:
+    """Ratings that were merged in reading cannot be told apart again."""
+    places = model.scale.positions
+    for group in scale_of(source).groups:
+        if len({places[key] for key in map(label_key, group) if key in places}) > 1:
+            raise WearlineError(
+                f"at: these data merge the ratings {listing(group)}, which the fit keeps apart. "
+                f"Read them on the fit's scale, {model.scale}."
+            )
 
 
 def _with_rating(rows: pd.DataFrame) -> pd.DataFrame:

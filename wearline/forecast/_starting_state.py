@@ -13,7 +13,7 @@ import pandas as pd
 
 from wearline.core._arrays import Floats, Integers, whole_copies
 from wearline.core._assets import Assets, moved_on
-from wearline.core._errors import WearlineError, check_year, listing, suggest
+from wearline.core._errors import DataWarning, WearlineError, check_year, listing, suggest, warn
 from wearline.core._protocols import Deterioration
 from wearline.core._scale import Label
 from wearline.data._earlier import was_surveyed
@@ -28,6 +28,10 @@ Start: TypeAlias = Label | Sequence[Label] | pd.Series
 Origin: TypeAlias = float | Literal["present"] | None
 
 PRESENT: Final = "present"  # as an origin: the last date of which anything is known
+
+_SAME_DATE = 1e-6  # years, as far as a message prints them
+# Dates look like slips if few assets of many have them, and they lie well after all the others.
+_ONE_STRAY_IN, _LEAST_TO_TELL, _STRAY_YEARS = 500, 100, 3
 
 
 @dataclass(frozen=True)
@@ -203,23 +207,38 @@ def _as_last_inspected(
 def _present(data: Inspections, roster: Roster, repairs: KnownRepairs | None) -> float:
     """The date of the last inspection, in the data or the rows, or of any later logged repair."""
     inspected = _dates(roster.rows, roster.time)
-    dates = [inspected[was_surveyed(roster.rows)], [inspected.min()]]
+    surveyed = was_surveyed(roster.rows)
+    _warn_of_late_dates(inspected[surveyed], roster.rows.index[surveyed])
+    dates = [inspected[surveyed], [inspected.min()]]
     dates += [x.records[roles_of(x).time] for x in (data, roster.source) if x.records is not None]
     if repairs is not None:
         dates.append((inspected[:, None] + repairs.years)[np.isfinite(repairs.years)].round(7))
     return float(np.concatenate(dates).max())
 
 
+def _warn_of_late_dates(inspected: Floats, assets: pd.Index) -> None:
+    """One mistyped year would age the whole network up to it."""
+    few = np.sort(inspected)[-2 - len(inspected) // _ONE_STRAY_IN :]
+    if len(inspected) >= _LEAST_TO_TELL and (gaps := np.diff(few) >= _STRAY_YEARS).any():
+        usual = few[gaps.argmax()]
+        warn(
+            f"Every asset is aged to {few[-1]:.6g}, the last date on record, though none but "
+            f"{listing(assets[inspected > usual], 5)} was inspected after {usual:.6g}. If that "
+            "date is a slip, correct it.",
+            DataWarning,
+        )
+
+
 def years_to(origin: float, table: pd.DataFrame, time: str | None) -> Floats:
     """The years from each row's date, in the column ``time``, to an origin that none may pass."""
     check_year("origin", origin)
     inspected = _dates(table, time)
-    if not (inspected <= origin).all():
+    if (later := inspected > origin + _SAME_DATE).any():
         raise WearlineError(
-            f"origin={origin!r} lies before the last inspection, in {inspected.max():.10g}. "
-            "Give that year or a later one."
+            f"origin={origin!r} lies before the last inspection, in {inspected.max():.10g}. Give "
+            f"that year or a later one, or check the dates of {listing(table.index[later], 5)}."
         )
-    return origin - inspected
+    return (origin - inspected).clip(0)
 
 
 def _dates(table: pd.DataFrame, time: str | None) -> Floats:

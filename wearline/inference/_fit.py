@@ -15,6 +15,7 @@ from pymc.backends.arviz import find_observations
 
 from wearline.core._arviz import to_container
 from wearline.core._errors import FitWarning, WearlineError, check_choice, check_count, warn
+from wearline.core._keywords import checks_keywords
 from wearline.core._progress import progress_bar
 from wearline.core._protocols import Method, Twin
 from wearline.inference._density import Density, label
@@ -39,6 +40,7 @@ _METHODS = {
 _LIBRARIES = ("wearline", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 
 
+@checks_keywords
 def fit(
     model: pm.Model,
     *,

@@ -18,6 +18,7 @@ import pymc as pm
 from joblib.externals.loky import get_reusable_executor
 
 from wearline.core._errors import FitWarning, WearlineError, check_count, listing, suggest, warn
+from wearline.core._keywords import passes_options_to
 from wearline.core._progress import progress_bar
 from wearline.core._protocols import Data, Description
 from wearline.core._tables import as_html, in_notebook
@@ -49,6 +50,7 @@ class Fits(dict[Any, Fit]):
         return in_notebook(as_html(self.table()))
 
 
+@passes_options_to(fit)
 def fit_many(
     models: Mapping[Any, pm.Model] | Sequence[pm.Model],
     *,

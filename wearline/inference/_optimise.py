@@ -135,8 +135,8 @@ def _missed_tail(job: Job, mode: Mode, z: Floats, posterior: xr.Dataset) -> list
     return [
         f"The posterior is skewed in {listing(names[::-1], 4) or 'some parameters'}: "
         f"{masses.max():.0%} of it lies in a tail to which the normal approximation gives "
-        f"{ndtr(-_PROBE):.1%}, so the intervals are too short on that side. Few observed moves "
-        "or few groups cause this. Use method='nuts'."
+        f"{ndtr(-_PROBE):.1%}, so the intervals are too short on that side. That happens where "
+        "the data say little, as of a rating that is seldom left. Use method='nuts'."
     ]
 
 

@@ -18,6 +18,7 @@ from wearline.core._arrays import Floats
 from wearline.core._arviz import to_container, to_groups
 from wearline.core._draws import points, thinned
 from wearline.core._errors import WearlineError, check_level
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Data, Description, Frail, Linked, Method
 from wearline.core._tables import as_html, as_text, in_notebook
@@ -108,6 +109,7 @@ class Fit:
         """After ``"mle"``: Akaike's criterion, 2 × parameters − 2 × log-likelihood."""
         return -2 * self.max_log_likelihood + 2 * self._record.results["parameters"]
 
+    @checks_keywords
     def summary(self, *, level: float = 0.9) -> pd.DataFrame:
         """A row for each parameter, with its unit; years come first.
 
@@ -144,6 +146,7 @@ class Fit:
             findings += self._description.findings(self.data, self.posterior, self.method)
         return Diagnosis(tuple(findings), self._checks())
 
+    @checks_keywords
     def predict(
         self, new: Source, *, draws: int | None = None, seed: int | None = 0
     ) -> xr.DataArray:
@@ -168,6 +171,7 @@ class Fit:
             values.reshape(*map(len, coords.values())), coords, list(coords), "prediction"
         )
 
+    @checks_keywords
     def side(self, name: str) -> "Fit":
         """The ``"first"`` or ``"second"`` side of `copula_hazard`, as a fit of `mixed_hazard`.
 
@@ -183,6 +187,7 @@ class Fit:
         record = replace(self._record, results={**self._record.results, "side": name})
         return Fit(to_container(groups), record, description, self.data[name])
 
+    @checks_keywords
     def save(self, path: str | PathLike[str]) -> None:
         """Write one NetCDF file, which `load` reads, and ArviZ and xarray open unaided."""
         _storage.write(path, to_groups(self.idata), self._record, self._description, self.data)
@@ -262,6 +267,7 @@ class Fit:
         return ", ".join(checks)
 
 
+@checks_keywords
 def load(path: str | PathLike[str]) -> Fit:
     """Open a saved fit, from this or any earlier release. No code in the file is run."""
     groups, record, description, data = _storage.read(path)

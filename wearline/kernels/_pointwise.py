@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from wearline.core._keywords import checks_keywords
 from wearline.kernels import _lanes as lanes
 from wearline.kernels._lanes import WIDTH, kernel, store
 from wearline.kernels._series import MAX_RATINGS, NODE, STREAM, WORK_ROWS, Floats, tile_logp
@@ -56,6 +57,7 @@ def pointwise_logp(
     return logp, gradient
 
 
+@checks_keywords
 def transition_logp(
     hazards: ArrayLike, start: ArrayLike, end: ArrayLike, interval: ArrayLike
 ) -> tuple[Floats, Floats]:

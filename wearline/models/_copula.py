@@ -13,6 +13,7 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._draws import estimable
 from wearline.core._errors import DataError, WearlineError, check_choice, counted, listing
 from wearline.core._fits import description_of, is_edited, is_fit
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import FitLike, Method, Point, Twin
 from wearline.data._inspections import Inspections
@@ -39,6 +40,7 @@ Sides = Mapping[str, Inspections]
 _TAILS = {"gumbel": "upper tail", "clayton": "lower tail", "gaussian": "either tail"}
 
 
+@checks_keywords
 def copula_hazard(
     first: Side,
     second: Side,

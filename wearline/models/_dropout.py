@@ -14,6 +14,7 @@ import xarray as xr
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import Assets
 from wearline.core._errors import WearlineError, check_choice, counted, listing
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Future, Method, Point, Process, Twin
 from wearline.core._scale import Label
@@ -38,6 +39,7 @@ from wearline.models._regression import (
 _PRIOR_DECIDES = 0.25  # the share of a retention's prior variance that is left
 
 
+@checks_keywords
 def dropout_hazard(
     data: Inspections,
     formula: str = "~ 1",

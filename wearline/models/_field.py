@@ -16,6 +16,7 @@ from wearline.core._arrays import Floats
 from wearline.core._checks import finite
 from wearline.core._draws import estimable, points
 from wearline.core._errors import DataError, WearlineError, check_choice
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Method, Point, Twin
 from wearline.data._sources import Source
@@ -38,6 +39,7 @@ _HYPERPARAMETERS = ("length", "sigma", "noise")
 _MOST_SITES = 5000
 
 
+@checks_keywords
 def gaussian_field(
     table: Source,
     formula: str,

@@ -15,6 +15,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from wearline.core._arrays import Floats, Integers
 from wearline.core._draws import points
 from wearline.core._errors import DataError, FitWarning, WearlineError, check_choice, warn
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Method, Point, Twin
 from wearline.data._design import Design
@@ -38,6 +39,7 @@ from wearline.models._pytensor import KernelOp, Tensor
 _logp = KernelOp("_frontier.frontier_logp", ndim=0, gradients=5)
 
 
+@checks_keywords
 def cost_frontier(
     table: Source,
     formula: str,

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import pymc as pm
 
 from wearline.core._assets import Assets
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Future, Method, Twin
 from wearline.data._inspections import Inspections
@@ -19,6 +20,7 @@ from wearline.models._regression import Regression, usable_pairs
 from wearline.models._stepped import stepped_future
 
 
+@checks_keywords
 def markov_hazard(
     data: Inspections,
     formula: str = "~ 1",

@@ -14,6 +14,7 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._assets import Assets
 from wearline.core._draws import points
 from wearline.core._errors import WearlineError, check_count, counted
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Future, Method, Point, Process, Twin
 from wearline.core._unknowns import UnknownFrailties
@@ -34,6 +35,7 @@ from wearline.models._regression import Regression, coefficients_at, usable_pair
 from wearline.models._stochastic import DirichletRows, take_dirichlet
 
 
+@checks_keywords
 def misrated_hazard(
     data: Inspections,
     formula: str = "~ 1",

@@ -16,6 +16,7 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._assets import Assets
 from wearline.core._draws import estimable
 from wearline.core._errors import DataError, DataWarning, WearlineError, warn
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Future, Method, Point, Twin
 from wearline.core._scale import label_key
@@ -44,6 +45,7 @@ _DEFAULT_PHI = Prior("LogNormal", mu=1, sigma=2)
 BENCHMARK, POPULATION = "benchmark", "population"
 
 
+@checks_keywords
 def mixed_hazard(
     data: Inspections,
     formula: str = "~ 1",

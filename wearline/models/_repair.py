@@ -16,6 +16,7 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._assets import Assets
 from wearline.core._draws import draw_count, points
 from wearline.core._errors import WearlineError, listing
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Future, Method, Point, Process, Twin
 from wearline.data._inspections import Inspections, as_read
@@ -38,6 +39,7 @@ from wearline.models._stochastic import DirichletRows, take_dirichlet
 _UNINFORMED = 0.75  # the share of a row's prior variance that is left
 
 
+@checks_keywords
 def repair_recovery(
     data: Inspections,
     formula: str = "~ 1",

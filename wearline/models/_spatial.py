@@ -24,6 +24,7 @@ from wearline.core._errors import (
     listing,
     warn,
 )
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Future, Method, Point, Twin
 from wearline.data._inspections import Inspections
@@ -43,6 +44,7 @@ AVERAGE, UNNAMED = "average", "unnamed"
 _OWN = ("length", "sigma")
 
 
+@checks_keywords
 def spatial_hazard(
     data: Inspections,
     formula: str = "~ 1",

@@ -11,6 +11,7 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from wearline.core._errors import WearlineError
+from wearline.core._keywords import checks_keywords
 from wearline.models._pytensor import KernelOp, Tensor, exponential
 
 _pointwise_logp = KernelOp("_pointwise.pointwise_logp", ndim=1)
@@ -24,6 +25,7 @@ class TransitionRV(SymbolicRandomVariable):
     _print_name = ("Transition", "\\operatorname{Transition}")
 
     @classmethod
+    @checks_keywords
     def rv_op(cls, *parameters: Any, size: Any = None, rng: Any = None) -> Tensor:
         """The variable for log hazards, start, interval and weight."""
         log_hazards, start, interval, _ = inputs = [pt.as_tensor(x) for x in parameters]
@@ -77,12 +79,14 @@ class Transition(pm.Discrete):
         parameters = [_cast(log_hazards), _cast(start, "int64"), _cast(interval), _cast(weight)]
         return super().dist(parameters, **kwargs)
 
+    @checks_keywords
     def support_point(
         rv: Tensor, size: Any, log_hazards: Tensor, start: Tensor, interval: Tensor, weight: Tensor
     ) -> Tensor:
         """Staying put is always possible."""
         return pt.full(rv.shape, start)
 
+    @checks_keywords
     def logp(
         value: Tensor, log_hazards: Tensor, start: Tensor, interval: Tensor, weight: Tensor
     ) -> Tensor:

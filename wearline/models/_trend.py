@@ -17,6 +17,7 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import check_number, finite
 from wearline.core._draws import points
 from wearline.core._errors import DataError, WearlineError, check_choice, listing
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Method, Point, Twin
 from wearline.data._design import evaluate
@@ -34,6 +35,7 @@ _CURVES = ("line", "falling", "rising")
 _MOST_UNITS = 3000
 
 
+@checks_keywords
 def smooth_trend(
     table: Source,
     *,

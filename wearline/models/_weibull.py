@@ -13,6 +13,7 @@ import xarray as xr
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import AGE, YEARS_IN_RATING, Assets, Histories
 from wearline.core._errors import DataError, WearlineError, check_count
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Future, Method, Point, Twin
 from wearline.data._inspections import Inspections, as_read
@@ -42,6 +43,7 @@ _NEVER = 1e30
 _MOST_ERROR = 0.1  # in the log-likelihood
 
 
+@checks_keywords
 def weibull_hazard(
     data: Inspections,
     formula: str = "~ 1",

@@ -10,6 +10,7 @@ from scipy.stats import rankdata
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_choice, check_level
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels, interval_tails
 from wearline.core._protocols import FitLike
 from wearline.diagnostics._predictive import PredictiveCheck
@@ -53,6 +54,7 @@ def _in_panels(fit: FitLike, names: Names, ax: Any) -> tuple[dict[str, Floats], 
     return chosen, drawn
 
 
+@checks_keywords
 @legible
 def trace(
     fit: FitLike, names: Names = None, *, ax: Axes | Sequence[Axes] | None = None
@@ -70,6 +72,7 @@ def trace(
     return drawn
 
 
+@checks_keywords
 @legible
 def rank(
     fit: FitLike, names: Names = None, *, ax: Axes | Sequence[Axes] | None = None
@@ -93,6 +96,7 @@ def rank(
     return drawn
 
 
+@checks_keywords
 @legible
 def forest(
     fit: FitLike, names: Names = None, *, level: float = 0.9, ax: Axes | None = None
@@ -122,6 +126,7 @@ def forest(
     return ax
 
 
+@checks_keywords
 @legible
 def predictive_check(
     check: PredictiveCheck, by: str | None = None, *, ax: Axes | None = None

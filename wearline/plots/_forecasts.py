@@ -13,6 +13,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.ticker import PercentFormatter
 
 from wearline.core._errors import WearlineError, check_level
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_tails
 from wearline.core._protocols import FitLike
 from wearline.forecast import condition, expected_life, hazards
@@ -23,6 +24,7 @@ from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal, rating_colours
 
 
+@checks_keywords
 @legible
 def deterioration_curve(
     fit: FitLike,
@@ -71,6 +73,7 @@ def deterioration_curve(
     return ax
 
 
+@checks_keywords
 @legible
 def group_curves(
     fit: FitLike, *, at: Mapping[str, Any] | None = None, ax: Axes | None = None
@@ -117,6 +120,7 @@ def group_curves(
     return ax
 
 
+@checks_keywords
 @legible
 def condition_shares(
     fit: FitLike,

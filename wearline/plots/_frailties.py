@@ -6,11 +6,13 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from wearline.core._errors import WearlineError
 from wearline.core._fits import description_of
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike, Linked
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes
 
 
+@checks_keywords
 @legible
 def paired_frailties(fit: FitLike, *, ax: Axes | None = None) -> Axes:
     """Each group's mean frailty on one side of `copula_hazard` against that on the other.

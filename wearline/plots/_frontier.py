@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from wearline.core._errors import WearlineError, check_choice, check_level
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_tails
 from wearline.core._protocols import FitLike
 from wearline.efficiency._scores import RegimeEffect, frontier_of
@@ -11,6 +12,7 @@ from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal
 
 
+@checks_keywords
 @legible
 def frontier(fit: FitLike, x: str, *, level: float = 0.9, ax: Axes | None = None) -> Axes:
     """The frontier along the column ``x``, with every row moved to typical values of the others."""
@@ -40,6 +42,7 @@ def frontier(fit: FitLike, x: str, *, level: float = 0.9, ax: Axes | None = None
     return ax
 
 
+@checks_keywords
 @legible
 def before_and_after(effect: RegimeEffect, *, ax: Axes | None = None) -> Axes:
     """Each facility's efficiency after its change of regime against that before."""

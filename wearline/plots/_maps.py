@@ -11,6 +11,7 @@ from matplotlib.patheffects import withStroke
 
 from wearline.core._errors import WearlineError, check_choice
 from wearline.core._grids import Smoother
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike, Placed
 from wearline.data._plane import Plane
 from wearline.forecast._districts import HotSpots, outlines
@@ -26,6 +27,7 @@ _TITLES = {
 _NUMBERED = 9
 
 
+@checks_keywords
 @legible
 def hot_spots(
     result: HotSpots, show: str = "share", *, ax: Axes | Sequence[Axes] | None = None
@@ -54,6 +56,7 @@ def hot_spots(
     return each
 
 
+@checks_keywords
 @legible
 def hazard_field(fit: FitLike, show: str = "mean", *, ax: Axes | None = None) -> Axes:
     """The "mean" or "sd" of `spatial_hazard`'s field, near the surveyed assets."""

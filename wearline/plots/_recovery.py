@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
 from wearline.forecast._known_repairs import repairable
 from wearline.forecast._request import deterioration
@@ -12,6 +13,7 @@ from wearline.plots._fonts import legible
 from wearline.plots._style import literal, panels
 
 
+@checks_keywords
 @legible
 def recovery_matrices(fit: FitLike, *, ax: Axes | Sequence[Axes] | None = None) -> list[Axes]:
     """For each kind of repair, the mean probability of each rating after it, from each before.

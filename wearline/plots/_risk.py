@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from wearline.core._errors import WearlineError, check_choice, check_level
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_tails
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, LINES, axes, line, literal
@@ -23,6 +24,7 @@ def _check(result: Any, kind: type, maker: str) -> None:
         )
 
 
+@checks_keywords
 @legible
 def exceedance(result: FleetPlan | RepairPolicy, *, ax: Axes | None = None) -> Axes:
     """The probability of exceeding each total loss, for a fleet's plan or a repair policy."""
@@ -41,6 +43,7 @@ def exceedance(result: FleetPlan | RepairPolicy, *, ax: Axes | None = None) -> A
     return ax
 
 
+@checks_keywords
 @legible
 def cost_risk(policy: RepairPolicy, *, ax: Axes | None = None) -> Axes:
     """Each policy's mean life-cycle cost against its CVaR, with the efficient ones joined."""
@@ -69,6 +72,7 @@ def cost_risk(policy: RepairPolicy, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@checks_keywords
 @legible
 def cost_bands(
     result: Insurance, *, parameters: str = "uncertain", level: float = 0.9, ax: Axes | None = None

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from wearline.core._errors import WearlineError
+from wearline.core._keywords import checks_keywords
 from wearline.plots._fonts import legible
 from wearline.plots._style import axes, literal
 from wearline.pointcloud._frames import plane_of
@@ -13,6 +14,7 @@ from wearline.pointcloud._scores import Scores
 _MOST_POINTS = 300_000
 
 
+@checks_keywords
 @legible
 def anomaly_map(result: Scores, *, ax: Axes | None = None) -> Axes:
     """The anomalies, seen square on to the slope, with the flagged frames boxed and named."""

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from wearline.core._errors import WearlineError, check_choice
+from wearline.core._keywords import checks_keywords
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal, series
 from wearline.voi._inspection import Inspection
@@ -21,6 +22,7 @@ _TITLES = {
 }
 
 
+@checks_keywords
 @legible
 def placement(result: Placement, show: str = "p_judged", *, ax: Axes | None = None) -> Axes:
     """The new points over a column of the sites: "mean", "sd", "p_need" or "p_judged".
@@ -66,6 +68,7 @@ def placement(result: Placement, show: str = "p_judged", *, ax: Axes | None = No
     return ax
 
 
+@checks_keywords
 @legible
 def value_by_year(result: Timing | Inspection, *, most: int = 6, ax: Axes | None = None) -> Axes:
     """The value of inspecting in each year, for the ``most`` valuable units or assets.

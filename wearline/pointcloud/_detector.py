@@ -22,6 +22,7 @@ from wearline.core._errors import (
 )
 from wearline.core._files import PathName, existing, replacing
 from wearline.core._grids import Smoother
+from wearline.core._keywords import checks_keywords
 from wearline.core._progress import progress_bar
 from wearline.core._tables import DECIMALS, Tables
 from wearline.pointcloud._encoder import encode
@@ -61,6 +62,7 @@ class Detector(Tables):
     _surface: Surface
     _encoder: list[Floats]  # empty for the baseline
 
+    @checks_keywords
     def score(self, frames: Frames, *, progress: bool = True) -> Scores:
         """The anomaly of every point, and the score of every frame, however few its points."""
         _check(frames, np.array([self.width, self.height]))
@@ -103,6 +105,7 @@ class Detector(Tables):
         count = smoother(np.ones_like(distance)) + _DAMPING / smoother.area
         return distance, smoother.at_places(smoother(distance) / count)
 
+    @checks_keywords
     def calibrated(
         self, healthy: Frames, *, false_alarms: float = 0.05, progress: bool = True
     ) -> "Detector":
@@ -129,6 +132,7 @@ class Detector(Tables):
             )
         return replace(self, threshold=float(scores[above]), false_alarms=float(false_alarms))
 
+    @checks_keywords
     def save(self, path: PathName) -> None:
         """Write one NumPy archive, without pickle. `load_detector` needs no torch to use it."""
         header = {"wearline_detector": _FORMAT} | {x: getattr(self, x) for x in _SETTINGS}
@@ -138,6 +142,7 @@ class Detector(Tables):
             np.savez_compressed(file, **arrays)
 
 
+@checks_keywords
 def load_detector(path: PathName) -> Detector:
     """Open a saved detector. No code in the file is run."""
     source = existing(path)
@@ -166,6 +171,7 @@ def load_detector(path: PathName) -> Detector:
     raise WearlineError(f"{source} is in a newer format than this release reads. Upgrade wearline.")
 
 
+@checks_keywords
 def train(
     healthy: Frames,
     *,

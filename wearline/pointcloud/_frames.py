@@ -24,6 +24,7 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._files import PathName, existing
+from wearline.core._keywords import checks_keywords
 from wearline.core._tables import DECIMALS, Tables
 from wearline.pointcloud._scan import Scan, read_scan
 
@@ -99,6 +100,7 @@ class Frames(Tables):
         )
 
 
+@checks_keywords
 def cut(
     scan: Scan,
     size: float | tuple[float, float] | None = None,

@@ -11,6 +11,7 @@ import pandas as pd
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, DataWarning, counted, listing, warn
 from wearline.core._files import PathName, existing
+from wearline.core._keywords import checks_keywords
 from wearline.core._tables import Tables
 from wearline.pointcloud._las import read_las
 from wearline.pointcloud._records import read_pcd, read_ply
@@ -41,6 +42,7 @@ class Scan(Tables):
         return self.points[["x", "y", "z"]].to_numpy(float)
 
 
+@checks_keywords
 def read_scan(
     source: PathName | pd.DataFrame | Floats, *, columns: Sequence[str | int] | None = None
 ) -> Scan:

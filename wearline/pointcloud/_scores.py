@@ -8,6 +8,7 @@ import pandas as pd
 
 from wearline.core._errors import DataWarning, check_choice, listing, warn
 from wearline.core._files import PathName, replacing
+from wearline.core._keywords import checks_keywords
 from wearline.core._tables import Tables, spreadsheet_safe
 from wearline.pointcloud._las import write_las
 from wearline.pointcloud._records import write_ply
@@ -44,6 +45,7 @@ class Scores(Tables):
             self._points
         )
 
+    @checks_keywords
     def export(self, path: PathName) -> None:
         """Write `points` as ``.csv``, ``.ply``, ``.las`` or ``.laz``.
 

@@ -10,6 +10,7 @@ from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_count
 from wearline.core._grids import bilinear
+from wearline.core._keywords import checks_keywords
 from wearline.pointcloud._scan import Scan
 
 _SIDE, _BEAM_WIDTH, _BEAM_HEIGHT, _FLANK = 2.0, 0.3, 0.2, 0.025
@@ -18,6 +19,7 @@ _CORNER = np.array([525_000.0, 3_840_000.0, 120.0])
 _AXES = np.array([[0.8, 0.6, 0], [-0.6, 0.8, 1], [0.6, -0.8, 1]]) / np.sqrt([[1], [2], [2]])
 
 
+@checks_keywords
 def simulate_slope(
     rows: int = 3,
     columns: int = 9,

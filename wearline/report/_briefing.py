@@ -111,7 +111,7 @@ class Briefing:
             f"CVaR {100 * level:g}% {float(risk.cvar(then, level)):,.1f}",
         ]
         if left_out := futures.attrs.get("left_out"):
-            lines.append(left_out)
+            lines.append(left_out.replace("To bring them back,", "To bring them back in Python,"))
         if (roles := roles_of(data)).asset is None:
             counts_as = "one asset" if roles.weight is None else "as many assets as its weight"
             lines.append(f"Each pair counts as {counts_as}, since no asset= column was named.")

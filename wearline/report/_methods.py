@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from wearline.core._errors import counted, listing
 from wearline.core._fits import check_fit, description_of, is_edited, side_name
+from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Data
 from wearline.data._inspections import Inspections
@@ -27,6 +28,7 @@ _METHODS = {
 }
 
 
+@checks_keywords
 def methods(fit: "Fit") -> str:
     """The data, model, priors, method, seed, diagnosis and versions, as plain paragraphs.
 

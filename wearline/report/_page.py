@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from wearline.core._errors import WearlineError, warn
 from wearline.core._files import PathName, check_target, replacing
 from wearline.core._fits import check_fit, description_of
+from wearline.core._keywords import checks_keywords
 from wearline.core._progress import progress_bar
 from wearline.core._protocols import Deterioration, Frontier, Linked
 from wearline.report import _sections
@@ -34,6 +35,7 @@ _OF_ASSETS = {
 }
 
 
+@checks_keywords
 def write(
     fit: "Fit",
     path: PathName,

@@ -13,6 +13,7 @@ import xarray as xr
 from wearline.core._errors import WearlineError, check_choice, check_count, check_level, listing
 from wearline.core._files import PathName, replacing
 from wearline.core._fits import is_fit
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names
 from wearline.core._protocols import FitLike
 from wearline.core._tables import DECIMALS, Tables, spreadsheet_safe, table_names
@@ -30,6 +31,7 @@ _LATEX |= {
 _LATEX |= {"α": r"$\alpha$", "τ": r"$\tau$", "φ": r"$\varphi$", "χ": r"$\chi$", "−": "$-$"}
 
 
+@checks_keywords
 def summarise(forecast: xr.DataArray, *, level: float = 0.9) -> pd.DataFrame:
     """A forecast as a tidy table: a row for each entry, with the mean, deviation and interval.
 
@@ -61,6 +63,7 @@ def summarise(forecast: xr.DataArray, *, level: float = 0.9) -> pd.DataFrame:
     return result
 
 
+@checks_keywords
 def table(
     result: FitLike | pd.DataFrame | pd.Series | xr.DataArray,
     path: PathName | None = None,

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_level
+from wearline.core._keywords import checks_keywords
 from wearline.risk._measures import ROUNDING, Dim, evar_of, reduce
 
 
@@ -53,6 +54,7 @@ class _AtLevel(Measure):
         return quantile[..., 0] + (p * (x - quantile).clip(0)).sum(axis=-1) / (1 - self.level)
 
 
+@checks_keywords
 @dataclass(frozen=True)
 class VaR(_AtLevel):
     """`var` at a level. It is not coherent: it may reward piling up risk."""
@@ -61,6 +63,7 @@ class VaR(_AtLevel):
         return self._quantile(x, p)[..., 0]
 
 
+@checks_keywords
 @dataclass(frozen=True)
 class CVaR(_AtLevel):
     """`cvar` at a level."""
@@ -69,6 +72,7 @@ class CVaR(_AtLevel):
         return self._tail_mean(x, p)
 
 
+@checks_keywords
 @dataclass(frozen=True)
 class EVaR(_AtLevel):
     """`evar` at a level."""
@@ -80,6 +84,7 @@ class EVaR(_AtLevel):
         return np.vectorize(one, signature="(n),(n)->()")(x, p)
 
 
+@checks_keywords
 @dataclass(frozen=True)
 class MeanCVaR(_AtLevel):
     """``weight`` times the CVaR at a level, and the rest times the mean."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from wearline.core._checks import finite
 from wearline.core._errors import WearlineError, check_choice, listing, suggest
+from wearline.core._keywords import checks_keywords
 from wearline.risk._problems import check_acyclic
 
 Gate = Literal["or", "and"]
@@ -16,6 +17,7 @@ Gate = Literal["or", "and"]
 _MOST_EVENTS = 400
 
 
+@checks_keywords
 class FaultTree:
     """OR and AND gates over independent basic events. An event that stands twice is one event.
 
@@ -59,6 +61,7 @@ class FaultTree:
         self._nodes, self._top = self._diagram(order, top)
 
     @classmethod
+    @checks_keywords
     def from_table(
         cls,
         table: pd.DataFrame,
@@ -117,6 +120,7 @@ class FaultTree:
             built[name] = reduce(partial(join, int(kind == "or")), [built[x] for x in inputs[::-1]])
         return nodes, built[top]
 
+    @checks_keywords
     def probability(self, events: Mapping[str, Any]) -> Any:
         """Of the top gate, from that of each basic event. Arrays broadcast."""
         chances = []

@@ -17,6 +17,7 @@ from sklearn.cluster import KMeans
 from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_count
+from wearline.core._keywords import checks_keywords
 from wearline.core._tables import Tables
 from wearline.risk._attitudes import CVaR, Measure, check_measure
 from wearline.risk._simulators import FleetSimulator, Particles
@@ -255,6 +256,7 @@ class _Solver:
         return (*history, (a, min(known, key=lambda x: abs(x - o))))
 
 
+@checks_keywords
 def plan_fleet(
     simulator: FleetSimulator,
     *,

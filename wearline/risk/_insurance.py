@@ -11,6 +11,7 @@ import xarray as xr
 from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, probabilities
 from wearline.core._errors import WearlineError, check_count
+from wearline.core._keywords import checks_keywords
 from wearline.core._scale import ScaleLike
 from wearline.core._tables import Tables
 from wearline.risk._sources import HazardSource, by_rating, matrices, one_asset_hazards
@@ -38,6 +39,7 @@ class Insurance(Tables):
     costs: xr.DataArray
 
 
+@checks_keywords
 def insurance(
     fit: HazardSource,
     *,

@@ -10,12 +10,14 @@ from scipy.optimize import brentq
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_level, suggest
+from wearline.core._keywords import checks_keywords
 
 Dim = str | int | Sequence[str] | Sequence[int] | None
 
 ROUNDING = 1e-12  # 0.7 + 0.2 must reach the level 0.9
 
 
+@checks_keywords
 def var(
     losses: ArrayLike, level: float, *, weights: ArrayLike | None = None, dim: Dim = None
 ) -> Any:
@@ -41,6 +43,7 @@ def var(
     return _at_level("var", _var, losses, level, weights, dim)
 
 
+@checks_keywords
 def cvar(
     losses: ArrayLike, level: float, *, weights: ArrayLike | None = None, dim: Dim = None
 ) -> Any:
@@ -51,6 +54,7 @@ def cvar(
     return _at_level("cvar", _cvar, losses, level, weights, dim)
 
 
+@checks_keywords
 def evar(
     losses: ArrayLike, level: float, *, weights: ArrayLike | None = None, dim: Dim = None
 ) -> Any:

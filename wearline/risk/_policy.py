@@ -13,6 +13,7 @@ from wearline.core._checks import check_number, finite
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_count, check_level, suggest
 from wearline.core._fits import description_of, is_fit
+from wearline.core._keywords import checks_keywords
 from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.core._tables import Tables
 from wearline.risk._attitudes import MEAN, CVaR, MeanCVaR, Measure, check_measure
@@ -104,6 +105,7 @@ class _Upkeep:
         return total
 
 
+@checks_keywords
 def repair_policy(
     fit: HazardSource,
     costs: Mapping[str, Any],

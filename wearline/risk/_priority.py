@@ -20,6 +20,7 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._fits import is_fit, run_key
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
 from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.data._inspections import Inspections, source_of
@@ -96,14 +97,24 @@ def _from_fit(
     mean, weight[rows] = each.mean(axis=0), request.state.weight
     if model.group is not None:
         mean[rows] = _beyond(request.mean_chances(np.array([years]))[:, 0], limit)
+    if np.isnan(mean[rows]).any():
+        raise WearlineError(
+            "The way to the thresholds passes through a hazard that maximum likelihood cannot "
+            "estimate, so the assets cannot be ranked. fit.diagnose() names it. Use "
+            "method='laplace' or 'nuts'."
+        )
     return _Failures(each, mean, weight)
 
 
 def _beyond(chances: Floats, limit: Integers) -> Floats:
     """Of probabilities by asset and rating, the sum from each asset's limit on."""
-    return (chances * (np.arange(chances.shape[-1]) >= limit[:, None])).sum(axis=-1)
+    reached = np.arange(chances.shape[-1]) >= limit[:, None]
+    beyond, before = (np.where(x, chances, 0).sum(axis=-1) for x in (reached, ~reached))
+    # A hazard that is not estimable does not bear on reaching its own rating.
+    return np.where(np.isnan(beyond), 1 - before, beyond)
 
 
+@checks_keywords
 def priority(
     fit: HazardSource | Mapping[str, HazardSource],
     years: float,
@@ -113,7 +124,7 @@ def priority(
     member: str | None = None,
     damage: str | None = None,
     tree: FaultTree | None = None,
-    at: pd.DataFrame | Inspections | None = None,
+    at: pd.DataFrame | Inspections | Mapping[str, pd.DataFrame | Inspections] | None = None,
     origin: float | None = None,
     scale: ScaleLike | None = None,
     top: int = 10,
@@ -141,7 +152,7 @@ def priority(
         By default the bridge fails if any event occurs.
     at
         The assets, with their ``rating``. The default is the fit's own. Newer `Inspections`
-        will do.
+        will do. With a dict of fits, it is a dict by member too.
     scale
         For plain hazards.
     top, level, draws
@@ -159,11 +170,22 @@ def priority(
     check_number("years", years)
     check_count("top", top)
     check_level(level)
-    if isinstance(fit, Mapping) and (not fit or at is not None or member is not None):
-        raise WearlineError("A dict needs a fit for each member, and then no at= or member=.")
+    if not isinstance(fit, Mapping):
+        members: list[Any] = [("asset", fit, at)]
+    elif (
+        fit
+        and member is None
+        and (at is None or (isinstance(at, Mapping) and at.keys() <= fit.keys()))
+    ):
+        members = [(name, own, (at or {}).get(name)) for name, own in fit.items()]
+    else:
+        raise WearlineError(
+            "A dict needs a fit for each member, and then no member=. Any at= must be a dict by "
+            "member too."
+        )
     tables, runs, chances, unrated, notes = [], [], [], set(), []
-    for name, source in fit.items() if isinstance(fit, Mapping) else [("asset", fit)]:
-        rows, roster, rated = _assets(source, at)
+    for name, source, given in members:
+        rows, roster, rated = _assets(source, given)
         table = _roles(rows, str(name), bridge, member, damage)
         each = zip(table["event"], table["member"], strict=True)
         limits = np.array([_threshold(thresholds, *x) for x in each], object)
@@ -173,8 +195,9 @@ def priority(
         else:
             found = _from_fit(cast(FitLike, source), roster, rated, limits, years, origin, draws)
             absent[rated] = roster.absent
-            notes.append(roster.left_out)
-            if bridge is None and not isinstance(at, pd.DataFrame):
+            if roster.left_out:
+                notes.append(f"{name}: " * (source is not fit) + roster.left_out)
+            if bridge is None and not isinstance(given, pd.DataFrame):
                 unrated |= _met_by_the_reader(roster.source)
         tables.append(table.assign(chance=found.mean, weight=found.weight, absent=absent))
         runs.append(run_key(cast(FitLike, source)) if is_fit(source) else name)
@@ -185,8 +208,8 @@ def priority(
     order = {run: rng.permutation(count) for run in dict.fromkeys(runs)}
     paired = np.hstack([x[order[run] % len(x)] for run, x in zip(runs, chances, strict=True)])
     result = ranking(pd.concat(tables, ignore_index=True), paired, unrated, tree, top, level)
-    if left_out := " ".join(filter(None, dict.fromkeys(notes))):
-        result.attrs["left_out"] = left_out
+    if notes:
+        result.attrs["left_out"] = " ".join(notes)
     return result
 
 
@@ -231,6 +254,7 @@ def _threshold(thresholds: Any, event: str, member: str) -> Label:
     return thresholds[event if event in thresholds else member]
 
 
+@checks_keywords
 def importance_thresholds(
     table: pd.DataFrame, *, rating: str, members: Sequence[str], scale: ScaleLike, strictest: Label
 ) -> pd.DataFrame:

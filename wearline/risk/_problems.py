@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import check_number, finite, probabilities
 from wearline.core._errors import WearlineError, check_choice, check_count, suggest
+from wearline.core._keywords import checks_keywords
 
 
 class Branch(NamedTuple):
@@ -37,6 +38,7 @@ class Problem:
         raise NotImplementedError
 
 
+@checks_keywords
 class Tree(Problem):
     """A scenario tree. Branches may join, but not loop.
 
@@ -116,6 +118,7 @@ def _names(option: str, names: Any, count: int) -> list[Any]:
     return names
 
 
+@checks_keywords
 class MDP(_Markov):
     """A Markov decision problem over some periods. Its nodes are (period, state).
 
@@ -157,6 +160,7 @@ class MDP(_Markov):
             )
 
 
+@checks_keywords
 class POMDP(_Markov):
     """The same with a hidden state. A node is the tuple of the (action, signal) pairs so far.
 

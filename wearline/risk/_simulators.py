@@ -11,6 +11,7 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_count
 from wearline.core._fits import is_fit
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
 from wearline.core._scale import Label, ScaleLike
 from wearline.forecast._request import Request
@@ -28,6 +29,7 @@ from wearline.risk._sources import (
 Particles = NDArray[Any]
 
 
+@checks_keywords
 class FleetStep(NamedTuple):
     """One period of many fleets. Every array has a row for each fleet.
 
@@ -93,6 +95,7 @@ def _worst_by_weight(seen: Any, budget: int, limit: float, weight: Floats) -> tu
     return fleet, order[fleet, k]
 
 
+@checks_keywords
 class CorrodingSlabs:
     """Osawa and Honda's fleet of concrete slabs, under a simulated law of our own.
 
@@ -120,6 +123,7 @@ class CorrodingSlabs:
         self.strategies = _checked(default if strategies is None else strategies, 1)
         self._slabs = slabs
 
+    @checks_keywords
     def start(self, count: int, rng: np.random.Generator) -> Particles:
         """A slab's state is its years of corrosion, negative until that begins."""
         size = (count, self._slabs)
@@ -129,6 +133,7 @@ class CorrodingSlabs:
         late = self._CRACK + self._FAST * (years - self._CRACK / self._SLOW)
         return np.maximum(self._SLOW * years, late).clip(0)
 
+    @checks_keywords
     def step(self, particles: Particles, strategy: str, rng: np.random.Generator) -> FleetStep:
         """Inspect, replace, and let five years pass."""
         (budget, error), years = self.strategies[strategy], particles.copy()
@@ -161,6 +166,7 @@ def _hazards_and_ratings(request: Request, draws: int) -> tuple[Floats, Integers
     return rates, kind, finite("The chance of a rating", now).cumsum(axis=-1)[..., :-1]
 
 
+@checks_keywords
 class RatedFleet:
     """Rated assets that follow a fit. Each fleet keeps one draw of the parameters throughout.
 
@@ -238,6 +244,7 @@ class RatedFleet:
             "losses", {levels.labels[-1]: 1} if losses is None else losses, levels, 0
         )
 
+    @checks_keywords
     def start(self, count: int, rng: np.random.Generator) -> Particles:
         """A particle is its draw, and then its ratings."""
         particles = np.empty(
@@ -251,6 +258,7 @@ class RatedFleet:
                 particle[1:] = (edges < rng.random((len(edges), 1))).sum(axis=1)
         return particles
 
+    @checks_keywords
     def step(self, particles: Particles, strategy: str, rng: np.random.Generator) -> FleetStep:
         """Inspect, repair, and let the interval pass."""
         (budget, error), ratings = self.strategies[strategy], particles[:, 1:].astype(np.int64)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import WearlineError
+from wearline.core._keywords import checks_keywords
 from wearline.core._tables import Tables
 from wearline.risk._attitudes import MEAN, CVaR, Mean, MeanCVaR, Measure, check_measure
 from wearline.risk._problems import Problem
@@ -185,6 +186,7 @@ class Plan(Tables):
         return np.concatenate(costs), np.concatenate(chances)
 
 
+@checks_keywords
 def solve(problem: Problem, measure: Measure = MEAN, *, iterated: bool = True) -> Plan:
     """The best plan for a `Tree`, an `MDP` or a `POMDP`.
 

@@ -10,6 +10,7 @@ import pymc as pm
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError, DataWarning, WearlineError, check_level, counted, warn
 from wearline.core._fits import description_of
+from wearline.core._keywords import passes_options_to
 from wearline.core._protocols import Lossy, Placed, Recorded
 from wearline.data._inspections import Inspections, as_rating, as_read
 from wearline.data._internal import coded_pairs, roles_of, scale_of
@@ -24,6 +25,7 @@ Maker: TypeAlias = Callable[[Inspections], Any]
 _DRAWS = 200
 
 
+@passes_options_to(fit_many)
 def backtest(
     data: Inspections,
     models: Maker | Mapping[str, Maker],
@@ -102,7 +104,8 @@ def backtest(
     if not known.all():
         warn(
             f"{counted((~known).sum(), 'record')} of {len(known):,} left out of every score, as a "
-            "model cannot forecast them. Look for missing covariates and new categories.",
+            "model cannot forecast them. Look for missing covariates, new categories, and "
+            "parameters that maximum likelihood could not estimate.",
             DataWarning,
         )
     cases = pd.DataFrame({"asset": table[roles.asset], "start": start, "end": end})

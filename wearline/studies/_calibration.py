@@ -11,10 +11,11 @@ from scipy import stats
 
 from wearline.core._draws import points, thinned
 from wearline.core._errors import WearlineError, check_count
+from wearline.core._keywords import checks_keywords, passes_options_to
 from wearline.core._labels import entry_labels
 from wearline.core._tables import Tables
 from wearline.data._parts import as_copies
-from wearline.inference._many import lasting_seed, run_tasks
+from wearline.inference._many import fit_many, lasting_seed, run_tasks
 from wearline.inference._prior import prior_draws
 from wearline.models._attach import intact_recipe
 from wearline.plots._fonts import legible
@@ -56,6 +57,7 @@ class Calibration(Tables):
         """The share of each replicate's draws that lie below the truth."""
         return self._ranks.copy()
 
+    @checks_keywords
     @legible
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Each parameter's distribution of ranks, less the uniform one, within a joint 99% band."""
@@ -79,6 +81,7 @@ class Calibration(Tables):
         return ax
 
 
+@passes_options_to(fit_many)
 def calibrate(
     model: pm.Model, *, replicates: int = 100, seed: int | None = None, **options: Any
 ) -> Calibration:

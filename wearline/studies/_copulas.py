@@ -2,12 +2,14 @@
 
 import pandas as pd
 
+from wearline.core._keywords import checks_keywords
 from wearline.inference._fit import quiet_fit
 from wearline.kernels._copulas import FAMILIES
 from wearline.models._attach import attach, intact_recipe
 from wearline.models._copula import Side, copula_hazard
 
 
+@checks_keywords
 def compare_copulas(
     first: Side, second: Side, *, group: str, progress: bool = True
 ) -> pd.DataFrame:

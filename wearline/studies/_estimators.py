@@ -16,6 +16,7 @@ from wearline import baselines, forecast
 from wearline.baselines._estimators import METHODS
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, DataWarning, FitWarning, check_choice, check_count
+from wearline.core._keywords import checks_keywords
 from wearline.core._progress import progress_bar
 from wearline.core._tables import Tables
 from wearline.data._inspections import Inspections, as_read
@@ -52,6 +53,7 @@ class Comparison(Tables):
     curves: xr.DataArray
     _ratings: list[Any]
 
+    @checks_keywords
     @legible
     def plot(self, condition: str = ALL, *, ax: Axes | None = None) -> Axes:
         """Each estimator's expected rating over the years, under one condition."""
@@ -74,6 +76,7 @@ class Comparison(Tables):
         return ax
 
 
+@checks_keywords
 def compare_estimators(
     data: Inspections,
     estimators: Sequence[str] | Mapping[str, str | Estimator] = (*METHODS, "markov_hazard"),

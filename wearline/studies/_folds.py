@@ -12,12 +12,13 @@ from scipy.special import logsumexp
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._draws import draw_count, thinned
 from wearline.core._errors import WearlineError, check_count, suggest
+from wearline.core._keywords import passes_options_to
 from wearline.core._protocols import Data, Description, Grouped
 from wearline.data._parts import asset_column, rows_of, some_of, weights_of
 from wearline.data._table import find_column
 from wearline.diagnostics._compare import row_keys
 from wearline.diagnostics._pointwise import by_unit
-from wearline.inference._many import lasting_seed, run_tasks
+from wearline.inference._many import fit_many, lasting_seed, run_tasks
 from wearline.models._attach import intact_recipe
 from wearline.studies._unseen_groups import marginal_logp
 
@@ -25,6 +26,7 @@ _DRAWS = 1000
 _DRAWS_WITH_UNSEEN_GROUPS = 250  # each of which takes several samples of their frailties
 
 
+@passes_options_to(fit_many)
 def cross_validate(
     models: pm.Model | Mapping[Any, pm.Model],
     *,

@@ -6,6 +6,7 @@ import pandas as pd
 
 from wearline.core._errors import WearlineError
 from wearline.core._fits import description_of
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import Description
 from wearline.inference._fit import fit as run
 from wearline.inference._result import Fit
@@ -14,6 +15,7 @@ from wearline.models._described import HazardRegression
 from wearline.models._markov import MarkovHazard
 
 
+@checks_keywords
 def beside_plain(fit: Fit, *, level: float = 0.9, progress: bool = True) -> pd.DataFrame:
     """A fit's summary beside that of `markov_hazard`, with the same formula, priors and settings.
 

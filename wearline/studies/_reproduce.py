@@ -7,6 +7,7 @@ import pandas as pd
 
 from wearline.core._draws import draw_count
 from wearline.core._fits import check_fit
+from wearline.core._keywords import checks_keywords
 from wearline.core._tables import Tables
 from wearline.inference._fit import quiet_fit
 from wearline.inference._result import Fit
@@ -40,6 +41,7 @@ class Reproduction(Tables):
         return self._ok
 
 
+@checks_keywords
 def reproduce(fit: Fit, *, progress: bool = True) -> Reproduction:
     """Fit again with the fit's own data, model, settings and seed, and compare the draws.
 

@@ -7,11 +7,13 @@ import pandas as pd
 import pymc as pm
 
 from wearline.core._errors import WearlineError, check_count
+from wearline.core._keywords import passes_options_to
 from wearline.inference._fit import fit
 from wearline.inference._result import Fit
 from wearline.voi._place import Placement, place
 
 
+@passes_options_to(place)
 def survey_rounds(
     table: pd.DataFrame,
     model: Callable[[pd.DataFrame], pm.Model],

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names
 from wearline.core._tables import Tables
 from wearline.inference._result import Fit
@@ -70,6 +71,7 @@ class Backtest(Tables):
     fits: dict[str, Fit]
     _bins: pd.DataFrame
 
+    @checks_keywords
     @legible
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """The share that dropped against the forecast chance of a drop, in up to ten bins."""

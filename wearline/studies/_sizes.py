@@ -8,6 +8,7 @@ import pandas as pd
 
 from wearline import forecast
 from wearline.core._errors import DataError, WearlineError, check_count
+from wearline.core._keywords import checks_keywords
 from wearline.core._progress import progress_bar
 from wearline.core._scale import Label
 from wearline.data._inspections import Inspections, as_read
@@ -55,6 +56,7 @@ def _refits(
     return pd.DataFrame(rows)
 
 
+@checks_keywords
 def pairs_needed(
     data: Inspections,
     formula: str = "~ 1",
@@ -96,6 +98,7 @@ def pairs_needed(
     return table.drop(columns="least_t") if np.isinf(table["least_t"]).any() else table
 
 
+@checks_keywords
 def assets_needed(
     data: Inspections,
     *,

@@ -10,6 +10,7 @@ from scipy.stats import qmc
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, WearlineError, check_level
+from wearline.core._keywords import passes_options_to
 from wearline.core._labels import interval_ends, interval_names, product_index
 from wearline.core._scale import Label
 from wearline.core._tables import Tables
@@ -47,6 +48,7 @@ class Treatments(Tables):
     fits: dict[int, Fit]
 
 
+@passes_options_to(fit)
 def treatments(
     data: Inspections,
     *,

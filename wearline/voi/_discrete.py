@@ -12,6 +12,7 @@ from scipy.interpolate import BSpline
 from wearline.core._arrays import Floats
 from wearline.core._checks import finite, probabilities
 from wearline.core._errors import WearlineError
+from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels
 from wearline.core._protocols import FitLike
 from wearline.core._tables import Tables
@@ -44,6 +45,7 @@ def signal_value(prior: Floats, costs: Floats, likelihood: Floats) -> Floats:
     return (0.0 - ((regret * prior[..., None, :]) @ likelihood).min(axis=-2)).sum(axis=-1)
 
 
+@checks_keywords
 def discrete(prior: ArrayLike, costs: ArrayLike, likelihood: ArrayLike) -> Discrete:
     """The value of a signal about a state.
 
@@ -81,6 +83,7 @@ def discrete(prior: ArrayLike, costs: ArrayLike, likelihood: ArrayLike) -> Discr
     )
 
 
+@checks_keywords
 def evppi(costs: xr.DataArray, parameters: FitLike | xr.Dataset) -> pd.DataFrame:
     """The value of learning each parameter exactly, from posterior draws.
 

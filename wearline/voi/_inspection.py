@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, probabilities
 from wearline.core._errors import WearlineError
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
 from wearline.core._tables import Tables
 from wearline.data._inspections import Inspections
@@ -53,6 +54,7 @@ class Inspection(Tables):
         return self._values
 
 
+@checks_keywords
 def inspection(
     fit: FitLike,
     costs: Mapping[str, Any] | pd.DataFrame,

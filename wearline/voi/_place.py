@@ -14,6 +14,7 @@ from wearline.core._checks import check_number, finite
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_count, suggest
 from wearline.core._fits import description_of
+from wearline.core._keywords import checks_keywords, passes_options_to
 from wearline.core._protocols import FitLike, Mapped
 from wearline.core._tables import Tables
 from wearline.voi._search import Menu, Prospect, choose, polish
@@ -128,6 +129,7 @@ def _valued(
     )
 
 
+@checks_keywords
 def layout(
     fit: FitLike, sites: pd.DataFrame, points: pd.DataFrame, **decision: Unpack[Decision]
 ) -> Placement:
@@ -136,6 +138,7 @@ def layout(
     return _valued(model, prospects, sites, pd.DataFrame(points))
 
 
+@checks_keywords
 def place(
     fit: FitLike,
     sites: pd.DataFrame,
@@ -230,6 +233,7 @@ def _box(model: Mapped, sites: Floats, region: Mapping[str, Any] | None) -> Floa
     return box
 
 
+@passes_options_to(place)
 def wrong_guess(
     truth: FitLike, guess: FitLike, sites: pd.DataFrame, n: int, **options: Any
 ) -> pd.Series:

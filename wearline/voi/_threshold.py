@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri, owens_t
 from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_choice
+from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
 from wearline.core._tables import Tables
 from wearline.forecast._pavement import outlook
@@ -121,6 +122,7 @@ class Threshold(Tables):
     margin: Any
 
 
+@checks_keywords
 def threshold(
     mean: ArrayLike,
     sd: ArrayLike,
@@ -163,6 +165,7 @@ class Timing(Tables):
     values: xr.DataArray
 
 
+@checks_keywords
 def timing(
     fit: FitLike,
     years: ArrayLike = tuple(range(1, 31)),
