@@ -196,6 +196,8 @@ EXPORT = {
         ("2018-06-02", "2020-06-30"),
         ("June 2018", "June 2020"),
         (618, 620),
+        ("13.06.2018", "02.06.2020"),
+        (43253, 43984),
     ],
 )
 @pytest.mark.parametrize("state", ["'13 - Georgia'", "Georgia", 13])
@@ -217,3 +219,9 @@ def test_an_export_without_dates_goes_by_its_years_and_says_so():
     )
     assert data.pairs[["inspected", "interval"]].values.tolist() == [[2019, 2]]
     assert "Without item 90" in str(data.report)
+
+
+def test_a_misspelt_state_is_refused_since_it_would_part_a_bridges_history():
+    columns = EXPORT | {"1 - State Name": ["Georgia", "Goergia", "Georgia"]}
+    with pytest.raises(wl.DataError, match="row 1: 'Goergia' .* is no state's name"):
+        wl.read_nbi(pd.DataFrame(columns))

@@ -15,11 +15,12 @@ import pandas as pd
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, counted
 from wearline.core._scale import fold
-from wearline.data._dates import parse_date
+from wearline.data._dates import parse_date, year_last
 from wearline.data._numbers import parse_numbers
 from wearline.data._states import state_codes
 from wearline.data._table import Table, find_column
 from wearline.data._text import as_text, distinct, is_gap, where_marked
+from wearline.data._times import by_format
 
 COMPONENTS = {"deck": "058", "superstructure": "059", "substructure": "060", "culvert": "062"}
 AREA, EDITION, DATED = "DECK_AREA", "edition", "dated"
@@ -81,6 +82,9 @@ def read_items(table: Table, component: str) -> Table:
     items = pd.DataFrame(cells | {"rating": text(COMPONENTS[component])}, table.cells.index)
     items["016"], items["017"] = _degrees(items["016"], 13, 72), _degrees(items["017"], 64, 180)
     items["001"], notes = state_codes(items["001"], items["016"], items["017"])
+    if unknown := [x for x in items["001"].dropna().unique() if len(x) > 2]:
+        problem = "is no state's name or code. Correct the cell."
+        table.refuse(headers["001"], (items["001"] == unknown[0]).argmax(), problem)
     items["043A"] = items["043A"].map({x: _material(x) for x in items["043A"].unique()})
     return replace(table, cells=items, notes=[*table.notes, *notes])
 
@@ -116,19 +120,22 @@ def _inspected(table: Table, header: str) -> tuple[Floats, Any]:
     """Item 90 as the start of its month, or NaN if it is impossible; and which cells hold any."""
     codes, texts = distinct(table.cells[header])
     this_year = datetime.date.today().year
-    years = np.array([_month_of(text) for text in texts.to_pylist()])
+    # InfoBridge's dates are American, but a spreadsheet elsewhere may have turned them round.
+    dayfirst = any(parts[0] > 12 for parts in filter(None, map(year_last, texts.to_pylist())))
+    years = np.array([_month_of(text, dayfirst) for text in texts.to_pylist()])
     years[years >= this_year + 1] = np.nan
     return years[codes], ~where_marked(table, texts, is_gap)[codes]
 
 
-def _month_of(text: str) -> float:
-    """FHWA writes MMYY, often with its leading zero lost, and InfoBridge an American date."""
+def _month_of(text: str, dayfirst: bool) -> float:
+    """FHWA writes MMYY, often with its leading zero lost, and InfoBridge a whole date."""
     if re.fullmatch(r"\d{1,4}(\.0)?", text):
         month, year = divmod(int(float(text)), 100)
         return (
             year + (1900 if year >= 70 else 2000) + (month - 1) / 12 if 1 <= month <= 12 else np.nan
         )
-    if (date := parse_date(text, dayfirst=False)) is None:
+    excel = re.fullmatch(r"\d{5}(\.\d+)?", text)
+    if (date := by_format(text, "excel") if excel else parse_date(text, dayfirst)) is None:
         return np.nan
     return int(date) + int(date % 1 * 12 + 1e-6) / 12
 

@@ -102,7 +102,7 @@ def _times(
         if time_format == "excel":
             table.notes.append(f"The numbers in column {column!r} are read as Excel dates.")
         table = replace(table, cells=pd.DataFrame({column: values}, table.cells.index))
-    return _each(table, column, lambda text: _by_format(text, time_format))
+    return _each(table, column, lambda text: by_format(text, time_format))
 
 
 def _refuse(table: Table, column: str, text: str, problem: str) -> NoReturn:
@@ -122,7 +122,8 @@ def _each(table: Table, column: str, parse: Callable[[str], float | None]) -> Fl
     return years[codes]
 
 
-def _by_format(text: str, time_format: str) -> float | None:
+def by_format(text: str, time_format: str) -> float | None:
+    """The fractional year by ``"excel"`` or a ``strptime`` pattern, or None if it does not fit."""
     try:
         if time_format == "excel":
             date = _EXCEL_EPOCH + datetime.timedelta(days=int(float(text)))
@@ -170,7 +171,7 @@ def _dates(table: Table, column: str, dayfirst: bool | None) -> Floats:
     def parse(text: str) -> float | None:
         # A spreadsheet leaves some of a column's dates as its own numbers.
         if text.isdecimal() and len(text) in _BY_LENGTH:
-            return _by_format(text, _BY_LENGTH[len(text)])
+            return by_format(text, _BY_LENGTH[len(text)])
         if "." in text and re.fullmatch(r"\d{4}\.\d+", text):  # a month or a fraction
             return float(text) if text.endswith(".0") else None
         return parse_date(text, dayfirst)
