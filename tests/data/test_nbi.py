@@ -223,5 +223,5 @@ def test_an_export_without_dates_goes_by_its_years_and_says_so():
 
 def test_a_misspelt_state_is_refused_since_it_would_part_a_bridges_history():
     columns = EXPORT | {"1 - State Name": ["Georgia", "Goergia", "Georgia"]}
-    with pytest.raises(wl.DataError, match="row 1: 'Goergia' .* is no state's name"):
+    with pytest.raises(wl.DataError, match=r"row 1: 'Goergia' .* is no state's name"):
         wl.read_nbi(pd.DataFrame(columns))

@@ -11,7 +11,6 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from wearline.core._errors import WearlineError
-from wearline.core._keywords import checks_keywords
 from wearline.models._pytensor import KernelOp, Tensor, exponential
 
 _pointwise_logp = KernelOp("_pointwise.pointwise_logp", ndim=1)
@@ -25,7 +24,6 @@ class TransitionRV(SymbolicRandomVariable):
     _print_name = ("Transition", "\\operatorname{Transition}")
 
     @classmethod
-    @checks_keywords
     def rv_op(cls, *parameters: Any, size: Any = None, rng: Any = None) -> Tensor:
         """The variable for log hazards, start, interval and weight."""
         log_hazards, start, interval, _ = inputs = [pt.as_tensor(x) for x in parameters]
