@@ -77,14 +77,12 @@ class Transition(pm.Discrete):
         parameters = [_cast(log_hazards), _cast(start, "int64"), _cast(interval), _cast(weight)]
         return super().dist(parameters, **kwargs)
 
-    @checks_keywords
     def support_point(
         rv: Tensor, size: Any, log_hazards: Tensor, start: Tensor, interval: Tensor, weight: Tensor
     ) -> Tensor:
         """Staying put is always possible."""
         return pt.full(rv.shape, start)
 
-    @checks_keywords
     def logp(
         value: Tensor, log_hazards: Tensor, start: Tensor, interval: Tensor, weight: Tensor
     ) -> Tensor:
