@@ -8,11 +8,11 @@ import hashlib
 import sys
 from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
+import pytensor
 from llvmlite import ir
 from numba import carray, types
 from numba.core import cgutils
@@ -20,6 +20,8 @@ from numba.extending import intrinsic
 from pytensor.link.numba.dispatch import basic as numba_dispatch
 
 from wearline.core._arrays import Floats, Integers
+from wearline.kernels._cache import prepare_cache
+from wearline.models._pytensor import cached_name
 
 _DOUBLES = types.CPointer(types.float64)
 # (size, point, gradient out, log density out, table) -> status
@@ -31,7 +33,7 @@ RAISED, _NOT_FINITE = 1, 4
 
 # Apart from the unpacking: numba takes minutes over a try block that holds many arrays.
 _GUARD = f"""
-def guarded(size, x, gradient, logp, address):
+def {{name}}(size, x, gradient, logp, address):
     try:
         flat_logp(x, gradient, logp, address)
     except Exception:
@@ -108,13 +110,16 @@ def compile_flat(
 
 def _compile(source: str, fgraph: Any) -> Any:
     graph, key = numba_dispatch.numba_funcify_and_cache_key(fgraph)
+    name = cached_name("logp", __name__)
     if key is not None:
         parts = [
             key,
             source,
-            Path(__file__).read_text(encoding="utf-8"),
+            name,
             sys.version,
             numba.__version__,
+            pytensor.__version__,
+            str(pytensor.config.numba__fastmath),
         ]
         key = hashlib.sha256("".join(parts).encode()).hexdigest()
         if key in _FUNCTIONS:
@@ -123,7 +128,8 @@ def _compile(source: str, fgraph: Any) -> Any:
     scope |= {"offset": _offset, "pointer": _pointer, "put": _put, "__name__": __name__}
     flat_logp = numba_dispatch.compile_numba_function_src(source, "flat_logp", scope)
     scope = {"flat_logp": numba.njit(flat_logp, no_cpython_wrapper=True), "__name__": __name__}
-    python = numba_dispatch.compile_numba_function_src(_GUARD, "guarded", scope, cache_key=key)
+    guard = _GUARD.format(name=name)
+    python = numba_dispatch.compile_numba_function_src(guard, name, scope, cache_key=key)
     function = numba.cfunc(_LOGP, cache=key is not None, error_model="numpy")(python)
     if key is not None:
         _FUNCTIONS[key] = function
@@ -177,7 +183,8 @@ def _record(size: int, _: int, z: Any, x: Any, address: Any) -> int:
 
 @cache
 def _callbacks() -> tuple[Any, Any]:
-    return numba.cfunc(_LOGP, cache=True)(_whitened_logp), numba.cfunc(_RECORD, cache=True)(_record)
+    logp = numba.cfunc(_LOGP, cache=prepare_cache(_whitened_logp))(_whitened_logp)
+    return logp, numba.cfunc(_RECORD, cache=prepare_cache(_record))(_record)
 
 
 class Whitened:

@@ -17,6 +17,8 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from wearline.kernels._cache import prepare_cache
+
 # Two AVX-512 registers, so that one hides the other's latency.
 WIDTH = 16
 
@@ -46,7 +48,7 @@ _HELPER = {"no_cpython_wrapper": True, "error_model": "numpy", "_nrt": False}
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point: cached on disk, and free of the GIL so that chains can share it."""
-    return njit(cache=True, nogil=True, error_model="numpy")(function)
+    return njit(cache=prepare_cache(function), nogil=True, error_model="numpy")(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numba
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from pytensor.compile import Mode
 from pytensor.gradient import DisconnectedType, grad_not_implemented
@@ -13,6 +14,7 @@ from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import basic as numba_dispatch
 
 from wearline.kernels._address import by_address
+from wearline.kernels._cache import shared_name
 
 Tensor = Any
 
@@ -27,6 +29,11 @@ def exponential(size: Any, rng: Any) -> tuple[Any, Tensor]:
     if _HAS_PULLBACK:
         return pt.random.exponential(size=size, rng=rng, return_next_rng=True)
     return tuple(pt.random.exponential(size=size, rng=rng).owner.outputs)
+
+
+def cached_name(purpose: str, module: str) -> str:
+    """The name, with the code's stamp, of a function that a module makes and PyTensor caches."""
+    return shared_name(purpose, module, pytensor.config.base_compiledir / "numba")
 
 
 class KernelOp(Op):
@@ -137,13 +144,13 @@ def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, int]:
     inputs = [f"x{k}" for k in range(len(node.inputs))]
     arrays = "".join(f"np.ascontiguousarray({x}), " for x in inputs)
     gradients = "".join(f", result[{k + 1}]" for k in range(op.gradients))
+    # The kernel is called by its address, so its own code is no part of what is cached here.
+    name = cached_name("kernel_op", __name__)
     source = (
-        f"def kernel_op({', '.join(inputs)}):\n"
+        f"def {name}({', '.join(inputs)}):\n"
         f"    result = call(({arrays}))\n"
         f"    return np.asarray(result[{op.result}]){gradients}\n"
     )
-    function = numba_dispatch.compile_numba_function_src(
-        source, "kernel_op", {"call": call, "np": np}
-    )
+    function = numba_dispatch.compile_numba_function_src(source, name, {"call": call, "np": np})
     version = int(hashlib.sha256((source + symbol).encode()).hexdigest(), 16)
     return numba_dispatch.numba_njit(function), version
