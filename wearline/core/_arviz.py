@@ -15,6 +15,8 @@ with warnings.catch_warnings():
     import arviz as az
 
 _USES_DATATREE = int(az.__version__.split(".")[0]) >= 1
+# ArviZ's names for the sampler's statistics that fits also hold under nutpie's.
+_STANDARD_NAMES = {"lp": "logp", "tree_depth": "depth", "reached_max_treedepth": "maxdepth_reached"}
 
 
 def to_container(groups: Mapping[str, xr.Dataset]) -> Any:
@@ -27,6 +29,18 @@ def to_groups(container: Any) -> dict[str, xr.Dataset]:
     if _USES_DATATREE:
         return {name: node.to_dataset() for name, node in container.children.items()}
     return {name: container[name] for name in container.groups()}
+
+
+def with_standard_names(groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """The groups, with the sampler's statistics under ArviZ's names as well as their own."""
+    if (statistics := groups.get("sample_stats")) is None:
+        return dict(groups)
+    added = {
+        standard: statistics[own]
+        for standard, own in _STANDARD_NAMES.items()
+        if own in statistics and standard not in statistics
+    }
+    return {**groups, "sample_stats": statistics.assign(added)}
 
 
 def convergence(posterior: xr.Dataset) -> dict[str, xr.Dataset]:

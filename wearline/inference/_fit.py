@@ -13,7 +13,7 @@ import pymc as pm
 import pytensor
 from pymc.backends.arviz import find_observations
 
-from wearline.core._arviz import to_container
+from wearline.core._arviz import to_container, with_standard_names
 from wearline.core._errors import FitWarning, WearlineError, check_choice, check_count, warn
 from wearline.core._progress import progress_bar
 from wearline.core._protocols import Method, Twin
@@ -103,7 +103,7 @@ def fit(
         if twin.restore is not None:
             outcome.groups["posterior"] = twin.restore(outcome.groups["posterior"], rng)
 
-    groups = outcome.groups
+    groups = with_standard_names(outcome.groups)
     if observed := find_observations(model):
         groups["observed_data"] = label(model, observed)
     idata = to_container(groups)
@@ -113,14 +113,18 @@ def fit(
                 idata, model=model, progressbar=progress, compile_kwargs={"mode": "NUMBA"}
             )
 
-    versions = {"python": platform.python_version()} | {x: version(x) for x in _LIBRARIES}
     edited = recipe is not None and not intact
-    record = Record(method, settings, versions, outcome.results, outcome.findings, edited)
+    record = Record(method, settings, versions(), outcome.results, outcome.findings, edited)
     parts = (None, None) if recipe is None else (recipe.description, recipe.data)
     result = Fit(idata, record, *parts)
     for finding in result.diagnose().findings:
         warn(finding, FitWarning)
     return result
+
+
+def versions() -> dict[str, str]:
+    """The versions of Python and of the libraries that make the draws."""
+    return {"python": platform.python_version()} | {x: version(x) for x in _LIBRARIES}
 
 
 @contextmanager

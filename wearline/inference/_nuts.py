@@ -1,6 +1,5 @@
 """The No-U-Turn sampler, by nutpie."""
 
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields
@@ -8,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import nutpie
+from joblib import cpu_count
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from wearline.core._arviz import to_groups
@@ -15,7 +15,19 @@ from wearline.core._progress import progress_bar
 from wearline.inference._native import Whitened
 from wearline.inference._run import Job, Outcome
 
-_STATISTICS = ("diverging", "energy", "logp", "depth", "maxdepth_reached", "n_steps", "step_size")
+_STATISTICS = (
+    "diverging",
+    "energy",
+    "energy_error",
+    "logp",
+    "depth",
+    "maxdepth_reached",
+    "n_steps",
+    "step_size",
+    "step_size_bar",
+    "mean_tree_accept",
+    "index_in_trajectory",
+)
 
 
 def run_nuts(job: Job) -> Outcome:
@@ -29,7 +41,7 @@ def run_nuts(job: Job) -> Outcome:
         draws=job.draws,
         tune=job.tune,
         chains=job.chains,
-        cores=min(job.chains, os.cpu_count() or 1),
+        cores=min(job.chains, cpu_count()),
         seed=int(job.rng.integers(2**63)),
         target_accept=job.target_accept + (1 - job.target_accept) * (1 - 1 / job.twin.caution),
         save_warmup=False,
@@ -39,6 +51,7 @@ def run_nuts(job: Job) -> Outcome:
     with progress_bar("Sampling", job.progress, job.chains * (job.tune + job.draws)) as show:
         groups = to_groups(_wait(sampler, lambda: show(target.done)))
     statistics = groups["sample_stats"][list(_STATISTICS)].drop_attrs()
+    statistics = statistics.rename(mean_tree_accept="acceptance_rate")
     posterior = job.by_draw(groups["posterior"]["x"].values)
     return Outcome({"posterior": posterior, "sample_stats": statistics})
 

@@ -15,7 +15,7 @@ import pymc as pm
 import xarray as xr
 
 from wearline.core._arrays import Floats
-from wearline.core._arviz import to_container, to_groups
+from wearline.core._arviz import to_container, to_groups, with_standard_names
 from wearline.core._draws import points, thinned
 from wearline.core._errors import WearlineError, check_level
 from wearline.core._prior import Prior
@@ -265,4 +265,4 @@ class Fit:
 def load(path: str | PathLike[str]) -> Fit:
     """Open a saved fit, from this or any earlier release. No code in the file is run."""
     groups, record, description, data = _storage.read(path)
-    return Fit(to_container(groups), record, description, data)
+    return Fit(to_container(with_standard_names(groups)), record, description, data)
