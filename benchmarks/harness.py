@@ -12,6 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+from joblib import cpu_count
 
 RELEASE = "2985b24"
 
@@ -123,7 +124,7 @@ def run(scope, *parts):
         print(json.dumps(scope[sys.argv[2]]()))
         return
     stack = ", ".join(f"{name} {version(name)}" for name in ("pymc", "nutpie", "numba", "numpy"))
-    print(f"Python {platform.python_version()}, {stack}, {os.cpu_count()} cores", flush=True)
+    print(f"Python {platform.python_version()}, {stack}, {cpu_count()} cores", flush=True)
     for part in parts:
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -1,3 +1,4 @@
+import os
 import threading
 import time
 
@@ -87,3 +88,41 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_draws(models, seria
 def test_a_misspelt_option_is_refused_before_any_work(models):
     with pytest.raises(wl.WearlineError, match="Did you mean 'draws'"):
         wl.fit_many(models, drawz=5)
+
+
+@pytest.mark.parametrize("change", ["code", "version", "no stamp"])
+def test_fits_from_before_an_upgrade_are_made_again(change, models, tmp_path, monkeypatch):
+    def run():
+        return wl.fit_many([models["state/0"]], method="mle", folder=tmp_path, **OPTIONS)
+
+    run()
+    (old,) = tmp_path.glob("*.nc")
+    if change == "code":
+        monkeypatch.setattr(_many, "package_stamp", lambda: "other")
+    elif change == "version":
+        monkeypatch.setattr(_many, "versions", lambda: {"wearline": "99"})
+    else:
+        old = old.rename(old.with_stem(old.stem.rpartition("-")[0]))
+    old.write_text("This would fail to load.")
+    (copy := old.with_stem(f"{old.stem} copy")).touch()
+    with pytest.warns(UserWarning, match="another version .* made 1 of the 1 fits"):
+        assert len(run()) == 1
+    assert not old.exists()
+    assert copy.exists()
+    monkeypatch.setattr(_many, "_run", None)
+    assert len(run()) == 1
+
+
+@pytest.mark.slow
+def test_a_model_that_kills_its_process_fails_alone(models, serial):
+    class Fatal:
+        def __reduce__(self):
+            return os._exit, (1,)
+
+    with pm.Model() as fatal:
+        pm.Normal("x")
+    fatal.note = Fatal()
+    with pytest.warns(wl.FitWarning, match="1 of 5 fits failed"):
+        fits = wl.fit_many({"fatal": fatal} | models, workers=2, **OPTIONS)
+    assert "Terminated" in fits.failed["fatal"]
+    assert_same(fits, serial)

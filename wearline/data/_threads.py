@@ -1,6 +1,5 @@
 """Work on the columns of a long table side by side. Arrow and NumPy release the GIL."""
 
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -12,5 +11,8 @@ def each_column(function: Callable[[Any], Any], columns: Iterable[Any], rows: in
     """``function`` of each column, in order."""
     if rows < _LONG:
         return list(map(function, columns))
-    with ThreadPoolExecutor(min(8, os.cpu_count() or 1)) as pool:
+    from joblib import cpu_count  # here, so that a short table does not wait for the import
+
+    # The pool starts a thread only for a column that finds none idle.
+    with ThreadPoolExecutor(min(8, cpu_count())) as pool:
         return list(pool.map(function, columns))

@@ -2,11 +2,11 @@
 
 import hashlib
 import json
-import os
 import re
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, as_completed
+from contextlib import nullcontext
 from inspect import signature
 from os import PathLike
 from pathlib import Path
@@ -15,15 +15,17 @@ from typing import Any
 import cloudpickle
 import pandas as pd
 import pymc as pm
-from joblib.externals.loky import get_reusable_executor
+from joblib import cpu_count
 
 from wearline.core._errors import FitWarning, WearlineError, check_count, listing, suggest, warn
 from wearline.core._progress import progress_bar
 from wearline.core._protocols import Data, Description
 from wearline.core._tables import as_html, in_notebook
 from wearline.data._packing import pack
-from wearline.inference._fit import check_settings, fit, quiet_fit
+from wearline.inference._fit import check_settings, fit, quiet_fit, versions
+from wearline.inference._pool import local_pool
 from wearline.inference._result import Fit, load
+from wearline.kernels._stamps import STAMP_PATTERN, package_stamp
 from wearline.models._attach import attach, recipe_if_intact
 
 Task = tuple[Description, Data] | bytes  # what builds a model; or an edited one, pickled
@@ -68,10 +70,12 @@ def fit_many(
     executor
         Any ``concurrent.futures.Executor`` of processes, such as Dask's ``client.get_executor()``.
     workers
-        Without one: how many local processes. The default is one for each core; 1 is this process.
+        Without one: how many local processes. The default is one for each core that this
+        process may use, and there are never more than models; 1 is this process.
     folder
         Each fit is saved there as it finishes. A later run takes up those whose model, data and
-        options are unchanged.
+        options are unchanged. After an upgrade of wearline or its libraries it fits them again,
+        with a warning, and replaces their files.
     seed
         Each fit's own seed follows from this and its name alone.
     progress, **options
@@ -121,19 +125,30 @@ def run_tasks(
 
     found: dict[Any, Fit | str] = {}
     jobs, paths = {}, {}
+    stamp = "" if home is None else _digest(json.dumps([package_stamp(), versions()]))[:12]
     for name, task in tasks.items():
         own = options | {"seed": int(_digest(f"{seed} {name}")[:8], 16), "progress": False}
         if home is not None:
             stem = re.sub(r"[^\w-]+", "_", str(name))[:60]
-            paths[name] = home / f"{stem}-{_fingerprint(task, own)}.nc"
+            paths[name] = home / f"{stem}-{_fingerprint(task, own)}-{stamp}.nc"
         if name in paths and paths[name].exists():
             found[name] = load(paths[name])
         else:
             jobs[name] = task, own
+    stale = {name: old for name in jobs if home and (old := _other_stamps(paths[name]))}
+    if stale:
+        warn(
+            f"{home}: another version of wearline or its libraries made {len(stale)} of the "
+            f"{len(tasks)} fits, so those are fitted again and their files replaced. To keep the "
+            "old ones, stop now and give another folder.",
+            UserWarning,
+        )
     with progress_bar("Fitting", progress, len(tasks)) as show:
-        for name, result in _results(jobs, executor, workers or os.cpu_count() or 1):
+        for name, result in _results(jobs, executor, workers or cpu_count()):
             if name in paths and isinstance(result, Fit):
                 result.save(paths[name])
+                for path in stale.get(name, ()):
+                    path.unlink(missing_ok=True)
             found[name] = result
             show(len(found))
 
@@ -173,6 +188,13 @@ def _fingerprint(task: Task, options: dict[str, Any]) -> str:
     return _digest("".join(parts))[:12]
 
 
+def _other_stamps(path: Path) -> list[Path]:
+    """The files of the same model, data and options under another stamp, or under none."""
+    start = path.name.rpartition("-")[0]
+    pattern = rf"{re.escape(start)}(-{STAMP_PATTERN})?\.nc"
+    return [x for x in path.parent.glob(f"{start}*.nc") if re.fullmatch(pattern, x.name)]
+
+
 def _run(task: Task, options: dict[str, Any]) -> Fit | str:
     try:
         model = cloudpickle.loads(task) if isinstance(task, bytes) else attach(*task)
@@ -188,23 +210,27 @@ def _results(
     if executor is None and not alone and min(workers, len(jobs)) <= 1:
         yield from ((name, _run(*job)) for name, job in jobs.items())
         return
-    # Loky's processes need no guard in the user's script, and stay warm between calls.
-    pool = executor or get_reusable_executor(workers, timeout=60)
-    futures = {pool.submit(_run, *job): name for name, job in jobs.items()}
-    broken = []
-    try:
-        for future in as_completed(futures):
-            error = future.exception()
-            if isinstance(error, BrokenExecutor) and executor is None and not alone:
-                broken.append(futures[future])
-            else:
-                yield futures[future], repr(error) if error else future.result()
-    except BaseException:
-        if executor is None:
-            pool.shutdown(wait=False, kill_workers=True)  # type: ignore[call-arg]
-        for future in futures if executor else ():
-            future.cancel()
-        raise
+    broken, futures = [], {}
+    size = min(workers, len(jobs))
+    with local_pool(size) if executor is None else nullcontext(executor) as pool:
+        try:
+            for name, job in jobs.items():
+                try:
+                    futures[pool.submit(_run, *job)] = name
+                except BrokenExecutor:
+                    if executor is not None or alone:
+                        raise
+                    broken.append(name)
+            for future in as_completed(futures):
+                error = future.exception()
+                if isinstance(error, BrokenExecutor) and executor is None and not alone:
+                    broken.append(futures[future])
+                else:
+                    yield futures[future], repr(error) if error else future.result()
+        except BaseException:
+            for future in futures if executor else ():
+                future.cancel()
+            raise
     # One process that dies takes its whole pool along, so each of its jobs is tried by itself.
     for name in broken:
         yield from _results({name: jobs[name]}, None, workers, alone=True)
