@@ -1,6 +1,7 @@
 """Bulges and twists in laser scans of a slope's concrete lattice. Lengths are in metres.
 
-Training the autoencoder needs torch, and LAS files need laspy: the extra ``pointcloud`` has both.
+Training the autoencoder needs torch, and LAS files need laspy and pyproj: the extra ``pointcloud``
+has them all.
 """
 
 from wearline.pointcloud._detector import load_detector, train

@@ -25,7 +25,7 @@ from wearline.core._errors import (
 )
 from wearline.core._files import PathName, existing
 from wearline.core._tables import DECIMALS, Tables
-from wearline.pointcloud._scan import Scan, read_scan
+from wearline.pointcloud._scan import Scan, metres_per_unit, pooled, read_scan
 
 _SLACK = 0.05  # of a frame: a scan that overshoots its grid by less gets no further row of frames
 _CELLS = 6
@@ -58,7 +58,8 @@ class Frames(Tables):
     Attributes
     ----------
     table
-        For each frame: its ``points``, ``width`` and ``height``, and its centre on the map.
+        For each frame: its ``points``, ``width`` and ``height`` in metres, and its centre in the
+        scan's coordinates.
     """
 
     table: pd.DataFrame
@@ -73,8 +74,7 @@ class Frames(Tables):
             return NotImplemented
         scan, offset = self._scan, 0
         if other._scan is not scan:
-            both = pd.concat([scan.points, other._scan.points], ignore_index=True)
-            scan, offset = replace(scan, points=both), len(scan)
+            scan, offset = pooled(scan, other._scan), len(scan)
         names = other.table.index
         while names.isin(self.table.index).any():
             names = names + "'"
@@ -115,11 +115,11 @@ def cut(
     scan
         From `read_scan`.
     size
-        Of the grid's frames, measured on the slope: one side, or those along it and up it. They
+        Of the grid's frames, in metres on the slope: one side, or those along it and up it. They
         are named by row and column from the lower left, as ``"2-5"``.
     origin, angle
-        A corner of any frame, as x, y and z, and the degrees by which the grid turns anticlockwise
-        from level. By default the grid starts at the scan's lower left.
+        A corner of any frame, as the scan's x, y and z, and the degrees by which the grid turns
+        anticlockwise from level. By default the grid starts at the scan's lower left.
     outlines
         In place of a grid, a polygon on the map for each frame: a list or dict of corners as x and
         y, or the path of a GeoJSON file in the scan's coordinates. Its features are named by
@@ -139,10 +139,13 @@ def cut(
             f"The scan is {max(across):.2g} wide and {rise:.2g} high, so its places look like "
             "degrees. Export it in a projected system, in metres."
         )
-    found = list(
-        _by_grid(xyz, size, origin, angle) if outlines is None else _by_outlines(xyz, outlines)
-    )
-    frames = tuple(_aligned(xyz, *x) for x in found if len(x[1]) >= least)
+    scale = metres_per_unit(scan)
+    metres = xyz * scale
+    if outlines is None:
+        found = list(_by_grid(metres, scale, size, origin, angle))
+    else:
+        found = list(_by_outlines(metres, scale, outlines))
+    frames = tuple(_aligned(metres, *x) for x in found if len(x[1]) >= least)
     if not frames:
         raise DataError(
             f"No frame has {least} points. The scan runs from {xyz.min(axis=0).round(1).tolist()} "
@@ -156,7 +159,7 @@ def cut(
             DataWarning,
         )
     table = pd.DataFrame(
-        [(len(x.rows), *x.size, *x.centre) for x in frames],
+        [(len(x.rows), *x.size, *x.centre / scale) for x in frames],
         pd.Index([x.name for x in frames], name="frame"),
         ["points", "width", "height", "x", "y", "z"],
     )
@@ -191,7 +194,10 @@ def _within(points: Floats, gaps: float | Floats) -> NDArray[np.bool_]:
     return kept
 
 
-def _by_grid(xyz: Floats, size: Any, origin: Any, angle: float) -> Iterator[tuple[Any, ...]]:
+def _by_grid(
+    xyz: Floats, scale: Floats, size: Any, origin: Any, angle: float
+) -> Iterator[tuple[Any, ...]]:
+    """The points are in metres, and ``scale`` brings the origin to metres too."""
     sides = finite("size", size).ravel()
     if len(sides) not in (1, 2) or (sides <= 0).any():
         raise WearlineError(f"size must be one or two positive lengths, not {size!r}.")
@@ -210,7 +216,7 @@ def _by_grid(xyz: Floats, size: Any, origin: Any, angle: float) -> Iterator[tupl
     elif (corner := finite("origin", origin)).shape != (3,):
         raise WearlineError(f"origin must be the x, y and z of a frame's corner, not {origin!r}.")
     else:
-        start = (corner - middle) @ axes[:2].T
+        start = (corner * scale - middle) @ axes[:2].T
         start += sides * np.floor((low - start) / sides + _SLACK)
     last = np.ceil((low + extent - start) / sides - _SLACK).clip(1) - 1
     places = np.floor((flat - start) / sides)
@@ -221,7 +227,8 @@ def _by_grid(xyz: Floats, size: Any, origin: Any, angle: float) -> Iterator[tupl
         yield f"{row + 1}-{column + 1}", rows, centre, axes, sides
 
 
-def _by_outlines(xyz: Floats, outlines: Any) -> Iterator[tuple[Any, ...]]:
+def _by_outlines(xyz: Floats, scale: Floats, outlines: Any) -> Iterator[tuple[Any, ...]]:
+    """The points are in metres, and ``scale`` brings the outlines to metres too."""
     if isinstance(outlines, str | PathLike):
         outlines = _read_outlines(outlines)
     order = np.argsort(xyz[:, 0])
@@ -234,7 +241,7 @@ def _by_outlines(xyz: Floats, outlines: Any) -> Iterator[tuple[Any, ...]]:
             raise WearlineError(
                 f"The outline {name!r} must list three corners or more, each as x and y."
             )
-        corners = corners[:, :2]
+        corners = corners[:, :2] * scale[:2]
         rows = order[slice(*np.searchsorted(east, [corners[:, 0].min(), corners[:, 0].max()]))]
         polygon = matplotlib.path.Path(corners - corners[0])
         rows = np.sort(rows[polygon.contains_points(xyz[rows, :2] - corners[0])])

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,10 @@ from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, DataWarning, counted, listing, warn
 from wearline.core._files import PathName, existing
 from wearline.core._tables import Tables
-from wearline.pointcloud._las import read_las
+from wearline.pointcloud._las import read_las, same_system, system_records
 from wearline.pointcloud._records import read_pcd, read_ply
 from wearline.pointcloud._text import read_xyz
+from wearline.pointcloud._units import METRES, Unit, given_units, stated_units
 
 _COARSE = 1e-3
 
@@ -27,10 +28,14 @@ class Scan(Tables):
     ----------
     points
         A row for each, with ``x``, ``y`` and ``z`` in double precision and the file's other fields.
+        The coordinates are in the file's own units.
     """
 
     points: pd.DataFrame
     _las_header: Any = field(default=None)  # keeps the coordinate system for an export
+    _units: tuple[Unit, Unit] = (METRES, METRES)  # horizontal and vertical
+    # For scans pooled from several coordinate systems: the metres in each point's own units.
+    _mixed_scales: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.points)
@@ -41,10 +46,35 @@ class Scan(Tables):
         return self.points[["x", "y", "z"]].to_numpy(float)
 
 
+def metres_per_unit(scan: Scan) -> Floats:
+    """What to multiply ``scan.xyz`` by, to have it in metres."""
+    if scan._mixed_scales is not None:
+        return scan._mixed_scales
+    horizontal, vertical = scan._units
+    return np.array([horizontal.metres, horizontal.metres, vertical.metres])
+
+
+def pooled(first: Scan, second: Scan) -> Scan:
+    """The points of both, each in its own coordinates. They keep a system only if they share it."""
+    points = pd.concat([first.points, second.points], ignore_index=True)
+    if (
+        first._mixed_scales is None
+        and second._mixed_scales is None
+        and first._units == second._units
+        and same_system(first._las_header, second._las_header)
+    ):
+        return replace(first, points=points)
+    scales = [np.broadcast_to(metres_per_unit(x), (len(x), 3)) for x in (first, second)]
+    return Scan(points, _mixed_scales=np.concatenate(scales))
+
+
 def read_scan(
-    source: PathName | pd.DataFrame | Floats, *, columns: Sequence[str | int] | None = None
+    source: PathName | pd.DataFrame | Floats,
+    *,
+    columns: Sequence[str | int] | None = None,
+    units: str | tuple[str, str] | None = None,
 ) -> Scan:
-    """Read a point cloud. Points that lack a coordinate are left out with a warning.
+    """Read a point cloud. Points that are withheld or lack a coordinate go, with a warning.
 
     Parameters
     ----------
@@ -53,8 +83,13 @@ def read_scan(
     columns
         The names, or the positions from 0, of east, north and up. By default they are the fields
         so named or named x, y and z, and in text without a header the first three.
+    units
+        Of the coordinates: ``"m"``, ``"ft"`` or ``"us-ft"``, or the horizontal and the vertical one
+        as a pair. The default is what a LAS header states, with a warning unless that is metres,
+        and metres for any other source.
     """
     name, header = "The scan", None
+    known = None if units is None else given_units(units)
     if isinstance(source, pd.DataFrame | np.ndarray):
         table = pd.DataFrame(source)
     else:
@@ -63,6 +98,7 @@ def read_scan(
             name, head = path.name, file.read(4096)
         if head.startswith(b"LASF"):
             table, header = read_las(path)
+            known = known or stated_units(name, system_records(header), header.global_encoding.wkt)
         elif re.match(rb"(\xef\xbb\xbf)?ply[ \r]*\n", head):
             table = read_ply(name, path.read_bytes())
         elif re.search(rb"^FIELDS\s", head, re.MULTILINE):
@@ -70,6 +106,7 @@ def read_scan(
         else:
             table = read_xyz(name, path.read_bytes())
 
+    known = known or (METRES, METRES)
     axes = _axes(name, table, columns)
     try:
         xyz = table[axes].to_numpy(float, na_value=np.nan)
@@ -86,7 +123,8 @@ def read_scan(
             DataWarning,
         )
     single = (table[axes].dtypes == np.float32).to_numpy()
-    if (step := np.spacing(np.float32(abs(xyz[whole][:, single]).max(initial=0)))) > _COARSE:
+    step = np.spacing(np.float32(abs(xyz[whole][:, single]).max(initial=0))) * known[0].metres
+    if step > _COARSE:
         warn(
             f"{name} holds map coordinates in single precision, which has rounded them to "
             f"{step:.2g} m. For finer work, export the scan as LAS or in double precision.",
@@ -96,7 +134,7 @@ def read_scan(
         columns=lambda x: f"{x}_" if x in ("x", "y", "z") else str(x)
     )
     points = pd.DataFrame(xyz, table.index, ["x", "y", "z"])
-    return Scan(pd.concat([points, others], axis=1)[whole].reset_index(drop=True), header)
+    return Scan(pd.concat([points, others], axis=1)[whole].reset_index(drop=True), header, known)
 
 
 def _axes(name: str, table: pd.DataFrame, columns: Sequence[str | int] | None) -> list[Any]:

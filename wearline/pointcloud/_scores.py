@@ -9,14 +9,15 @@ import pandas as pd
 from wearline.core._errors import DataWarning, check_choice, listing, warn
 from wearline.core._files import PathName, replacing
 from wearline.core._tables import Tables, spreadsheet_safe
-from wearline.pointcloud._las import write_las
+from wearline.pointcloud._las import system_records, write_las
 from wearline.pointcloud._records import write_ply
 from wearline.pointcloud._scan import Scan
+from wearline.pointcloud._units import METRES, in_words
 
 
 @dataclass(frozen=True, repr=False)
 class Scores(Tables):
-    """The result of `Detector.score`, in metres.
+    """The result of `Detector.score`. Lengths are in metres, and places in the scan's coordinates.
 
     Attributes
     ----------
@@ -48,10 +49,12 @@ class Scores(Tables):
         """Write `points` as ``.csv``, ``.ply``, ``.las`` or ``.laz``.
 
         The last three hold only numbers, so there a frame is its position in `frames`, from 1, with
-        0 for none.
+        0 for none. Coordinates stay in the scan's own units, and LAS and LAZ keep its coordinate
+        system. ``distance`` and ``anomaly`` are in metres.
         """
         ending, table = Path(path).suffix.lower(), self.points
         check_choice("The file's ending", ending, [".csv", ".ply", ".las", ".laz"])
+        self._warn_of_lost_system(Path(path).name, is_las=ending in (".las", ".laz"))
         with replacing(path) as temporary:
             if ending == ".csv":
                 spreadsheet_safe(table).to_csv(temporary, index=False, encoding="utf-8-sig")
@@ -68,3 +71,18 @@ class Scores(Tables):
                 write_ply(temporary, table.drop(columns=words))
             else:
                 write_las(temporary, table.drop(columns=words), self._scan._las_header)
+
+    def _warn_of_lost_system(self, name: str, *, is_las: bool) -> None:
+        scan = self._scan
+        if scan._mixed_scales is not None:
+            warn(
+                f"{name} pools scans whose coordinate systems or units differ, so each point keeps "
+                "its own coordinates and the file names no system. Export each scan by itself.",
+                DataWarning,
+            )
+        elif scan._units != (METRES, METRES) and not (is_las and system_records(scan._las_header)):
+            warn(
+                f"{name} has its coordinates in {in_words(scan._units)}, as the scan does, but "
+                "does not say so. To read it, set units=. Its distance and anomaly are in metres.",
+                DataWarning,
+            )
