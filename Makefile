@@ -3,7 +3,7 @@ VENV ?= .venv
 WORKERS ?= 2
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint docs notebooks install
+.PHONY: demo test test-slow lint docs pages notebooks install
 
 demo: install
 	$(BIN)/wearline fit wearline/data/simulated_decks.csv --asset bridge --time year --rating deck \
@@ -23,6 +23,9 @@ lint: install
 
 docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict
+
+pages: install
+	$(BIN)/python -m tests.pages
 
 notebooks: $(VENV)/.docs
 	$(BIN)/jupyter-execute --inplace --timeout 900 notebooks/*.ipynb

@@ -42,6 +42,7 @@ nav:
       - National Bridge Inventory: nbi.md
   - Models:
       - Markov hazard: markov-hazard.md
+      - Combining extensions: terms.md
       - Mixed hazard: mixed-hazard.md
       - Linked inspections: copula-hazard.md
       - Repairs: repairs.md
@@ -67,6 +68,7 @@ nav:
       - Command line: command-line.md
   - API reference:
       - Reading, models and fits: api/wearline.md
+      - terms: api/terms.md
       - forecast: api/forecast.md
       - risk: api/risk.md
       - voi: api/voi.md

@@ -4,6 +4,7 @@ python benchmarks/ageing.py [gradient] [quadrature] [baselines]
 """
 
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,6 @@ from harness import data_file, gradient_of, report, run, sewers, side_by_side
 
 import wearline as wl
 from wearline.models._attach import recipe_of
-from wearline.models._weibull import WeibullLikelihood
 
 
 def gradient():
@@ -49,11 +49,8 @@ def quadrature():
         data = wl.read_inspections(table, asset="asset", scale=range(1, 6), built="built")
         recipe = recipe_of(wl.weibull_hazard(data))
         point = {"intercept": np.log(hazards), "shape": np.full(4, float(shape))}
-        coarse, fine = (
-            WeibullLikelihood(recipe.description.regression, recipe.data, n).logp(point)
-            for n in (recipe.description.nodes, 64)
-        )
-        error = abs(coarse - fine)
+        coarse = recipe.description.likelihood(recipe.data)
+        error = abs(coarse.logp(point) - replace(coarse, nodes=64).logp(point))
         print(f"  α = {shape}: mean {error.mean():.1e}, largest {error.max():.1e}")
 
 

@@ -1,8 +1,9 @@
 """Simulation-based calibration of every deterioration factory, and the memory of LOO.
 
-python benchmarks/calibration.py [calibration] [loo]
+python benchmarks/calibration.py [calibration] [loo] [--only WORD …]
 """
 
+import sys
 import warnings
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from harness import in_new_process, peak_gb, run, timed
 
 import wearline as wl
+from wearline import terms
 
 PRIORS = {
     "intercept": wl.Prior("Normal", mu=-1.7, sigma=0.5),
@@ -38,6 +40,12 @@ def models():
         for k in (1, 2)
     ]
     field = {"coords": ["east", "north"], "basis": 4}
+    grouped, bands = terms.Frailty("site"), terms.AgeBands([4])
+
+    def combined(*listed):
+        priors = PRIORS | (PHI if grouped in listed else {})
+        return wl.hazard_model(data, **shared | {"priors": priors}, terms=listed)
+
     return {
         "markov_hazard": wl.markov_hazard(data, **shared),
         "markov_hazard with age bands": wl.markov_hazard(data, **shared, age_bands=[4]),
@@ -51,11 +59,20 @@ def models():
         "spatial_hazard with frailties": wl.spatial_hazard(
             data, **shared | {"priors": PRIORS | PHI}, **field, frailty=True
         ),
+        "frailty, age bands and misrating": combined(grouped, bands, terms.Misrating()),
+        "repairs, dropout and age bands": combined(
+            terms.Repairs(log), terms.Dropout([3], lost="gone"), bands
+        ),
+        "field, frailty and repairs": combined(terms.Field(**field), grouped, terms.Repairs(log)),
     }
 
 
 def calibration():
+    """Of the models whose names hold a word given after ``--only``, or else of all."""
+    words = sys.argv[sys.argv.index("--only") + 1 :] if "--only" in sys.argv else [""]
     for name, model in models().items():
+        if not any(word in name for word in words):
+            continue
         options = {"chains": 1, "tune": 300, "draws": 400, "seed": 1, "progress": False}
         seconds, found = timed(lambda m=model, o=options: wl.studies.calibrate(m, **o))
         print(

@@ -62,9 +62,9 @@ def gradient_of(model, method="nuts", at_mode=True):
     from wearline.models._attach import recipe_of
 
     recipe = recipe_of(model)
-    twin = recipe.description.twin(recipe.data, method)
-    density = Density(twin.model, reusable=True)
-    x = density.start if twin.hierarchical or not at_mode else find_mode(density).x
+    reduced = recipe.description.reduced(recipe.data, method)
+    density = Density(reduced.model, reduced=True)
+    x = density.start if reduced.hierarchical or not at_mode else find_mode(density).x
     return lambda: density(x)
 
 

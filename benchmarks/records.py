@@ -16,7 +16,7 @@ import wearline as wl
 
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT))
-from tests.models.test_misrated import SCALE, panel  # noqa: E402
+from tests.models.terms.test_misrating import SCALE, panel  # noqa: E402
 
 
 def models(data, formula, lost_at):

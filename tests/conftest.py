@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 import wearline as wl
-import wearline.core._arviz  # before any test imports ArviZ and meets its daily notice
+import wearline.core.environment._arviz  # before any test imports ArviZ and meets its daily notice
 from tests.cities import COORDS, city
 from tests.support import FORMULA, simulated
 

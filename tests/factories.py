@@ -32,6 +32,18 @@ def small_models():
         "weibull": lambda: wl.weibull_hazard(data, **shared),
         "spatial": lambda: wl.spatial_hazard(placed, **shared, **field),
         "spatial_frailty": lambda: wl.spatial_hazard(placed, **shared, **field, frailty=True),
+        "combined": lambda: wl.hazard_model(
+            placed,
+            "~ load + (1 | material) + (1 | asset)",
+            terms=[
+                wl.terms.Field(**field),
+                wl.terms.AgeBands([6]),
+                wl.terms.Repairs(log),
+                wl.terms.Misrating(),
+                wl.terms.Dropout([6]),
+            ],
+            effects="shared",
+        ),
         "frontier": lambda: wl.cost_frontier(rows, "y ~ x", unit="unit"),
         "field": lambda: wl.gaussian_field(rows, "y ~ 1", coords="x"),
         "trend": lambda: wl.smooth_trend(rows, unit="unit", age="x", value="y"),

@@ -11,7 +11,7 @@ import pandas as pd
 
 import wearline as wl
 from tests.support import DRAWS, HAZARDS, SCALE
-from wearline import diagnostics, forecast, risk, voi
+from wearline import diagnostics, forecast, risk, terms, voi
 
 SHARED = {"formula": "~ load", "effects": "shared"}
 FIELD = {"coords": ["lon", "lat"], "basis": 3}
@@ -59,6 +59,9 @@ OF_PAIRS = {
     "per_rating": lambda x: wl.mixed_hazard(x, **SHARED, group="route", per_rating=True),
     "copula": both_sides,
     "dropout": lambda x: wl.dropout_hazard(x, **SHARED, lost_at=[WORST]),
+    "crossed": lambda x: wl.hazard_model(
+        x, "~ load + (1 | route) + (1 | material)", effects="shared"
+    ),
     "spatial": lambda x: wl.spatial_hazard(x, **SHARED, **FIELD),
 }
 MODELS = OF_PAIRS | {
@@ -67,6 +70,22 @@ MODELS = OF_PAIRS | {
     "misrated": lambda x: wl.misrated_hazard(x, **SHARED),
     "weibull": lambda x: wl.weibull_hazard(x, **SHARED),
     "spatial_frailty": lambda x: wl.spatial_hazard(x, **SHARED, **FIELD, frailty=True),
+    "grouped_weibull": lambda x: wl.hazard_model(
+        x, **SHARED, terms=[terms.Weibull(), terms.Frailty("route"), terms.Field(**FIELD)]
+    ),
+    "grouped_records": lambda x: wl.hazard_model(
+        x, **SHARED, terms=[terms.Frailty("route"), terms.Repairs(repair_log(x)), terms.Misrating()]
+    ),
+    "ageing_records": lambda x: wl.hazard_model(
+        x,
+        **SHARED,
+        terms=[
+            terms.AgeBands([6]),
+            terms.Field(**FIELD),
+            terms.Misrating(),
+            terms.Dropout([WORST]),
+        ],
+    ),
 }
 
 

@@ -60,11 +60,11 @@ def massachusetts(real, rating="deck"):
     )
 
 
-def twin_of(model, method):
+def reduced_of(model, method):
     """What `fit` runs on, and its density."""
     recipe = recipe_of(model)
-    twin = recipe.description.twin(recipe.data, method)
-    return twin, Density(twin.model, prior=method != "mle", reusable=True)
+    reduced = recipe.description.reduced(recipe.data, method)
+    return reduced, Density(reduced.model, prior=method != "mle", reduced=True)
 
 
 def slopes(density, x):
@@ -90,8 +90,8 @@ def likelihood_of(model):
 
 
 def check_densities(model, seed=0):
-    """The model and its twin agree in value and gradient. Returns the point, and its likelihood."""
-    _, density = twin_of(model, "nuts")
+    """Check the reduced model against the full one. Returns the point, and its likelihood."""
+    _, density = reduced_of(model, "nuts")
     x = density.start + np.random.default_rng(seed).normal(0, 0.4, len(density.start))
     assert_allclose(density(x)[1], slopes(density, x), rtol=1e-5, atol=1e-5)
     cuts = zip(model.value_vars, density._slices, density._shapes, strict=True)

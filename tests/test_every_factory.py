@@ -84,7 +84,9 @@ def test_from_fit_to_report_and_through_plain_pymc(kind, elsewhere, tmp_path):
     assert prior.shape[2:] == observed.shape
 
 
-@pytest.mark.parametrize("kind", [x for x in MODELS if x != "copula" and "spatial" not in x])
+@pytest.mark.parametrize(
+    "kind", [x for x in MODELS if x not in ("copula", "combined") and "spatial" not in x]
+)
 def test_maximum_likelihood_gives_a_summary_and_survives_saving(kind, tmp_path):
     fit = run(MODELS[kind](), method="mle")
     fit.save(tmp_path / "fit.nc")

@@ -14,7 +14,7 @@ import wearline as wl
 from tests import post_processors as calls
 from tests.post_processors import CALLS, MODELS, OF_PAIRS, ORIGIN, Simulated, read_records
 from tests.support import DRAWS, SCALE, run
-from wearline.core._arviz import to_container, to_groups
+from wearline.core.environment._arviz import to_container, to_groups
 from wearline.inference._result import Fit
 from wearline.models._attach import recipe_of
 from wearline.models._registry import DESCRIPTIONS
@@ -24,12 +24,19 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::wearline.FitWarning", "ignore:.*Forecasts do count the 12 made since"
 )
 
-WITH_GROUPS = {"mixed", "per_rating", "copula", "spatial_frailty"}
-WITH_CONSTANT_HAZARDS = set(MODELS) - {"banded", "past", "weibull"}
+WITH_GROUPS = {"mixed", "per_rating", "copula", "spatial_frailty", "crossed"}
+WITH_GROUPS |= {"grouped_weibull", "grouped_records"}
+WITH_CONSTANT_HAZARDS = set(MODELS) - {
+    "banded",
+    "past",
+    "weibull",
+    "grouped_weibull",
+    "ageing_records",
+}
 ONLY_FOR = {
     wl.forecast.rank_groups: WITH_GROUPS,
-    wl.forecast.repair_gains: {"repair"},
-    wl.forecast.unseen_ratings: {"repair", "misrated"},
+    wl.forecast.repair_gains: {"repair", "grouped_records"},
+    wl.forecast.unseen_ratings: {"repair", "misrated", "grouped_records", "ageing_records"},
     wl.forecast.hazards: WITH_CONSTANT_HAZARDS,
     wl.forecast.treatment_effect: WITH_CONSTANT_HAZARDS,
     wl.risk.RatedFleet: WITH_CONSTANT_HAZARDS,
@@ -169,7 +176,7 @@ def test_at_zero_years_a_forecast_is_the_starting_state(kind, method):
     standing = fit.data.standing
     assert len(standing) == 55
     right = pd.get_dummies(standing["rating"], dtype=float)[SCALE]
-    if kind == "misrated":
+    if "error" in fit.posterior:
         right = wl.forecast.unseen_ratings(fit).groupby("asset").last().loc[standing.index, SCALE]
     assert_allclose(wl.forecast.condition(fit, 0, start="latest").mean(DRAWS), right, atol=1e-9)
     now = wl.risk.priority(fit, 0, thresholds=SCALE[-1])["probability"][standing.index]

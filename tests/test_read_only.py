@@ -18,7 +18,7 @@ def run(tmp_path):
 
 
 def test_kernels_run_and_one_warning_says_that_nothing_is_kept(run, tmp_path):
-    assert run(SMALL_KERNEL + "import wearline.kernels._spatial").stderr.count(NOTICE) == 1
+    assert run(SMALL_KERNEL + "import wearline.kernels.latent._spatial").stderr.count(NOTICE) == 1
     assert not list((tmp_path / "temporary").iterdir())
 
 
@@ -26,7 +26,7 @@ def test_kernels_run_without_even_a_temporary_folder(run):
     start = (
         "import tempfile, warnings\ntempfile.tempdir = 'file/tmp'\nwarnings.simplefilter('always')"
     )
-    said = run(start + SMALL_KERNEL + "import wearline.kernels._spatial").stderr
+    said = run(start + SMALL_KERNEL + "import wearline.kernels.latent._spatial").stderr
     assert said.count(NOTICE) == 1
     assert "Set NUMBA_CACHE_DIR" in said
 

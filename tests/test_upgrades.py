@@ -77,7 +77,7 @@ print(json.dumps([fit.max_log_likelihood for fit in fits]))
 
     before, files = install_and_fit("1.0")
     edit(
-        source / "kernels" / "_lanes.py",
+        source / "kernels" / "simd" / "_lanes.py",
         "return power * math.log(2) + s",
         f"return {SHIFT} + power * math.log(2) + s",
     )
@@ -100,9 +100,9 @@ def test_a_kernel_is_compiled_again_only_after_an_edit_to_code_that_it_uses(tmp_
         return bool(int(run_script(script, tmp_path).stdout))
 
     assert compiles_after_editing()
-    assert not compiles_after_editing("kernels/_weibull.py", "plots/_maps.py", "__init__.py")
+    assert not compiles_after_editing("kernels/chains/_weibull.py", "plots/_maps.py", "__init__.py")
     (folder / "_lzf.decompress-9.py311.nbi").touch()  # as a release without stamps left it
-    assert compiles_after_editing("kernels/_lanes.py")
+    assert compiles_after_editing("kernels/simd/_lanes.py")
     assert sorted(x.suffix for x in folder.glob("_lzf.*.nb?")) == [".nbc", ".nbi"]
 
 

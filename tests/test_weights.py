@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import wearline as wl
 from tests.support import laplace, likelihood_of, mle
 from wearline.core._draws import points
-from wearline.data._parts import as_copies
+from wearline.data.inspections._parts import as_copies
 
 QUIETLY = {"seed": 1, "progress": False}
 

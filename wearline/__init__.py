@@ -2,7 +2,9 @@
 
 import lazy_loader as _lazy_loader
 
-from wearline.core._home import replace_unwritable_folders as _replace_unwritable_folders
+from wearline.core.environment._home import (
+    replace_unwritable_folders as _replace_unwritable_folders,
+)
 
 _replace_unwritable_folders()
 

@@ -6,7 +6,7 @@ import pytest
 
 import wearline as wl
 from wearline.cli import main
-from wearline.core._arviz import to_container, to_groups
+from wearline.core.environment._arviz import to_container, to_groups
 
 
 def test_a_report_replaces_only_a_report(estimate, tmp_path, capsys):

@@ -103,10 +103,9 @@ def test_high_pareto_k_is_reported():
 
 def test_power_scaling_predicts_a_refit_with_the_prior_counted_twice(data, nuts):
     assert (wl.diagnostics.prior_sensitivity(nuts)["finding"] == "").all()
-    one, two = (
-        run(wl.markov_hazard(data, priors={"intercept": wl.Prior("Normal", mu=-1.5, sigma=sigma)}))
-        for sigma in (0.2, 0.2 / np.sqrt(2))
-    )
+    priors = [wl.Prior("Normal", mu=-1.5, sigma=sigma) for sigma in (0.2, 0.2 / np.sqrt(2))]
+    with pytest.warns(wl.FitWarning, match=r"fighting the data in intercept\[7\]"):
+        one, two = (run(wl.markov_hazard(data, priors={"intercept": x})) for x in priors)
     found = wl.diagnostics.prior_sensitivity(one).loc["intercept[7]"]
     draws = [x.posterior["intercept"].sel(rating=7) for x in (one, two)]
     moved = (draws[1].mean(DRAWS) - draws[0].mean(DRAWS)) / draws[0].std(DRAWS)

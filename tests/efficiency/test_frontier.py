@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import wearline as wl
-from tests.support import DRAWS, covers, likelihood_of, run, slopes, twin_of
+from tests.support import DRAWS, covers, likelihood_of, reduced_of, run, slopes
 from wearline.efficiency import elasticities, regime_effect, scores, translog
 
 POWER = "np.log(tc/wf) ~ np.log(y) + np.log(wl/wf) + np.log(wk/wf)"
@@ -50,7 +50,7 @@ def test_each_closed_form_matches_quadrature_far_into_the_tails(law, kind):
     model = wl.cost_frontier(
         table, "y ~ x", unit="plant", inefficiency=law, kind=kind, determinants="~ z"
     )
-    density = twin_of(model, "mle")[1]
+    density = reduced_of(model, "mle")[1]
     x = np.r_[
         1 + 0.5 * table["x"].mean(),
         0.5 * table["x"].std(ddof=0),
@@ -148,10 +148,7 @@ def test_the_diagnostics_take_a_frontier():
 def test_the_translog_is_homogeneous_and_gives_the_elasticities():
     table = plants(200).assign(fuel=np.random.default_rng(1).lognormal(0, 0.3, 1200))
     table["cost"] *= table["fuel"] ** 0.6 * np.exp(0.05 * np.log(table["output"]) ** 2)
-    fit = run(
-        wl.cost_frontier(table, translog("cost", "output", ["wage", "fuel"]), unit="plant"),
-        method="laplace",
-    )
+    fit = run(wl.cost_frontier(table, translog("cost", "output", ["wage", "fuel"]), unit="plant"))
     found = elasticities(fit, "output", ["wage", "fuel"], at={"output": np.e})
     found, spread = found["elasticity"], (found["95%"] - found["5%"]) / 3.29
     assert (abs(found - [0.9, 0.4, 0.6, 1 / 0.9]) < 3 * spread).all()

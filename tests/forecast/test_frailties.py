@@ -101,6 +101,11 @@ def test_the_sides_of_a_copula_keep_their_link_in_a_ranking_and_for_a_new_group(
         tree = wl.risk.FaultTree({"top": (gate, list(sides))})
         found = wl.risk.priority(sides, 20, thresholds=3, tree=tree)["probability"]
         assert_allclose(found.sort_index(), right.mean(DRAWS), atol=1e-6)
-    rates = [wl.forecast.hazards(x, at={"asset": "new"})[..., 0].values for x in sides.values()]
-    tau = float(fit.posterior["tau"].mean())
-    assert stats.kendalltau(*rates)[0] == pytest.approx(tau, abs=0.15)
+    new = []
+    for side in sides.values():
+        frailty = wl.forecast.hazards(side, at={"asset": "new"}) / wl.forecast.hazards(side)
+        phi = side.posterior["phi"].values
+        new.append(stats.norm.ppf(stats.gamma.cdf(frailty.values[..., 0] * phi, phi)).ravel())
+    # Given the first score, the second is normal about ρ times it, with the variance 1 - ρ².
+    rho = np.sin(np.pi / 2 * fit.posterior["tau"].values.ravel())
+    assert ((new[1] - rho * new[0]) / np.sqrt(1 - rho**2)).std() == pytest.approx(1, abs=0.15)

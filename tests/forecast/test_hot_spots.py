@@ -82,7 +82,7 @@ def test_the_maps_equal_direct_sums_over_the_assets(mapped, found):
     poor = wl.forecast.condition(fit, 0, average="draw", draws=200, **options).sel(rating=3).values
     futures = wl.forecast.simulate(fit, 0, by_asset=True, draws=400, seed=2, **options) == 3
     some = spots.share.sel(year=2020)[10:-10:5, 10:-10:5].stack(node=["east", "north"])
-    gaps = np.array(list(some["node"].values))[:, None] - fit._description.plane.project(rows)
+    gaps = np.array(list(some["node"].values))[:, None] - fit._description.field.plane.project(rows)
     kernel = np.exp(-(gaps**2).sum(axis=2) / (2 * 400**2)) * rows["metres"].to_numpy()
     assert_allclose(some, kernel @ poor / kernel.sum(axis=1), atol=0.003)
     at = {"year": 2020} | {

@@ -9,7 +9,7 @@ import pytest
 
 import wearline as wl
 from tests.installs import run_script
-from wearline.data import _threads
+from wearline.data.files import _threads
 from wearline.inference import _many
 from wearline.inference._pool import local_pool
 

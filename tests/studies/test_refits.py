@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 import wearline as wl
 from tests.support import FORMULA, expm, massachusetts, mle, records, simulated
-from wearline.core._protocols import Twin
+from wearline.core._protocols import ReducedModel
 from wearline.models._attach import attach, recipe_of
-from wearline.models._markov import MarkovHazard
+from wearline.models.ratings._description import HazardModel
 
 SERIAL = {"seed": 1, "workers": 1, "progress": False}
 
@@ -36,15 +36,13 @@ def test_cross_validation_equals_refits_by_hand():
 
 
 @dataclass(frozen=True)
-class Overconfident(MarkovHazard):
+class Overconfident(HazardModel):
     """Counts every pair four times."""
 
-    def twin(self, data, method):
+    def reduced(self, data, method):
         with pm.Model() as model:
-            pm.Potential(
-                "after", 4 * self.regression.logp(self.regression.named_coefficients(), data)
-            )
-        return Twin(model)
+            pm.Potential("after", 4 * self.likelihood(data).total(self.coefficients()))
+        return ReducedModel(model)
 
 
 @pytest.mark.parametrize("wrong", [False, True])

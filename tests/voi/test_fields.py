@@ -121,7 +121,7 @@ def field(count):
 
 
 @pytest.mark.parametrize("kernel", ["squared_exponential", "matern52", "matern32", "matern12"])
-def test_the_twin_has_the_density_of_the_model(kernel):
+def test_the_reduced_model_has_the_full_density(kernel):
     check_densities(wl.gaussian_field(field(12), "v ~ z", coords=["x", "y"], kernel=kernel))
 
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import wearline as wl
-from tests.support import DRAWS, covers, run, slopes, twin_of
+from tests.support import DRAWS, covers, reduced_of, run, slopes
 
 COLUMNS = {"unit": "unit", "age": "age", "value": "pri"}
 
@@ -35,13 +35,13 @@ def test_the_smoothing_is_recovered(ratio):
 
 
 @pytest.mark.parametrize(("order", "limit"), [(1, None), (2, None), (2, 10)])
-def test_the_twin_is_the_model_with_its_coefficients_integrated_out(order, limit):
+def test_the_reduced_model_is_the_model_with_its_coefficients_integrated_out(order, limit):
     model = wl.smooth_trend(readings(0.1, units=7)[0], **COLUMNS, order=order, limit=limit)
-    twin, density = twin_of(model, "laplace")
+    reduced, density = reduced_of(model, "laplace")
     x = density.start + 0.3
     assert_allclose(density(x)[1], slopes(density, x), atol=1e-5)
     draws = density.labelled(density.expand(x[None]), chain=[0], draw=[0])
-    mode = twin_of(model, "mle")[0].restore(draws, None)
+    mode = reduced_of(model, "mle")[0].restore(draws, None)
     names = ["intercept", "slope"][limit is not None :]
     point = {"noise_log__": x[0], "smoothing_log__": x[1:]} | {
         k: mode[k].values[0, 0] for k in names
@@ -54,7 +54,7 @@ def test_the_twin_is_the_model_with_its_coefficients_integrated_out(order, limit
     ]
     volume = -np.linalg.slogdet(np.array(precision) / (2 * np.pi))[1] / 2
     assert density(x)[0] == pytest.approx(logp(point) + volume, abs=1e-5)
-    many = twin.restore(draws.isel(draw=[0] * 3000), np.random.default_rng(0))
+    many = reduced.restore(draws.isel(draw=[0] * 3000), np.random.default_rng(0))
     assert_allclose(many["slope"].var(DRAWS), np.diag(np.linalg.inv(precision))[-7:], rtol=0.1)
 
 
@@ -67,7 +67,7 @@ def test_weibull_curves_are_recovered(curve):
     model = wl.smooth_trend(
         table.assign(pri=rng.normal(true, 0.2)), **COLUMNS, curve=curve, limit=10
     )
-    density = twin_of(model, "laplace")[1]
+    density = reduced_of(model, "laplace")[1]
     assert_allclose(density(density.start)[1], slopes(density, density.start), atol=1e-3)
     fit = run(model, method="laplace", draws=100)
     assert covers(fit, noise=0.2)

@@ -22,10 +22,10 @@ from wearline.core._errors import (
 )
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import band_edges
-from wearline.data._inspections import Inspections, as_read
-from wearline.data._internal import account_in_brief, coded_pairs, roles_of, scale_of
-from wearline.data._parts import some_of
-from wearline.data._past import pair_ages
+from wearline.data.inspections._inspections import Inspections, as_read
+from wearline.data.inspections._internal import account_in_brief, coded_pairs, roles_of, scale_of
+from wearline.data.inspections._parts import some_of
+from wearline.data.inspections._past import pair_ages
 
 _MOST_STEPS = 2000
 

@@ -8,8 +8,8 @@ from wearline.baselines._matrices import labelled, resampled, whole_steps, with_
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataWarning, listing, warn
 from wearline.core._keywords import checks_keywords
-from wearline.data._inspections import Inspections, as_read
-from wearline.data._internal import coded_pairs, scale_of
+from wearline.data.inspections._inspections import Inspections, as_read
+from wearline.data.inspections._internal import coded_pairs, scale_of
 
 _HORIZON = 300  # years
 

@@ -97,7 +97,9 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
 
 def _add_fitting(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("model and method")
-    group.add_argument("--formula", default="~ 1", help="covariates, as in '~ np.log(traffic)'")
+    group.add_argument(
+        "--formula", default="~ 1", help="covariates and groups, as in '~ age + (1 | town)'"
+    )
     group.add_argument("--group", metavar="COLUMN", help="give each group its own frailty")
     group.add_argument(
         "--effects", choices=["each", "shared"], default="each", help="by rating, or one for all"

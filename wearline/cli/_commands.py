@@ -9,9 +9,9 @@ import wearline as wl
 from wearline.cli._arguments import with_flags
 from wearline.cli._reading import given, read
 from wearline.core._errors import WearlineError, warn
-from wearline.core._files import check_target
-from wearline.data._internal import account_in_brief
-from wearline.data._stacking import each_source
+from wearline.core.environment._files import check_target
+from wearline.data.files._stacking import each_source
+from wearline.data.inspections._internal import account_in_brief
 
 if TYPE_CHECKING:
     from wearline.report._briefing import Question
@@ -61,7 +61,7 @@ def report(options: Namespace) -> None:
 
 def reproduce(options: Namespace) -> int:
     """Refit a saved fit. The status is 1 unless the draws match."""
-    from wearline.core._tables import as_text
+    from wearline.core.environment._tables import as_text
 
     found = wl.studies.reproduce(wl.load(options.fit), progress=not options.quiet)
     print(found.verdict)

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import wearline as wl
 from wearline.cli._arguments import with_flags
 from wearline.core._errors import WearlineError
-from wearline.core._tables import as_text
+from wearline.core._protocols import Frailties
+from wearline.core.environment._tables import as_text
+from wearline.forecast._request import deterioration
 from wearline.report._briefing import Briefing
 
 
@@ -15,8 +17,7 @@ def results(briefing: Briefing) -> Iterator[str]:
     yield f"Years for {about}\n" + as_text(
         life, float_format="{:.1f}".format, na_rep="n/a", col_space=8
     )
-    if "frailty" in briefing.fit.posterior:
-        yield _groups(briefing.fit)
+    yield from (_groups(briefing.fit, term) for term in deterioration(briefing.fit).frailties)
     heading, *lines = briefing.tail
     yield "\n".join([heading, *map(with_flags, lines)])
     yield _to_inspect(briefing)
@@ -31,11 +32,11 @@ def _to_inspect(briefing: Briefing) -> str:
     return "\n".join(filter(None, [basis, table, briefing.tie]))
 
 
-def _groups(fit: "wl.Fit") -> str:
-    phi = fit.summary(level=0.9).loc["phi"]
-    ranking = wl.forecast.rank_groups(fit)
+def _groups(fit: "wl.Fit", term: Frailties) -> str:
+    phi = fit.summary(level=0.9).loc[term.prior_names[0]]
+    ranking = wl.forecast.rank_groups(fit, group=term.group)
     return (
-        f"Frailties of {len(ranking):,} groups: phi {phi.iloc[1]:.3g} ({phi['5%']:.3g} to "
-        f"{phi['95%']:.3g}); the larger, the more alike. The fastest:\n"
+        f"Frailties of {len(ranking):,} groups by {term.group}: phi {phi.iloc[1]:.3g} "
+        f"({phi['5%']:.3g} to {phi['95%']:.3g}); the larger, the more alike. The fastest:\n"
         + as_text(ranking.head(5), float_format="{:.2f}".format)
     )

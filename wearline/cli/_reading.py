@@ -6,8 +6,8 @@ from typing import Any
 
 import wearline as wl
 from wearline.core._errors import WearlineError
-from wearline.data._stacking import each_source
-from wearline.data._table import TableOptions
+from wearline.data.files._stacking import each_source
+from wearline.data.files._table import TableOptions
 
 _PAIRS = ("before", "after", "interval", "interval_unit", "weight")
 _HISTORIES = ("time", "rating", "built", "from_new", "wide", "dayfirst", "time_format")

@@ -113,11 +113,14 @@ class Assets:
         that. Assets share a frailty if, and only if, they name the same group.
     histories
         The records so far, if the assets start as last inspected and the model has a use for them.
+    repairs
+        Those to come, as (asset, repair): the years until each, and the position of its kind.
     """
 
     rating: Integers
     covariates: pd.DataFrame
     histories: Histories | None = None
+    repairs: tuple[Floats, Integers] | None = None
 
     def __len__(self) -> int:
         return len(self.rating)

@@ -53,3 +53,14 @@ def check_number(
 
 def _place(wrong: Any) -> str:
     return str(np.argwhere(wrong)[0].tolist()) if np.ndim(wrong) else ""
+
+
+def discount_factor(discount_rate: float | None, discount: float = 1.0) -> float:
+    """The factor for one period, from its rate or from the earlier argument that gave a factor."""
+    check_number("discount", discount, 0, 1, above=True)
+    if discount_rate is None:
+        return discount
+    if discount != 1:
+        raise WearlineError("discount_rate and discount say the same thing. Give discount_rate.")
+    check_number("discount_rate", discount_rate, 0, 1)
+    return 1 / (1 + discount_rate)

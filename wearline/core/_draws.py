@@ -33,3 +33,10 @@ def thinned(posterior: xr.Dataset, draws: int | None) -> xr.Dataset:
     check_count("draws", draws)
     each = min(-(-draws // posterior.sizes["chain"]), posterior.sizes["draw"])
     return posterior.isel(draw=np.arange(each) * posterior.sizes["draw"] // each)
+
+
+def samples(draws: xr.Dataset) -> Iterator[Point]:
+    """Each of some draws that lie along the one dimension ``sample``."""
+    arrays = {str(name): x.values for name, x in draws.items() if "sample" in x.dims}
+    for k in range(draws.sizes["sample"]):
+        yield {name: x[k] for name, x in arrays.items()}

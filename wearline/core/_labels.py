@@ -1,6 +1,7 @@
 """The rows and columns of tables of results: their names, and their intervals."""
 
 import itertools
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,6 +13,15 @@ from numpy.typing import NDArray
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError
 
+# The variables on which samplers move, where those are not the ones that a summary shows.
+_HELPERS = (
+    (r"^_", ""),
+    (r"centred_(?=intercept)|orthogonal_(?=beta)", ""),
+    (r"(intercept|beta|shape|retention|phi)_\d+\[", r"\1["),
+    (r"^(error|initial|recovery)_break.*", r"\1"),
+    (r"^wave\[.*", "the field"),
+)
+
 
 def entry_labels(values: xr.DataArray) -> list[str]:
     """Such as ``intercept[7]``, in the order of ``ravel``, passing over chain and draw."""
@@ -19,6 +29,16 @@ def entry_labels(values: xr.DataArray) -> list[str]:
     if not coords:
         return [str(values.name)]
     return [f"{values.name}[{', '.join(map(str, key))}]" for key in itertools.product(*coords)]
+
+
+def as_in_summaries(labels: Iterable[str]) -> list[str]:
+    """For a message: each helping variable's label as that of the parameter which it stands for."""
+    shown = []
+    for label in labels:
+        for pattern, replacement in _HELPERS:
+            label = re.sub(pattern, replacement, label)
+        shown.append(label)
+    return list(dict.fromkeys(shown))
 
 
 def interval_tails(level: float) -> list[float]:

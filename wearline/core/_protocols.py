@@ -6,7 +6,7 @@ An estimator is a `Description`. `fit` knows nothing else of it, and forecasts k
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, Self, TypeAlias, runtime_checkable
+from typing import Any, Literal, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ Data = Any  # Inspections, a DataFrame, or a dict of those: whatever a saved fit
 
 
 @dataclass(frozen=True)
-class Twin:
+class ReducedModel:
     """A cheaper model with the same posterior as a factory's, for one method of `fit`.
 
     Attributes
@@ -73,17 +73,10 @@ class Description(Protocol):
     def priors(self) -> Mapping[str, Prior]:
         """The prior of each parameter, defaults too, by its label in a summary."""
 
-    def to_json(self) -> dict[str, Any]:
-        """Plain values from which `from_json` makes an equal description."""
-
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        """The reverse of `to_json`. It must run no code from ``stored``."""
-
     def build(self, data: Data) -> Model:
         """The ordinary PyMC model, with one observed entry for each pair or history."""
 
-    def twin(self, data: Data, method: Method) -> Twin:
+    def reduced(self, data: Data, method: Method) -> ReducedModel:
         """What `fit` runs on. Raises if the model cannot support the method."""
 
     def likelihood(self, data: Data) -> "Likelihood":
@@ -147,22 +140,6 @@ class Process(Protocol):
     def hazards(self) -> Floats:
         """The rate per year of leaving each rating but the worst. Raises unless constant."""
 
-
-Future: TypeAlias = Callable[[xr.Dataset, UnknownFrailties], Process]  # takes draws along "sample"
-
-
-@runtime_checkable
-class Averaged(Protocol):
-    """A `Process` in which some assets' futures are averaged over their frailty."""
-
-    def scenarios(self) -> Iterator[tuple[Any, Floats, Process]]:
-        """The terms of the average: some of the assets, their weights, and their process."""
-
-
-@runtime_checkable
-class Recorded(Protocol):
-    """A `Process` with repairs, or whose records are not simply its ratings."""
-
     def unimproved(self, visits: Floats) -> Floats:
         """The probability that no record improves on the one before, and of the last record.
 
@@ -170,8 +147,14 @@ class Recorded(Protocol):
         no more. The result is (draw, asset, rating).
         """
 
-    def after_repairs(self) -> Process:
+    def after_repairs(self) -> "Process":
         """The future from just after each asset's last repair, or as it is if there is none."""
+
+    def scenarios(self) -> Iterator[tuple[Any, Floats, "Process"]]:
+        """The terms of any average over frailties: some assets, their weights, and their future."""
+
+
+Future: TypeAlias = Callable[[xr.Dataset, UnknownFrailties], Process]  # takes draws along "sample"
 
 
 @runtime_checkable
@@ -188,7 +171,23 @@ class Deterioration(Protocol):
 
     @property
     def group(self) -> str | None:
-        """The column among those that names an asset's group. A forecast may leave it out."""
+        """The column of the groups that the variable ``frailty`` belongs to."""
+
+    @property
+    def frailties(self) -> Sequence["Frailties"]:
+        """The terms that give groups a frailty."""
+
+    @property
+    def field(self) -> "Placed | None":
+        """The term with a field over a map."""
+
+    @property
+    def repairs(self) -> "Repairable | None":
+        """The term of logged repairs."""
+
+    @property
+    def carried(self) -> Sequence[str]:
+        """The columns of the fit's pairs that an asset's earlier records bring along."""
 
     @property
     def defaults(self) -> Mapping[str, Any]:
@@ -214,10 +213,26 @@ class Deterioration(Protocol):
     def future(self, assets: Assets) -> Future:
         """Check and prepare the assets once, for any draws."""
 
+    def marked_lost(self, records: pd.DataFrame) -> NDArray[np.bool_]:
+        """Which records start a pair that is marked as lost, whose later rating means nothing."""
+
+    def unseen(self, data: Data, posterior: xr.Dataset) -> pd.DataFrame:
+        """The probabilities of the ratings that no inspection shows. Raises if there are none."""
+
 
 @runtime_checkable
-class Frail(Protocol):
-    """A description whose groups have frailties."""
+class Grouped(Protocol):
+    """A description that may have a variable ``frailty``. It does if it has a ``group``."""
+
+    @property
+    def group(self) -> str | None:
+        """The column of the groups."""
+
+    def group_of_rows(self, data: Data) -> Integers:
+        """The position of each row's group along the variable ``frailty``."""
+
+    def frailties_at(self, point: Point, scores: Floats) -> Floats:
+        """The prior's frailties at independent normal scores. Both have the variable's shape."""
 
     def frailty_rule(self, data: Data, estimate: Point) -> xr.Dataset:
         """Each group's frailty given an estimate, as the nodes and weights of a quadrature.
@@ -227,47 +242,28 @@ class Frail(Protocol):
 
 
 @runtime_checkable
-class Grouped(Protocol):
-    """A description that may give each group a frailty. It does if it has a ``group``."""
+class Frailties(Protocol):
+    """A term that gives a frailty to the groups that some ``columns`` name together."""
 
-    def group_of_rows(self, data: Data) -> Integers:
-        """The position of each row's group along the variable ``frailty``."""
-
-    def frailties_at(self, point: Point, scores: Floats) -> Floats:
-        """The prior's frailties at independent normal scores. Both have the variable's shape."""
-
-
-@runtime_checkable
-class Lossy(Protocol):
-    """A `Deterioration` of data in which some pairs are lost."""
-
-    def marked_lost(self, records: pd.DataFrame) -> NDArray[np.bool_]:
-        """Which records start a pair that is marked as lost, whose later rating means nothing."""
+    columns: tuple[str, ...]
+    group: str  # the columns' names, joined by ":"
+    variable: str  # the frailties' name in the posterior
+    prior_names: tuple[str, ...]  # the name of their φ
 
 
 @runtime_checkable
 class Repairable(Protocol):
-    """A `Deterioration` with a variable ``recovery`` (repair, before, restored)."""
+    """A term with a variable ``recovery`` (repair, before, restored)."""
 
-    @property
-    def kinds(self) -> Sequence[str]:
-        """Of repair."""
+    kinds: tuple[str, ...]  # of repair in the log, in the order of the dimension ``repair``
 
     def uninformed(self, posterior: xr.Dataset) -> NDArray[np.bool_]:
         """As (kind, before): the rows of the matrices that the data say little of."""
 
-    def repaired(
-        self, process: Process, draws: xr.Dataset, years: Floats, kinds: Integers
-    ) -> Process:
-        """The future with repairs of some ``kinds`` after ``years``, both as (asset, repair).
-
-        Each asset's years ascend, and are infinite once it has no more repairs.
-        """
-
 
 @runtime_checkable
 class Placed(Protocol):
-    """A `Deterioration` with a field over a map."""
+    """A term with a field over a map."""
 
     plane: Any
 
@@ -277,16 +273,8 @@ class Placed(Protocol):
     def check_places(self, table: pd.DataFrame, posterior: xr.Dataset) -> None:
         """Raise for rows without a place, and warn of those far from the survey."""
 
-    def field(self, table: pd.DataFrame, posterior: xr.Dataset, draws: int | None) -> Floats:
-        """At each row's place, as (draw, row)."""
-
-
-@runtime_checkable
-class Hidden(Protocol):
-    """A description with true ratings that were not seen."""
-
-    def unseen(self, data: Data, posterior: xr.Dataset) -> pd.DataFrame:
-        """Their probabilities, averaged over the draws."""
+    def values(self, table: pd.DataFrame, posterior: xr.Dataset, draws: int | None) -> Floats:
+        """The field at each row's place, as (draw, row)."""
 
 
 @runtime_checkable

@@ -1,9 +1,9 @@
 """Where assets are: two columns, checked, and projected to metres if they are degrees."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, WearlineError, suggest
-from wearline.data._table import find_column
+from wearline.data.files._table import find_column
 
 _LONGITUDE = re.compile("(?<![a-z])(lon|long|lng|longitude)(?![a-z])|経度")
 _LATITUDE = re.compile("(?<![a-z])(lat|latitude)(?![a-z])|緯度")
@@ -33,12 +33,7 @@ class Plane:
     @classmethod
     def find(cls, table: pd.DataFrame, coords: Sequence[str], degrees: bool | None) -> Self:
         """Columns named as longitude and latitude are degrees, in either order, unless told."""
-        if isinstance(coords, str) or len(set(coords)) != 2 or len(coords) != 2:
-            raise WearlineError(
-                "coords must name two columns, east and then north, such as "
-                f"('longitude', 'latitude'), not {coords!r}."
-            )
-        east, north = (_header(table, name) for name in coords)
+        east, north = (_header(table, name) for name in check_coords(coords))
         if _LATITUDE.search(east.lower()) and _LONGITUDE.search(north.lower()):
             east, north = north, east
         if degrees is None:
@@ -55,11 +50,6 @@ class Plane:
         x, y, z = np.median(_directions(np.unique(values, axis=0)), axis=0)
         centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
         return cls((east, north), tuple(centre.tolist()))
-
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        """From its fields."""
-        return cls(tuple(stored["columns"]), stored["centre"] and tuple(stored["centre"]))
 
     @property
     def unit(self) -> str:
@@ -123,6 +113,17 @@ class Plane:
     def _radii(self) -> Floats:
         shrink = 1 - _ECCENTRICITY_SQUARED * self._axes[2, 2] ** 2
         return _EQUATOR / np.sqrt(shrink) * np.array([1, (1 - _ECCENTRICITY_SQUARED) / shrink])
+
+
+def check_coords(coords: Sequence[str]) -> tuple[str, str]:
+    """The two names, or else an error."""
+    if isinstance(coords, str) or len(set(coords)) != 2 or len(coords) != 2:
+        raise WearlineError(
+            "coords must name two columns, east and then north, such as "
+            f"('longitude', 'latitude'), not {coords!r}."
+        )
+    east, north = coords
+    return east, north
 
 
 def _directions(degrees: Floats) -> Floats:

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Floats, Integers, whole_copies
-from wearline.core._arviz import leave_one_out
 from wearline.core._draws import thinned
 from wearline.core._errors import FitWarning, WearlineError, warn
 from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import Data, FitLike
-from wearline.data._inspections import Inspections, as_read
-from wearline.data._internal import coded_pairs, roles_of
-from wearline.data._parts import ROW, some_of, weights_of
+from wearline.core.environment._arviz import leave_one_out
+from wearline.data.inspections._inspections import Inspections, as_read
+from wearline.data.inspections._internal import coded_pairs, roles_of
+from wearline.data.inspections._parts import ROW, some_of, weights_of
 from wearline.diagnostics._pointwise import by_unit, described
 
 Fits = Mapping[Any, FitLike] | Sequence[FitLike]

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wearline.core._arviz import convergence
 from wearline.core._draws import draw_count
 from wearline.core._errors import listing
-from wearline.core._labels import entry_labels
-from wearline.core._tables import in_notebook
+from wearline.core._labels import as_in_summaries, entry_labels
+from wearline.core.environment._arviz import convergence
+from wearline.core.environment._tables import in_notebook
 
 # Vehtari et al., "Rank-normalization, folding, and localization: an improved R-hat".
 MAX_R_HAT = 1.01
@@ -90,13 +90,13 @@ def convergence_findings(table: pd.DataFrame, statistics: xr.Dataset) -> list[st
     elif len(high := table["r_hat"][table["r_hat"] >= MAX_R_HAT].sort_values(ascending=False)):
         findings.append(
             f"The chains have not converged: R-hat reaches {high.iloc[0]:.3f}, and should be "
-            f"under {MAX_R_HAT} ({listing(high.index, 4)}). Raise draws and tune; if that does "
-            "not help, simplify the model or tighten the priors."
+            f"under {MAX_R_HAT} ({listing(as_in_summaries(high.index), 4)}). Raise draws and "
+            "tune; if that does not help, simplify the model or tighten the priors."
         )
     ess = table[["ess_bulk", "ess_tail"]].min(axis=1)
     if len(low := ess[ess < MIN_ESS].sort_values()):
         findings.append(
             f"The effective sample size falls to {low.iloc[0]:,.0f}, and intervals need "
-            f"{MIN_ESS} ({listing(low.index, 4)}). Raise draws."
+            f"{MIN_ESS} ({listing(as_in_summaries(low.index), 4)}). Raise draws."
         )
     return findings

@@ -10,7 +10,7 @@ from wearline.core._draws import draw_count, points
 from wearline.core._errors import WearlineError
 from wearline.core._fits import check_fit, description_of, is_edited
 from wearline.core._protocols import Data, Description, FitLike
-from wearline.data._parts import some_of
+from wearline.data.inspections._parts import some_of
 
 _CHUNK_VALUES = 2**22
 

@@ -13,9 +13,9 @@ from wearline.core._errors import WearlineError, check_count, check_level, sugge
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names
 from wearline.core._protocols import FitLike, Likelihood, Linked, PairChances, Point
-from wearline.core._tables import Tables
-from wearline.data._parts import rows_of, weights_of
-from wearline.data._table import find_column
+from wearline.core.environment._tables import Tables
+from wearline.data.files._table import find_column
+from wearline.data.inspections._parts import rows_of, weights_of
 from wearline.diagnostics._pointwise import described
 
 LEAST_P = 0.01

@@ -15,7 +15,7 @@ from wearline.core._fits import log_prior
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels
 from wearline.core._protocols import FitLike
-from wearline.data._parts import weights_of
+from wearline.data.inspections._parts import weights_of
 from wearline.diagnostics._pointwise import described
 
 _POWER = 1.01

@@ -14,7 +14,7 @@ from wearline.core._fits import description_of
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names
 from wearline.core._protocols import FitLike, Frontier
-from wearline.core._tables import Tables
+from wearline.core.environment._tables import Tables
 
 
 def frontier_of(fit: FitLike) -> Frontier:

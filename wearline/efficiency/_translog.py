@@ -10,7 +10,7 @@ import pandas as pd
 from wearline.core._errors import WearlineError, check_choice
 from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
-from wearline.data._formula import parse
+from wearline.data.formulas._formula import parse
 from wearline.efficiency._scores import frontier_of, mean_table
 
 _STEP = 1e-4

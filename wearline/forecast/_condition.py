@@ -14,7 +14,7 @@ from wearline.core._protocols import FitLike, Process
 from wearline.forecast._known_repairs import Schedule
 from wearline.forecast._request import Request
 from wearline.forecast._starting_state import Covariates, Start, fleet_start
-from wearline.kernels._advance import count_ratings
+from wearline.kernels.chains._advance import count_ratings
 
 _FUTURES_AT_AN_ESTIMATE = 1000
 

@@ -13,9 +13,9 @@ import xarray as xr
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataWarning, WearlineError, suggest, warn
-from wearline.core._files import PathName, replacing
 from wearline.core._keywords import checks_keywords
-from wearline.core._tables import DECIMALS, Tables
+from wearline.core.environment._files import PathName, replacing
+from wearline.core.environment._tables import DECIMALS, Tables
 from wearline.data._plane import Plane
 
 

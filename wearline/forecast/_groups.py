@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wearline.core._errors import WearlineError, check_level
+from wearline.core._errors import WearlineError, check_choice, check_level
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names, interval_tails
 from wearline.core._protocols import FitLike
@@ -18,29 +18,38 @@ from wearline.forecast._request import deterioration
 _CHUNK_VALUES = 2**22
 
 
-def frailties(fit: FitLike) -> xr.DataArray:
-    """The draws of the groups' frailties."""
-    if deterioration(fit).group is None:
+def frailties(fit: FitLike, group: str | None = None) -> xr.DataArray:
+    """The draws of some groups' frailties, along ``group``. The default is the model's first."""
+    if not (terms := {term.group: term for term in deterioration(fit).frailties}):
         raise WearlineError("This fit has no groups. Fit mixed_hazard(data, group=…) to get them.")
-    return fit.posterior["frailty"]
+    check_choice("group", group := next(iter(terms)) if group is None else group, terms)
+    draws = fit.posterior[terms[group].variable]
+    return draws.rename({draws.dims[2]: "group"})
 
 
 @checks_keywords
 def rank_groups(
-    fit: FitLike, *, rating: Label | None = None, share: float = 0.1, level: float = 0.9
+    fit: FitLike,
+    *,
+    rating: Label | None = None,
+    share: float = 0.1,
+    level: float = 0.9,
+    group: str | None = None,
 ) -> pd.DataFrame:
     """The groups from fastest to slowest, by how much faster than their covariates explain.
 
     Parameters
     ----------
     fit
-        Of `mixed_hazard`.
+        Of a model with a `Frailty`.
     rating
         Whose frailty to rank by, if there is one for each rating.
     share
         The part of the groups that counts as the fastest.
     level
         The probability within the intervals.
+    group
+        Which frailty, by its column, if the model has several. The default is the first.
 
     Returns
     -------
@@ -52,7 +61,7 @@ def rank_groups(
     check_level(level)
     if not 0 < share < 1:
         raise WearlineError(f"share must lie strictly between 0 and 1, not {share!r}.")
-    frailty = frailties(fit)
+    frailty = frailties(fit, group)
     if ("rating" in frailty.dims) != (rating is not None):
         raise WearlineError("Give rating= if, and only if, the model has per_rating=True.")
     if rating is not None:

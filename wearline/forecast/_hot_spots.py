@@ -20,13 +20,13 @@ from wearline.core._errors import (
 )
 from wearline.core._grids import MOST_NODES, Smoother
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike, Placed
+from wearline.core._protocols import FitLike
 from wearline.core._scale import Label
-from wearline.data._earlier import was_surveyed
-from wearline.data._inspections import Inspections
-from wearline.data._internal import roles_of
 from wearline.data._plane import Plane
-from wearline.data._table import column_of
+from wearline.data.files._table import column_of
+from wearline.data.inspections._earlier import was_surveyed
+from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._internal import roles_of
 from wearline.forecast._districts import HotSpots, find_districts, with_districts
 from wearline.forecast._inventory import years_built
 from wearline.forecast._request import Request, deterioration
@@ -92,10 +92,12 @@ def hot_spots(
         raise WearlineError(
             "at must say when each asset was last rated. Pass forecast.inventory's."
         )
-    if coords is None and not isinstance(model, Placed):
+    if coords is not None:
+        plane = Plane.find(rows, coords, degrees)
+    elif model.field is not None:
+        plane = model.field.plane
+    else:
         raise WearlineError("This model has no map. Name the columns of the places in coords=.")
-    plane = getattr(model, "plane", None) if coords is None else Plane.find(rows, coords, degrees)
-    assert plane is not None
     rows, weights = _mappable(rows, plane, weight)
     places = plane.project(rows)
     smoother = Smoother.over(places, _bandwidth(places, bandwidth))

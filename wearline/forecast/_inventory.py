@@ -14,14 +14,14 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike, Placed
+from wearline.core._protocols import FitLike
 from wearline.core._scale import label_key
-from wearline.data._internal import roles_of
-from wearline.data._readers import read_table
-from wearline.data._sources import Source, load_table
-from wearline.data._table import find_column
-from wearline.data._text import distinct
-from wearline.data._times import times
+from wearline.data.files._sources import Source, load_table
+from wearline.data.files._table import find_column
+from wearline.data.files._text import distinct
+from wearline.data.inspections._internal import roles_of
+from wearline.data.records._readers import read_table
+from wearline.data.records._times import times
 from wearline.forecast._request import deterioration
 from wearline.forecast._roster import DEPARTED, Roster
 
@@ -74,8 +74,8 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
         state[time] = latest[time].where(surveyed, years_built(fit, rows, built))
     rows = rows.assign(**state)
     undated = rows[time].isna().to_numpy()
-    unplaced = ~model.plane.usable(rows) if isinstance(model, Placed) else np.zeros(len(rows), bool)
-    astray = model.strays(data, rows) if isinstance(model, Placed) else unplaced
+    unplaced = ~model.field.plane.usable(rows) if model.field else np.zeros(len(rows), bool)
+    astray = model.field.strays(data, rows) if model.field else unplaced
     usable = model.can_forecast(rows) & ~undated
     for faulty, cause in (
         (undated, "the year of construction is missing, or is not a date or a year in full"),

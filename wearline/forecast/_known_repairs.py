@@ -10,10 +10,10 @@ import pandas as pd
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataWarning, WearlineError, check_choice, counted, listing, warn
 from wearline.core._protocols import Deterioration, Repairable
-from wearline.data._earlier import asset_ids
-from wearline.data._inspections import Inspections
-from wearline.data._internal import repair_log
-from wearline.data._repairs import OUTSIDE_THE_SURVEYS, repairs_since
+from wearline.data.inspections._earlier import asset_ids
+from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._internal import repair_log
+from wearline.data.records._repairs import OUTSIDE_THE_SURVEYS, repairs_since
 from wearline.forecast._roster import Roster
 
 Schedule: TypeAlias = Mapping[float, str] | Sequence[tuple[float, str]]
@@ -46,15 +46,15 @@ def _in_order(years: Floats, kinds: Integers) -> KnownRepairs:
 
 
 def repairable(model: Deterioration) -> Repairable:
-    """The description, if it has repairs."""
-    if not (isinstance(model, Repairable) and model.kinds):
+    """The model's term of repairs, if it has one."""
+    if model.repairs is None or not model.repairs.kinds:
         raise WearlineError("This fit knows no repairs. Fit repair_recovery(data, repairs=…).")
-    return model
+    return model.repairs
 
 
 def logged_repairs(model: Deterioration, data: Inspections, roster: Roster) -> KnownRepairs | None:
     """The repairs made since each asset's last record, by the log of the newest data with one."""
-    if not isinstance(model, Repairable) or roster.histories is None:
+    if model.repairs is None or roster.histories is None:
         return None
     logs = [x for x in map(repair_log, (roster.source, data)) if x is not None]
     if not logs:
@@ -67,7 +67,7 @@ def logged_repairs(model: Deterioration, data: Inspections, roster: Roster) -> K
             )
         return None
     late = repairs_since(logs[0], asset_ids(roster.rows, roster.source), roster.histories)
-    kind = pd.Index(model.kinds).get_indexer(late["kind"])
+    kind = pd.Index(model.repairs.kinds).get_indexer(late["kind"])
     if (unfitted := kind < 0).any():
         warn(
             f"{counted(unfitted.sum(), 'repair')} since the last inspection "

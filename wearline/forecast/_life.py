@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike, Process, Recorded
+from wearline.core._protocols import FitLike, Process
 from wearline.core._scale import Label
 from wearline.forecast._request import Request
 from wearline.forecast._starting_state import Covariates, Start
@@ -52,7 +52,8 @@ def expected_life(
     """
     request = Request.make(fit, at, start, draws)
     end = _end(request, start, until)
-    values = request.each(lambda process, _: _from_now(process).mean_years(end))
+    # A life counts from the last thing known of an asset, which may be a logged repair.
+    values = request.each(lambda process, _: process.after_repairs().mean_years(end))
     return request.label("expected_life", "years", values)
 
 
@@ -88,15 +89,10 @@ def life_distribution(
     end = _end(request, start, until)
 
     def compute(process: Process, _: slice) -> Floats:
-        process = _from_now(process)
+        process = process.after_repairs()
         return np.stack([_quantile(process, end, share) for share in shares.ravel()], axis=-1)
 
     return request.label("life", "years", request.each(compute, shares.size), quantile=shares)
-
-
-def _from_now(process: Process) -> Process:
-    """A life counts from the last thing known of an asset, which may be a logged repair."""
-    return process.after_repairs() if isinstance(process, Recorded) else process
 
 
 def _end(request: Request, start: Start | None, until: Label | None) -> int:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._draws import thinned
-from wearline.core._errors import WearlineError, check_level
+from wearline.core._errors import check_level
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names, product_index
-from wearline.core._protocols import FitLike, Hidden
+from wearline.core._protocols import FitLike
 from wearline.forecast._known_repairs import repairable
 from wearline.forecast._life import expected_life
 from wearline.forecast._request import deterioration
@@ -60,12 +60,9 @@ def unseen_ratings(fit: FitLike, *, draws: int | None = 200) -> pd.DataFrame:
     Parameters
     ----------
     fit
-        Of `misrated_hazard`, for a row for each record; or of `repair_recovery`, for a row for
+        With `Misrating`, for a row for each record; or else with `Repairs`, for a row for
         each repair, with the ratings just ``"before"`` and just ``"after"`` it.
     draws
         How many evenly spaced draws to average over.
     """
-    model = deterioration(fit)
-    if not isinstance(model, Hidden):
-        raise WearlineError("Only misrated_hazard and repair_recovery have unseen ratings.")
-    return model.unseen(fit.data, thinned(fit.posterior, draws))
+    return deterioration(fit).unseen(fit.data, thinned(fit.posterior, draws))

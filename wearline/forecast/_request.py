@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -17,9 +17,7 @@ from wearline.core._protocols import (
     FitLike,
     Linked,
     Method,
-    Placed,
     Process,
-    Repairable,
 )
 from wearline.core._unknowns import Treatment, UnknownFrailties
 from wearline.forecast._known_repairs import Schedule
@@ -84,8 +82,8 @@ class Request:
         """Check the arguments. The seed is fixed unless given, so that forecasts repeat."""
         model, posterior = deterioration(fit), thinned(forecast_draws(fit), draws)
         state = starting_state(model, fit.data, at, start, origin, repairs)
-        if isinstance(model, Placed):
-            model.check_places(state.assets.covariates, posterior)
+        if model.field is not None:
+            model.field.check_places(state.assets.covariates, posterior)
         # A new group is the same on both sides of one fit, and independent between fits.
         frailty_seed = int(np.random.default_rng(seed).integers(2**63)) ^ run_key(fit)
         treatment: Treatment = "integrate" if fit.method == "mle" else "draw"
@@ -126,14 +124,10 @@ class Request:
         for first in range(0, len(self.state), _CHUNK_ASSETS):
             rows = slice(first, first + _CHUNK_ASSETS)
             own = self.state.take(rows)
-            future = self.model.future(own.assets)
+            future = self.model.future(replace(own.assets, repairs=own.repairs))
             step = max(1, int(_CHUNK_VALUES / len(own) / max(width, states)))
             for draws in (slice(k, k + step) for k in range(0, self.samples, step)):
-                chosen = flat.isel(sample=draws)
-                process = future(chosen, unknown)
-                if own.repairs is not None:
-                    process = cast(Repairable, self.model).repaired(process, chosen, *own.repairs)
-                yield draws, rows, process
+                yield draws, rows, future(flat.isel(sample=draws), unknown)
 
     def mean_chances(self, years: Floats) -> Floats:
         """The probabilities as (asset, year, rating), with all that is uncertain averaged over."""

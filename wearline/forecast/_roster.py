@@ -9,12 +9,12 @@ import pandas as pd
 from wearline.core._arrays import Mask
 from wearline.core._assets import Histories
 from wearline.core._errors import DataWarning, WearlineError, counted, listing, warn
-from wearline.core._protocols import Deterioration, Placed
+from wearline.core._protocols import Deterioration
 from wearline.core._scale import label_key
-from wearline.data._earlier import earlier_records
-from wearline.data._inspections import Inspections, source_of
-from wearline.data._internal import latest_and_standing, roles_of, scale_of
-from wearline.data._table import find_column
+from wearline.data.files._table import find_column
+from wearline.data.inspections._earlier import earlier_records
+from wearline.data.inspections._inspections import Inspections, source_of
+from wearline.data.inspections._internal import latest_and_standing, roles_of, scale_of
 
 DEPARTED, ASTRAY = "left the network", "place far astray"
 
@@ -55,8 +55,8 @@ class Roster:
         if source.records is None:  # a pair gives its age as at the earlier inspection
             rows = rows.drop(columns=[x for x in rows if find_column(x, model.defaults)])
         absent = np.where(standing.stands, "", DEPARTED).astype(object)
-        if isinstance(model, Placed):
-            absent[standing.stands & model.strays(data, rows)] = ASTRAY
+        if model.field is not None:
+            absent[standing.stands & model.field.strays(data, rows)] = ASTRAY
         note = _left_out(absent, standing.reason, "fit.data" if at is None else "data")
         return replace(cls.of_records(model, data, rows, source), absent=absent, left_out=note)
 
@@ -69,7 +69,8 @@ class Roster:
         histories = None
         if model.reads_histories and len(rows):
             if dated := [x for x in (source, data) if x.records is not None]:
-                histories = earlier_records(rows, dated[0], data, model.scale, list(model.typical))
+                columns = list(model.typical), model.carried
+                histories = earlier_records(rows, dated[0], data, model.scale, *columns)
             rows = model.with_past(rows, histories)
         return cls(rows, source, histories, np.full(len(rows), "", object))
 
@@ -95,7 +96,7 @@ class Roster:
         note = (
             f"{counted((~usable).sum(), 'asset')} of {len(usable):,} left out of the forecast "
             f"({listing(present.rows.index[~usable], 5)}): at the latest inspection a covariate"
-            f"{' or the place' * isinstance(model, Placed)} is missing, impossible or of a new "
+            f"{' or the place' * (model.field is not None)} is missing, impossible or of a new "
             "category. Mend them in fit.data.standing, and pass that as at=."
         )
         warn(note, DataWarning)

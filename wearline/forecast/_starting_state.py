@@ -16,10 +16,10 @@ from wearline.core._assets import Assets, moved_on
 from wearline.core._errors import DataWarning, WearlineError, check_year, listing, suggest, warn
 from wearline.core._protocols import Deterioration
 from wearline.core._scale import Label
-from wearline.data._earlier import was_surveyed
-from wearline.data._inspections import Inspections, source_of
-from wearline.data._internal import roles_of
-from wearline.data._table import find_column
+from wearline.data.files._table import find_column
+from wearline.data.inspections._earlier import was_surveyed
+from wearline.data.inspections._inspections import Inspections, source_of
+from wearline.data.inspections._internal import roles_of
 from wearline.forecast._known_repairs import KnownRepairs, Schedule, logged_repairs, with_schedule
 from wearline.forecast._roster import Roster
 
@@ -265,8 +265,9 @@ def asset_weights(table: pd.DataFrame, source: Inspections | None) -> Floats:
 
 def _covariates(model: Deterioration, table: pd.DataFrame) -> pd.DataFrame:
     """The columns that the model reads, under its own headers."""
-    if model.group is not None and find_column(model.group, table.columns) is None:
-        table = table.assign(**{model.group: model.typical[model.group]})
+    for name in (name for term in model.frailties for name in term.columns):
+        if find_column(name, table.columns) is None:
+            table = table.assign(**{name: model.typical[name]})
     columns = {
         name: _column(table, name, f"The model needs it; the typical asset has {typical!r}")
         for name, typical in model.typical.items()

@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
-from pymc.backends.arviz import find_observations
 
-from wearline.core._arviz import to_container, with_standard_names
 from wearline.core._errors import FitWarning, WearlineError, check_choice, check_count, warn
 from wearline.core._keywords import checks_keywords
-from wearline.core._progress import progress_bar
-from wearline.core._protocols import Method, Twin
+from wearline.core._protocols import Method, ReducedModel
+from wearline.core.environment._arviz import to_container, with_standard_names
+from wearline.core.environment._progress import progress_bar
 from wearline.inference._density import Density, label
 from wearline.inference._metropolis import run_metropolis
 from wearline.inference._mode import check_start
@@ -28,6 +27,7 @@ from wearline.inference._result import Fit
 from wearline.inference._run import Job, Outcome
 from wearline.inference._storage import Record
 from wearline.models._attach import recipe_of
+from wearline.models._pytensor import INTERPRETED
 
 _DEFAULTS = {"draws": 1000, "tune": 500, "chains": 4, "target_accept": 0.8}
 _METHODS = {
@@ -93,21 +93,22 @@ def fit(
     else:
         with progress_bar("Compiling", progress):
             if recipe is not None and intact:
-                twin = recipe.description.twin(recipe.data, method)
+                reduced = recipe.description.reduced(recipe.data, method)
             else:
-                twin = Twin(model, hierarchical=True)
-            density = Density(twin.model, prior=method != "mle", reusable=intact)
+                reduced = ReducedModel(model, hierarchical=True)
+            density = Density(reduced.model, prior=method != "mle", reduced=intact)
             check_start(density)
         rng = np.random.default_rng(seed)
         outcome = runner(
-            Job(twin, density, int(draws), int(tune), int(chains), target_accept, rng, progress)
+            Job(reduced, density, int(draws), int(tune), int(chains), target_accept, rng, progress)
         )
-        if twin.restore is not None:
-            outcome.groups["posterior"] = twin.restore(outcome.groups["posterior"], rng)
+        if reduced.restore is not None:
+            outcome.groups["posterior"] = reduced.restore(outcome.groups["posterior"], rng)
 
     groups = with_standard_names(outcome.groups)
-    if observed := find_observations(model):
-        groups["observed_data"] = label(model, observed)
+    if observed := {x.name: model.rvs_to_values[x] for x in model.observed_RVs}:
+        values = {name: x.eval(mode=INTERPRETED) for name, x in observed.items()}
+        groups["observed_data"] = label(model, values)
     idata = to_container(groups)
     if log_likelihood:
         with pytensor.config.change_flags(cxx=""):

@@ -18,11 +18,12 @@ import pymc as pm
 from joblib import cpu_count
 
 from wearline.core._errors import FitWarning, WearlineError, check_count, listing, suggest, warn
+from wearline.core._json import to_json
 from wearline.core._keywords import passes_options_to
-from wearline.core._progress import progress_bar
 from wearline.core._protocols import Data, Description
-from wearline.core._tables import as_html, in_notebook
-from wearline.data._packing import pack
+from wearline.core.environment._progress import progress_bar
+from wearline.core.environment._tables import as_html, in_notebook
+from wearline.data.inspections._packing import pack
 from wearline.inference._fit import check_settings, fit, quiet_fit, versions
 from wearline.inference._pool import local_pool
 from wearline.inference._result import Fit, load
@@ -184,7 +185,7 @@ def _fingerprint(task: Task, options: dict[str, Any]) -> str:
     if isinstance(task, bytes):
         parts.append(_digest(task))
     else:
-        parts.append(json.dumps([task[0].kind, task[0].to_json()]))
+        parts.append(json.dumps([task[0].kind, to_json(task[0])]))
         columns = (x.values for table in pack(task[1])[1].values() for x in table.values())
         parts += [_digest(pd.util.hash_array(x).tobytes()) for x in columns]
     return _digest("".join(parts))[:12]

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from wearline.core._arrays import Floats
-from wearline.core._progress import progress_bar
+from wearline.core.environment._progress import progress_bar
 from wearline.inference._density import Density
 from wearline.inference._run import Job, Outcome
 

@@ -50,6 +50,30 @@ def check_start(density: Density) -> None:
         )
 
 
+def _approach(objective: Callable[[Floats], tuple[float, Floats]], start: Floats) -> Floats:
+    """A point near the minimum, by L-BFGS.
+
+    Where parameters differ much in scale that takes thousands of steps. So after about as many as
+    a Hessian costs, it goes on in coordinates that the Hessian there makes round.
+    """
+    options: dict[str, float] = {"maxcor": 30, "maxfun": 2 * len(start) + 20}
+    first = minimize(objective, start, jac=True, method="L-BFGS-B", options=options)
+    if first.success:
+        return first.x
+    ahead = np.array([objective(first.x + h)[1] for h in _STEP * np.eye(len(start))])
+    hessian = (ahead - objective(first.x)[1]) / _STEP
+    curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+    root = axes / np.sqrt(np.abs(curvature).clip(1))
+
+    def whitened(z: Floats) -> tuple[float, Floats]:
+        value, gradient = objective(first.x + root @ z)
+        return value, gradient @ root
+
+    options = {"maxcor": 30, "ftol": 1e-14}
+    z = minimize(whitened, 0 * start, jac=True, method="L-BFGS-B", options=options).x
+    return first.x + root @ z
+
+
 def find_mode(density: Density) -> Mode:
     """Quasi-Newton to get near, then Newton's method to finish at full precision."""
 
@@ -58,8 +82,7 @@ def find_mode(density: Density) -> Mode:
         finite = np.isfinite(logp) and np.isfinite(gradient).all()
         return (-logp, -gradient) if finite else (1e100, np.zeros_like(x))
 
-    x = minimize(objective, density.start, jac=True, method="L-BFGS-B", options={"maxcor": 30}).x
-    converged = False
+    x, converged = _approach(objective, density.start), False
     for _ in range(_NEWTON_STEPS):
         logp, gradient = density(x)
         hessian = central_differences(lambda y: density(y)[1], x, np.eye(len(x)))

@@ -1,35 +1,30 @@
 """A compiled graph behind nutpie's C interface, so that chains run in parallel without the GIL.
 
 nutpie can build such a function itself, but compiles it anew for every fit, which takes longer
-than most fits do. This one is kept on disk, and serves any data with the same graph.
+than most fits do. This one is kept on disk.
 """
 
 import hashlib
 import sys
 from collections.abc import Sequence
+from ctypes import POINTER, c_double
 from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
 import pytensor
-from llvmlite import ir
 from numba import carray, types
-from numba.core import cgutils
 from numba.extending import intrinsic
-from pytensor.link.numba.dispatch import basic as numba_dispatch
 
 from wearline.core._arrays import Floats, Integers
+from wearline.kernels._address import DOUBLES, LOGP, RAISED, call_at, pointer
 from wearline.kernels._cache import prepare_cache
-from wearline.models._pytensor import cached_name
+from wearline.models._pytensor import cached_name, numba_dispatch
 
-_DOUBLES = types.CPointer(types.float64)
-# (size, point, gradient out, log density out, table) -> status
-_LOGP = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
 # (size, size, point, stored point out, table) -> status
-_RECORD = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
-# nutpie takes a positive status as a point to reject.
-RAISED, _NOT_FINITE = 1, 4
+_RECORD = types.int64(types.uint64, types.uint64, DOUBLES, DOUBLES, types.voidptr)
+_NOT_FINITE = 4  # a status, which nutpie takes as a point to reject
 
 # Apart from the unpacking: numba takes minutes over a try block that holds many arrays.
 _GUARD = f"""
@@ -45,24 +40,15 @@ _FUNCTIONS: dict[str, Any] = {}
 
 
 @intrinsic
-def _pointer(typing_context: Any, address: Any) -> Any:
-    return types.voidptr(address), lambda _, ops, __, x: ops.inttoptr(x[0], cgutils.voidptr_t)
-
-
-@intrinsic
-def _offset(typing_context: Any, pointer: Any, count: Any) -> Any:
-    return pointer(pointer, count), lambda _, ops, __, x: ops.gep(x[0], [x[1]])
+def _offset(typing_context: Any, start: Any, count: Any) -> Any:
+    return start(start, count), lambda _, ops, __, x: ops.gep(x[0], [x[1]])
 
 
 @intrinsic
 def _call(
     typing_context: Any, address: Any, size: Any, x: Any, out: Any, logp: Any, table: Any
 ) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.IntType(64), [value.type for value in values[1:]])
-        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), values[1:])
-
-    return types.int64(address, size, x, out, logp, table), generate
+    return types.int64(address, size, x, out, logp, table), call_at
 
 
 @numba.njit(no_cpython_wrapper=True)
@@ -109,7 +95,7 @@ def compile_flat(
 
 
 def _compile(source: str, fgraph: Any) -> Any:
-    graph, key = numba_dispatch.numba_funcify_and_cache_key(fgraph)
+    graph, key = numba_dispatch().numba_funcify_and_cache_key(fgraph)
     name = cached_name("logp", __name__)
     if key is not None:
         parts = [
@@ -125,12 +111,12 @@ def _compile(source: str, fgraph: Any) -> Any:
         if key in _FUNCTIONS:
             return _FUNCTIONS[key]
     scope = {"graph": graph, "carray": carray, "np": np}
-    scope |= {"offset": _offset, "pointer": _pointer, "put": _put, "__name__": __name__}
-    flat_logp = numba_dispatch.compile_numba_function_src(source, "flat_logp", scope)
+    scope |= {"offset": _offset, "pointer": pointer, "put": _put, "__name__": __name__}
+    flat_logp = numba_dispatch().compile_numba_function_src(source, "flat_logp", scope)
     scope = {"flat_logp": numba.njit(flat_logp, no_cpython_wrapper=True), "__name__": __name__}
     guard = _GUARD.format(name=name)
-    python = numba_dispatch.compile_numba_function_src(guard, name, scope, cache_key=key)
-    function = numba.cfunc(_LOGP, cache=key is not None, error_model="numpy")(python)
+    python = numba_dispatch().compile_numba_function_src(guard, name, scope, cache_key=key)
+    function = numba.cfunc(LOGP, cache=key is not None, error_model="numpy")(python)
     if key is not None:
         _FUNCTIONS[key] = function
     return function
@@ -143,8 +129,8 @@ _FUNCTION, _TABLE, _CENTRE, _ROOT, _DONE = range(5)
 @numba.njit(no_cpython_wrapper=True)
 def _unwhiten(z: Floats, x: Floats, table: Integers) -> None:
     size = len(z)
-    centre = carray(_pointer(table[_CENTRE]), (size,), np.float64)
-    root = carray(_pointer(table[_ROOT]), (size, size), np.float64)
+    centre = carray(pointer(table[_CENTRE]), (size,), np.float64)
+    root = carray(pointer(table[_ROOT]), (size, size), np.float64)
     for i in range(size):
         x[i] = centre[i]
         if table[_ROOT] == 0:
@@ -162,7 +148,7 @@ def _whitened_logp(dimension: int, z: Any, gradient: Any, logp: Any, address: An
     status = _call(table[_FUNCTION], size, x.ctypes.data, slope.ctypes.data, logp, table[_TABLE])
     if status != 0:
         return status
-    root = carray(_pointer(table[_ROOT]), (size, size), np.float64)
+    root = carray(pointer(table[_ROOT]), (size, size), np.float64)
     check = logp[0]
     for j in range(size):
         gradient[j] = slope[j] if table[_ROOT] == 0 else 0.0
@@ -183,19 +169,40 @@ def _record(size: int, _: int, z: Any, x: Any, address: Any) -> int:
 
 @cache
 def _callbacks() -> tuple[Any, Any]:
-    logp = numba.cfunc(_LOGP, cache=prepare_cache(_whitened_logp))(_whitened_logp)
+    logp = numba.cfunc(LOGP, cache=prepare_cache(_whitened_logp))(_whitened_logp)
     return logp, numba.cfunc(_RECORD, cache=prepare_cache(_record))(_record)
 
 
-class Whitened:
-    """A flat function in the coordinates z of ``x = centre + root @ z``; None is the identity."""
+def _doubles(array: Floats) -> Any:
+    return array.ctypes.data_as(POINTER(c_double))
 
-    def __init__(self, function: Any, table: Integers, centre: Floats, root: Floats | None) -> None:
+
+class Whitened:
+    """A log density, by its address, in the coordinates z of ``x = centre + root @ z``.
+
+    A ``root`` of None is the identity.
+    """
+
+    def __init__(self, function: int, table: Integers, centre: Floats, root: Floats | None) -> None:
         self.logp, self.record = _callbacks()
         centre, root = centre.copy(), None if root is None else np.array(root, order="C")
-        self._alive = (function, table, centre, root)
+        self._alive = (table, centre, root)
         addresses = [0 if x is None else x.ctypes.data for x in (table, centre, root)]
-        self.table = np.array([function.address, *addresses, 0], np.int64)
+        self.table = np.array([function, *addresses, 0], np.int64)
+
+    def logp_in_python(self, z: Floats) -> tuple[float, Floats]:
+        """``logp``, for a sampler that takes Python functions."""
+        z, gradient, logp = np.array(z), np.empty(len(z)), np.empty(1)
+        status = self.logp.ctypes(
+            len(z), *map(_doubles, (z, gradient, logp)), self.table.ctypes.data
+        )
+        return (logp[0], gradient) if status == 0 else (-np.inf, np.zeros(len(z)))
+
+    def record_in_python(self, z: Floats) -> Floats:
+        """The point x for some z, which counts as an iteration done."""
+        z, x = np.array(z), np.empty(len(z))
+        self.record.ctypes(len(z), len(z), _doubles(z), _doubles(x), self.table.ctypes.data)
+        return x
 
     @property
     def done(self) -> int:

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import nutpie
 from joblib import cpu_count
-from nutpie.compile_pymc import CompiledPyMCModel
+from nutpie.compiled_pyfunc import from_pyfunc
 
-from wearline.core._arviz import to_groups
-from wearline.core._progress import progress_bar
+from wearline.core._arrays import Floats
+from wearline.core.environment._arviz import to_groups
+from wearline.core.environment._private_names import private_names, warn_of_slower_route
+from wearline.core.environment._progress import progress_bar
 from wearline.inference._native import Whitened
 from wearline.inference._run import Job, Outcome
 
@@ -34,7 +36,7 @@ def run_nuts(job: Job) -> Outcome:
     """Sample in coordinates whitened at the mode, where that is a guide to the posterior."""
     density = job.density
     centre, root = job.whitening() or (density.start, None)
-    target = Whitened(density.function, density.table, centre, root)
+    target = Whitened(density.address, density.table, centre, root)
     # Starts are wider than the posterior, so that R-hat can tell whether the chains have met.
     sampler = nutpie.sample(
         _for_nutpie(target, len(centre), reach=1.0 if root is None else 2.0),
@@ -43,7 +45,7 @@ def run_nuts(job: Job) -> Outcome:
         chains=job.chains,
         cores=min(job.chains, cpu_count()),
         seed=int(job.rng.integers(2**63)),
-        target_accept=job.target_accept + (1 - job.target_accept) * (1 - 1 / job.twin.caution),
+        target_accept=job.target_accept + (1 - job.target_accept) * (1 - 1 / job.reduced.caution),
         save_warmup=False,
         progress_bar=False,
         blocking=False,
@@ -56,13 +58,17 @@ def run_nuts(job: Job) -> Outcome:
     return Outcome({"posterior": posterior, "sample_stats": statistics})
 
 
-def _for_nutpie(target: Whitened, size: int, reach: float) -> CompiledPyMCModel:
+def _for_nutpie(target: Whitened, size: int, reach: float) -> Any:
     """A model of one vector, ``x``. The fields that sampling does not read stay empty."""
+
+    def start(seed: int) -> Floats:
+        return np.random.default_rng(seed).uniform(-reach, reach, size)
+
     parts = {
         "compiled_logp_func": target.logp,
         "compiled_expand_func": target.record,
         "user_data": target.table,
-        "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(-reach, reach, size),
+        "initial_point_func": start,
         "shape_info": (["x"], [slice(0, size)], [(size,)]),
         "n_expanded": size,
         "_n_dim": size,
@@ -70,7 +76,20 @@ def _for_nutpie(target: Whitened, size: int, reach: float) -> CompiledPyMCModel:
         "_coords": {},
         "dims": {},
     }
-    return CompiledPyMCModel(**{field.name: None for field in fields(CompiledPyMCModel)} | parts)
+    if (found := private_names("nutpie.compile_pymc", "CompiledPyMCModel")) is not None:
+        empty = {field.name: None for field in fields(found.CompiledPyMCModel)}
+        if parts.keys() <= empty.keys():
+            return found.CompiledPyMCModel(**empty | parts)
+        warn_of_slower_route("nutpie", "the fields of CompiledPyMCModel have changed")
+    return from_pyfunc(
+        size,
+        lambda: target.logp_in_python,
+        lambda *_: lambda z: {"x": target.record_in_python(z)},
+        [np.dtype(float)],
+        [(size,)],
+        ["x"],
+        make_initial_point_fn=start,
+    )
 
 
 def _wait(sampler: Any, tick: Callable[[], None]) -> Any:

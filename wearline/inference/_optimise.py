@@ -7,8 +7,8 @@ from scipy.stats import rankdata
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, listing
-from wearline.core._labels import entry_labels
-from wearline.core._progress import progress_bar
+from wearline.core._labels import as_in_summaries, entry_labels
+from wearline.core.environment._progress import progress_bar
 from wearline.inference._mode import Mode, central_differences, find_mode
 from wearline.inference._run import Job, Outcome
 
@@ -43,7 +43,7 @@ def run_mle(job: Job) -> Outcome:
         return {name: (ahead[name].astype(float) - behind[name]) / (2 * step) for name in ahead}
 
     roots = {"plain": mode.root}
-    if (cluster_logp := job.twin.cluster_logp) is not None and mode.root.size:
+    if (cluster_logp := job.reduced.cluster_logp) is not None and mode.root.size:
         scores = central_differences(lambda x: cluster_logp(at(x)), mode.x, mode.root)
         if (count := len(scores)) > 1:
             # The sandwich, with the usual allowance for few clusters.
@@ -65,7 +65,7 @@ def run_mle(job: Job) -> Outcome:
                 share = (loose[name] ** 2).sum(axis=0) / (overall[name] ** 2).sum(axis=0)
                 lost = (share > 1e-6) | ~np.isfinite(estimate[name])
                 unsure = lost
-                if name in job.twin.bounded:
+                if name in job.reduced.bounded:
                     # At its bound a value has stopped moving. It stands, but has no error.
                     lost = lost & ~((loose[name] ** 2).sum(axis=0) < 1e-8)
                     unsure = lost | (unsure & ~(errors[name][0] > 1e-5))
@@ -73,12 +73,12 @@ def run_mle(job: Job) -> Outcome:
                 errors[name] = np.where(unsure, np.nan, errors[name])
 
     posterior = density.labelled({k: x[None] for k, x in estimate.items()}, chain=[0], draw=[0])
-    missing = [
+    missing = as_in_summaries(
         label
         for name, values in posterior.isel(chain=0, draw=0, drop=True).items()
         for label, value in zip(entry_labels(values), values.values.ravel(), strict=True)
         if np.isnan(value)
-    ]
+    )
     if missing:
         findings.append(
             f"Not estimable by maximum likelihood, and given as NaN: {listing(missing)}. The "
@@ -111,7 +111,7 @@ def run_laplace(job: Job) -> Outcome:
             f"{efficiency:.0%} of the draws effective. Use method='nuts'."
         )
     posterior = job.by_draw(points)
-    if not findings and not job.twin.hierarchical:
+    if not findings and not job.reduced.hierarchical:
         findings += _missed_tail(job, mode, z, posterior)
     return Outcome({"posterior": posterior}, {"efficiency": efficiency}, findings)
 
@@ -132,8 +132,9 @@ def _missed_tail(job: Job, mode: Mode, z: Floats, posterior: xr.Dataset) -> list
         own = rankdata(values.values.reshape(len(ranks), -1), axis=0)
         follows = np.abs(_standard(own).T @ _standard(ranks)).max(axis=1) > 0.9
         names += [x for x, found in zip(entry_labels(values), follows, strict=True) if found]
+    names = as_in_summaries(reversed(names))
     return [
-        f"The posterior is skewed in {listing(names[::-1], 4) or 'some parameters'}: "
+        f"The posterior is skewed in {listing(names, 4) or 'some parameters'}: "
         f"{masses.max():.0%} of it lies in a tail to which the normal approximation gives "
         f"{ndtr(-_PROBE):.1%}, so the intervals are too short on that side. That happens where "
         "the data say little, as of a rating that is seldom left. Use method='nuts'."

@@ -15,15 +15,15 @@ import pymc as pm
 import xarray as xr
 
 from wearline.core._arrays import Floats
-from wearline.core._arviz import to_container, to_groups, with_standard_names
 from wearline.core._draws import points, thinned
 from wearline.core._errors import WearlineError, check_level
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
-from wearline.core._protocols import Data, Description, Frail, Linked, Method
-from wearline.core._tables import as_html, as_text, in_notebook
-from wearline.data._readers import read_table
-from wearline.data._sources import Source
+from wearline.core._protocols import Data, Description, Grouped, Linked, Method
+from wearline.core.environment._arviz import to_container, to_groups, with_standard_names
+from wearline.core.environment._tables import as_html, as_text, in_notebook
+from wearline.data.files._sources import Source
+from wearline.data.records._readers import read_table
 from wearline.diagnostics._convergence import Diagnosis, convergence_findings, convergence_table
 from wearline.diagnostics._summary import estimate_table, posterior_table
 from wearline.inference import _storage
@@ -153,13 +153,13 @@ class Fit:
         """The frontier, field or trend at each ``row`` of a table, without noise, for each draw.
 
         A field is drawn row by row, so use the draws for each row's own interval. After ``"mle"``
-        it is the kriging mean. For `spatial_hazard` it is the field on the log hazard, drawn whole.
+        it is the kriging mean. With a `Field` it is the field on the log hazard, drawn whole.
         ``draws`` takes about that many evenly spaced ones.
         """
         if not hasattr(self._description, "predict"):
             raise WearlineError(
-                "predict serves cost_frontier, gaussian_field, smooth_trend and spatial_hazard. "
-                "For ratings, use wearline.forecast."
+                "predict serves cost_frontier, gaussian_field, smooth_trend and models with a "
+                "Field. For ratings, use wearline.forecast."
             )
         new = read_table(new) if isinstance(new, str | PathLike) else pd.DataFrame(new)
         posterior = thinned(self.posterior, draws)
@@ -224,11 +224,14 @@ class Fit:
     @cached_property
     def _frailty_rule(self) -> xr.Dataset | None:
         """After ``"mle"``, which holds only each frailty's mean: its whole distribution."""
-        if self.method != "mle" or not isinstance(self._description, Frail):
+        grouped = isinstance(self._description, Grouped) and self._description.group is not None
+        if self.method != "mle" or not grouped:
             return None
         if _RULE in (groups := to_groups(self.idata)):
             return groups[_RULE]
-        return self._description.frailty_rule(self.data, next(points(self.posterior)))
+        return cast(Grouped, self._description).frailty_rule(
+            self.data, next(points(self.posterior))
+        )
 
     @property
     def _forecast_draws(self) -> xr.Dataset:

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from wearline.core._arrays import Floats
-from wearline.core._progress import progress_bar
-from wearline.core._protocols import Twin
+from wearline.core._protocols import ReducedModel
+from wearline.core.environment._progress import progress_bar
 from wearline.inference._density import Density
 from wearline.inference._mode import find_mode
 
@@ -20,7 +20,7 @@ _MAX_WHITENED = 1200
 class Job:
     """One run of one method."""
 
-    twin: Twin
+    reduced: ReducedModel
     density: Density
     draws: int
     tune: int
@@ -31,7 +31,7 @@ class Job:
 
     def whitening(self) -> tuple[Floats, Floats] | None:
         """The mode, and a root of the covariance about it, if they describe the posterior."""
-        if self.twin.hierarchical or len(self.density.start) > _MAX_WHITENED:
+        if self.reduced.hierarchical or len(self.density.start) > _MAX_WHITENED:
             return None
         with progress_bar("Finding the mode", self.progress):
             mode = find_mode(self.density)

@@ -10,10 +10,11 @@ import h5netcdf
 import xarray as xr
 
 from wearline.core._errors import WearlineError
-from wearline.core._files import PathName, existing, replacing
+from wearline.core._json import to_json
 from wearline.core._protocols import Data, Description, Method
-from wearline.data._packing import pack, unpack
-from wearline.models._registry import DESCRIPTIONS, upgraded
+from wearline.core.environment._files import PathName, existing, replacing
+from wearline.data.inspections._packing import pack, unpack
+from wearline.models._registry import DESCRIPTIONS, read_description
 
 FORMAT = 3
 # Below a group of ArviZ's own scheme, where ArviZ passes over it without complaint.
@@ -44,7 +45,7 @@ def write(
     header = {
         "record": asdict(record),
         "kind": None if description is None else description.kind,
-        "description": None if description is None else description.to_json(),
+        "description": None if description is None else to_json(description),
         "data": layout,
     }
     root = xr.Dataset(attrs={"wearline_format": FORMAT, "wearline": json.dumps(header)})
@@ -95,9 +96,6 @@ def _interpret(
             f"{source} holds a model, {kind!r}, that this release lacks. Upgrade wearline."
         )
     data = unpack(header["data"], lambda name: tree[f"{_TABLES}/{name}"].to_dataset())
-    stored = (
-        upgraded(kind, header["description"], data) if found < FORMAT else header["description"]
-    )
-    description = None if kind is None else DESCRIPTIONS[kind].from_json(stored)
+    description = kind and read_description(kind, header["description"], data, found)
     groups = {name: node.to_dataset() for name, node in tree.children.items() if node.data_vars}
     return groups, Record(**header["record"]), description, data

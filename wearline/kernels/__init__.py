@@ -1,5 +1,5 @@
 """Compiled numerics on plain arrays. Ratings are counted from 0, the best."""
 
-from wearline.kernels._pointwise import transition_logp
+from wearline.kernels.chains._pointwise import transition_logp
 
 __all__ = ["transition_logp"]

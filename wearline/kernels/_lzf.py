@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from wearline.kernels._lanes import kernel
+from wearline.kernels.simd._lanes import kernel
 
 
 @kernel

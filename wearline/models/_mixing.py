@@ -13,9 +13,9 @@ A shift or a change of unit mixes columns in just those two ways. Where each var
 column, and for categories, the map is the identity.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pymc as pm
@@ -23,7 +23,7 @@ import xarray as xr
 
 from wearline.core._arrays import Floats
 from wearline.core._prior import Prior
-from wearline.data._design import Design
+from wearline.data.formulas._design import Design
 from wearline.models import _priors
 from wearline.models._pytensor import Tensor
 
@@ -102,15 +102,6 @@ class Mixing:
         mixed = np.flatnonzero((matrix * kept != np.eye(len(matrix))).any(axis=1)).tolist()
         entries = [(i, int(j), float(matrix[i, j])) for i in mixed for j in np.flatnonzero(kept[i])]
         return cls(tuple(entries), tuple((i, float(deviations[i])) for i in mixed))
-
-    def to_json(self) -> dict[str, Any]:
-        """Plain values."""
-        return vars(self)
-
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any] | None) -> Self:
-        """The reverse of `to_json`. Fits of formats 1 and 2 have independent priors throughout."""
-        return cls(**{name: tuple(map(tuple, x)) for name, x in (stored or {}).items()})
 
     @property
     def statement(self) -> str:

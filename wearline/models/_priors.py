@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
 from scipy.special import ndtri_exp
 
@@ -151,8 +150,9 @@ def _variable(name: str, priors: Sequence[Prior], dim: str, scale: Floats | None
     }
     options = {}
     if scale is not None:
-        probe = distribution.dist(**parameters)
-        if _default_transform(probe.owner.op, probe) is None:
+        with pm.Model(model=None) as probe:
+            variable = distribution(name, **parameters)
+        if probe.rvs_to_transforms[variable] is None:
             options["default_transform"] = _Scaled(scale)
     return distribution(name, **parameters, dims=dim, **options)
 
@@ -179,13 +179,3 @@ def _distribution(prior: Prior) -> Any:
     except (TypeError, ValueError) as error:
         raise WearlineError(f"{prior} is incomplete: {error}") from None
     return distribution
-
-
-def to_json(priors: Iterable[Prior]) -> list[list[Any]]:
-    """Plain values."""
-    return [[prior.distribution, prior.parameters] for prior in priors]
-
-
-def from_json(stored: Iterable[Sequence[Any]]) -> tuple[Prior, ...]:
-    """The reverse of `to_json`."""
-    return tuple(Prior(name, **parameters) for name, parameters in stored)

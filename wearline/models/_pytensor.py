@@ -11,8 +11,8 @@ import pytensor.tensor as pt
 from pytensor.compile import Mode
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op
-from pytensor.link.numba.dispatch import basic as numba_dispatch
 
+from wearline.core.environment._private_names import private_names
 from wearline.kernels._address import by_address
 from wearline.kernels._cache import shared_name
 
@@ -22,6 +22,17 @@ Tensor = Any
 INTERPRETED = Mode(linker="py", optimizer=None)
 
 _HAS_PULLBACK = hasattr(Op, "pullback")
+
+
+def numba_dispatch() -> Any:
+    """The inner parts of PyTensor's numba back end, or None if this version lacks any of them."""
+    return private_names(
+        "pytensor.link.numba.dispatch.basic",
+        "register_funcify_default_op_cache_key",
+        "compile_numba_function_src",
+        "numba_funcify_and_cache_key",
+        "numba_njit",
+    )
 
 
 def exponential(size: Any, rng: Any) -> tuple[Any, Tensor]:
@@ -45,7 +56,7 @@ class KernelOp(Op):
     Parameters
     ----------
     kernel
-        Its place under `wearline.kernels`, as ``"module.function"``. A name can be pickled, and
+        Its place in `wearline.kernels`: ``"folder.module.function"``. A name can be pickled, and
         lets PyTensor cache the compiled graph.
     ndim
         Of the value.
@@ -53,8 +64,8 @@ class KernelOp(Op):
         How many inputs it differentiates by.
     """
 
-    __props__ = ("kernel", "ndim", "gradients")
-    result = 0  # the position of the value among those that the kernel returns
+    __props__: tuple[str, ...] = ("kernel", "ndim", "gradients")
+    result: int | None = 0  # the position of the value, if the kernel returns several things
 
     def __init__(self, kernel: str, *, ndim: int, gradients: int = 1) -> None:
         self.kernel, self.ndim, self.gradients = kernel, ndim, gradients
@@ -62,7 +73,7 @@ class KernelOp(Op):
     @property
     def function(self) -> Any:
         """The compiled kernel."""
-        module, name = self.kernel.split(".")
+        module, name = self.kernel.rsplit(".", 1)
         return getattr(import_module(f"wearline.kernels.{module}"), name)
 
     def make_node(self, *inputs: Any) -> Apply:
@@ -80,7 +91,8 @@ class KernelOp(Op):
         """Run the kernel, for the back ends other than numba."""
         # Read-only arrays are another type to numba, which would compile the kernel again.
         results = self.function(*(np.require(x, requirements=["C", "W"]) for x in inputs))
-        for output, result in zip(outputs, results[self.result :], strict=False):
+        results = [results] if self.result is None else results[self.result :]
+        for output, result in zip(outputs, results, strict=False):
             output[0] = np.asarray(result)
 
     def _for_all(self, inputs: list[Tensor], known: list[Tensor]) -> list[Tensor]:
@@ -97,10 +109,13 @@ class KernelOp(Op):
         known = [pt.shape_padright(seeds[0], g.ndim - self.ndim) * g for g in outputs[1:]]
         return self._for_all(inputs, known)
 
+    def _delegate(self, *arguments: Any) -> Any:
+        return self._pullback(*arguments)
+
     if _HAS_PULLBACK:
-        pullback = _pullback
+        pullback = _delegate
     else:
-        L_op = _pullback
+        L_op = _delegate
 
 
 class PartsOp(KernelOp):
@@ -128,13 +143,38 @@ class PartsOp(KernelOp):
         known = self.total(*inputs[:-1], seeds[0])[1:]
         return self._for_all(inputs, known)
 
-    if _HAS_PULLBACK:
-        pullback = _pullback
-    else:
-        L_op = _pullback
+
+class LinearOp(KernelOp):
+    """A kernel that is linear in its first input, with a second kernel for its transpose.
+
+    Each is given as its place, and the input whose first ``ndim`` axes its result shares.
+    """
+
+    __props__ = ("forward", "backward")
+    result = None
+
+    def __init__(self, forward: tuple[str, int, int], backward: tuple[str, int, int]) -> None:
+        super().__init__(forward[0], ndim=forward[2], gradients=0)
+        self.forward, self.backward = forward, backward
+
+    @property
+    def transposed(self) -> "LinearOp":
+        """The Op that pulls a gradient back."""
+        return LinearOp(self.backward, self.forward)
+
+    def make_node(self, *inputs: Any) -> Apply:
+        """As in `KernelOp`."""
+        value = pt.tensor(dtype="float64", shape=(None,) * self.ndim)
+        return Apply(self, [pt.as_tensor(x) for x in inputs], [value])
+
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        """As in `KernelOp`."""
+        return [arguments[-1][self.forward[1]][: self.ndim]]
+
+    def _pullback(self, inputs: list[Tensor], outputs: list[Tensor], seeds: list[Tensor]) -> Any:
+        return self._for_all(inputs, [self.transposed(seeds[0], *inputs[1:])])
 
 
-@numba_dispatch.register_funcify_default_op_cache_key(KernelOp)
 def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, int]:
     kinds = tuple(
         numba.types.Array(numba.from_dtype(np.dtype(x.dtype)), x.ndim, "C") for x in node.inputs
@@ -149,8 +189,13 @@ def _to_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, int]:
     source = (
         f"def {name}({', '.join(inputs)}):\n"
         f"    result = call(({arrays}))\n"
-        f"    return np.asarray(result[{op.result}]){gradients}\n"
+        f"    return np.asarray(result{'' if op.result is None else [op.result]}){gradients}\n"
     )
-    function = numba_dispatch.compile_numba_function_src(source, name, {"call": call, "np": np})
+    function = numba_dispatch().compile_numba_function_src(source, name, {"call": call, "np": np})
     version = int(hashlib.sha256((source + symbol).encode()).hexdigest(), 16)
-    return numba_dispatch.numba_njit(function), version
+    return numba_dispatch().numba_njit(function), version
+
+
+# Without this, the numba back end calls `perform` through Python.
+if numba_dispatch() is not None:
+    numba_dispatch().register_funcify_default_op_cache_key(KernelOp)(_to_numba)

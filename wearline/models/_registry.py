@@ -1,43 +1,20 @@
-"""The kinds of model that a saved fit may name."""
+"""The kinds of model that a saved fit may name, and the way to read their descriptions."""
 
 from typing import Any
 
+from wearline.core._json import from_json
 from wearline.core._protocols import Data, Description
-from wearline.models._banded import BandedHazard
-from wearline.models._copula import CopulaHazard
-from wearline.models._dropout import DropoutHazard
-from wearline.models._field import GaussianField
-from wearline.models._frontier import CostFrontier
-from wearline.models._markov import MarkovHazard
-from wearline.models._misrated import MisratedHazard, implied_max_improvement
-from wearline.models._mixed import MixedHazard
-from wearline.models._repair import RepairRecovery
-from wearline.models._spatial import SpatialHazard
-from wearline.models._trend import SmoothTrend
-from wearline.models._weibull import WeibullHazard
+from wearline.models._earlier_formats import OF_RATINGS, upgraded
+from wearline.models.linked._copula import CopulaHazard
+from wearline.models.measured._field import GaussianField
+from wearline.models.measured._frontier import CostFrontier
+from wearline.models.measured._trend import SmoothTrend
+from wearline.models.ratings._description import HazardModel
 
-DESCRIPTIONS: dict[str, type[Description]] = {
-    x.kind: x
-    for x in (
-        SpatialHazard,
-        CostFrontier,
-        SmoothTrend,
-        GaussianField,
-        BandedHazard,
-        WeibullHazard,
-        MisratedHazard,
-        DropoutHazard,
-        RepairRecovery,
-        MarkovHazard,
-        MixedHazard,
-        CopulaHazard,
-    )
-}
+DESCRIPTIONS: dict[str, type] = dict.fromkeys(["hazard_model", *OF_RATINGS], HazardModel)
+DESCRIPTIONS |= {x.kind: x for x in (CopulaHazard, CostFrontier, GaussianField, SmoothTrend)}
 
 
-def upgraded(kind: str | None, stored: Any, data: Data) -> Any:
-    """A description as an earlier format stored it, with what today's format has added."""
-    if kind == MisratedHazard.kind:
-        reach = len(stored["priors"][0][1]["a"]) - 1
-        return stored | {"max_improvement": implied_max_improvement(data, reach)}
-    return stored
+def read_description(kind: str, stored: Any, data: Data, version: int) -> Description:
+    """The description that a file of some format holds."""
+    return from_json(DESCRIPTIONS[kind], upgraded(kind, stored, data) if version < 3 else stored)

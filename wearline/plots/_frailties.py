@@ -25,7 +25,7 @@ def paired_frailties(fit: FitLike, *, ax: Axes | None = None) -> Axes:
     means = description.paired_frailties(fit.posterior)
     both = np.ones(means.sizes["group"], bool)
     for name, side in description.sides.items():
-        both &= np.isin(np.arange(len(both)), side.places(fit.data[name]))
+        both &= np.isin(np.arange(len(both)), side.group_of_rows(fit.data[name]))
     known = means.notnull().all("side").values
     ax = axes(ax)
     opacity = float(np.clip(12 / np.sqrt(len(both)), 0.25, 0.9))

@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from wearline.core._errors import WearlineError, check_choice
 from wearline.core._grids import Smoother
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike, Placed
+from wearline.core._protocols import FitLike
 from wearline.data._plane import Plane
 from wearline.forecast._districts import HotSpots, outlines
 from wearline.forecast._request import deterioration
@@ -61,18 +61,18 @@ def hot_spots(
 def hazard_field(fit: FitLike, show: str = "mean", *, ax: Axes | None = None) -> Axes:
     """The "mean" or "sd" of `spatial_hazard`'s field, near the surveyed assets."""
     check_choice("show", show, ["mean", "sd"])
-    if not isinstance(model := deterioration(fit), Placed):
+    if (field := deterioration(fit).field) is None:
         raise WearlineError("This plot takes a fit of spatial_hazard.")
-    places = model.plane.project(fit.data.pairs)
+    places = field.plane.project(fit.data.pairs)
     smoother = Smoother.over(places, np.ptp(places, axis=0).max() / 30)
     nodes = np.stack(np.meshgrid(*smoother.axes, indexing="ij"), axis=-1)
     near = smoother(np.ones(len(places))) * smoother.area > 0.5
-    table = pd.DataFrame(model.plane.restore(nodes[near]), columns=list(model.plane.columns))
-    draws, values = model.field(table, fit.posterior, 200), np.full(near.shape, np.nan)
+    table = pd.DataFrame(field.plane.restore(nodes[near]), columns=list(field.plane.columns))
+    draws, values = field.values(table, fit.posterior, 200), np.full(near.shape, np.nan)
     values[near] = draws.mean(axis=0) if show == "mean" else draws.std(axis=0)
 
     ax = axes(ax, height=5)
-    unit = _frame(ax, model.plane)
+    unit = _frame(ax, field.plane)
     style: dict[str, Any] = {"cmap": "RdBu_r", "norm": CenteredNorm()} if show == "mean" else {}
     mesh = ax.pcolormesh(*(x / unit for x in smoother.axes), values.T, rasterized=True, **style)
     title = "Log hazard ratio" if show == "mean" else "Deviation of the log hazard ratio"

@@ -9,8 +9,7 @@ from wearline.core._keywords import checks_keywords
 from wearline.plots._fonts import legible
 from wearline.plots._style import axes, literal
 from wearline.pointcloud._frames import plane_of
-from wearline.pointcloud._scan import metres_per_unit
-from wearline.pointcloud._scores import Scores
+from wearline.pointcloud._scores import Scores, points_in_metres
 
 _MOST_POINTS = 300_000
 
@@ -21,9 +20,7 @@ def anomaly_map(result: Scores, *, ax: Axes | None = None) -> Axes:
     """The anomalies, seen square on to the slope, with the flagged frames boxed and named."""
     if not isinstance(result, Scores):
         raise WearlineError("This plot takes the result of a detector's score.")
-    points = result.points
-    points[["x", "y", "z"]] *= metres_per_unit(result._scan)
-    points = points.dropna(subset="anomaly")
+    points = points_in_metres(result).dropna(subset="anomaly")
     points = points[:: -(-len(points) // _MOST_POINTS)].sort_values("anomaly", key=abs)
     middle, directions = plane_of(xyz := points[["x", "y", "z"]].to_numpy())
     flat = (xyz - middle) @ directions[:2].T

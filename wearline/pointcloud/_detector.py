@@ -20,11 +20,11 @@ from wearline.core._errors import (
     check_count,
     warn,
 )
-from wearline.core._files import PathName, existing, replacing
 from wearline.core._grids import Smoother
 from wearline.core._keywords import checks_keywords
-from wearline.core._progress import progress_bar
-from wearline.core._tables import DECIMALS, Tables
+from wearline.core.environment._files import PathName, existing, replacing
+from wearline.core.environment._progress import progress_bar
+from wearline.core.environment._tables import DECIMALS, Tables
 from wearline.pointcloud._encoder import encode
 from wearline.pointcloud._extra import need
 from wearline.pointcloud._frames import MILLIMETRES, Frame, Frames

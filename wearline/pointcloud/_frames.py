@@ -23,9 +23,9 @@ from wearline.core._errors import (
     suggest,
     warn,
 )
-from wearline.core._files import PathName, existing
 from wearline.core._keywords import checks_keywords
-from wearline.core._tables import DECIMALS, Tables
+from wearline.core.environment._files import PathName, existing
+from wearline.core.environment._tables import DECIMALS, Tables
 from wearline.pointcloud._scan import Scan, metres_per_unit, pooled, read_scan
 
 _SLACK = 0.05  # of a frame: a scan that overshoots its grid by less gets no further row of frames

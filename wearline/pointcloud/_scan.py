@@ -10,9 +10,9 @@ import pandas as pd
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, DataWarning, counted, listing, warn
-from wearline.core._files import PathName, existing
 from wearline.core._keywords import checks_keywords
-from wearline.core._tables import Tables
+from wearline.core.environment._files import PathName, existing
+from wearline.core.environment._tables import Tables
 from wearline.pointcloud._las import read_las, same_system, system_records
 from wearline.pointcloud._records import read_pcd, read_ply
 from wearline.pointcloud._text import read_xyz

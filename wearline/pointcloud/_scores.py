@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._errors import DataWarning, check_choice, listing, warn
-from wearline.core._files import PathName, replacing
 from wearline.core._keywords import checks_keywords
-from wearline.core._tables import Tables, spreadsheet_safe
+from wearline.core.environment._files import PathName, replacing
+from wearline.core.environment._tables import Tables, spreadsheet_safe
 from wearline.pointcloud._las import system_records, write_las
 from wearline.pointcloud._records import write_ply
-from wearline.pointcloud._scan import Scan
+from wearline.pointcloud._scan import Scan, metres_per_unit
 from wearline.pointcloud._units import METRES, in_words
 
 
@@ -88,3 +88,10 @@ class Scores(Tables):
                 "does not say so. To read it, set units=. Its distance and anomaly are in metres.",
                 DataWarning,
             )
+
+
+def points_in_metres(scores: Scores) -> pd.DataFrame:
+    """`Scores.points`, with the coordinates in metres whatever the scan's own unit."""
+    points = scores.points
+    points[["x", "y", "z"]] *= metres_per_unit(scores._scan)
+    return points

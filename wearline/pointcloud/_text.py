@@ -7,7 +7,7 @@ import unicodedata
 import pandas as pd
 
 from wearline.core._errors import DataError
-from wearline.data._encoding import to_utf8
+from wearline.data.files._encoding import to_utf8
 from wearline.pointcloud._records import read_pcd, read_ply
 
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan)", re.IGNORECASE)

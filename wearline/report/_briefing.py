@@ -11,7 +11,7 @@ import xarray as xr
 from wearline import diagnostics, forecast, risk
 from wearline.core._checks import check_number
 from wearline.core._errors import WearlineError, check_count, check_level, listing
-from wearline.data._internal import roles_of
+from wearline.data.inspections._internal import roles_of
 from wearline.diagnostics._convergence import Diagnosis
 from wearline.diagnostics._predictive import PredictiveCheck
 from wearline.forecast._request import Request

@@ -8,8 +8,8 @@ from wearline.core._fits import check_fit, description_of, is_edited, side_name
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Data
-from wearline.data._inspections import Inspections
-from wearline.data._internal import coded_pairs, roles_of, scale_of
+from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._internal import coded_pairs, roles_of, scale_of
 
 if TYPE_CHECKING:
     from wearline.inference._result import Fit

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wearline.core._errors import WearlineError, warn
-from wearline.core._files import PathName, check_target, replacing
 from wearline.core._fits import check_fit, description_of
 from wearline.core._keywords import checks_keywords
-from wearline.core._progress import progress_bar
 from wearline.core._protocols import Deterioration, Frontier, Linked
+from wearline.core.environment._files import PathName, check_target, replacing
+from wearline.core.environment._progress import progress_bar
 from wearline.report import _sections
 from wearline.report._briefing import Briefing, Question
 from wearline.report._markup import element, paragraph

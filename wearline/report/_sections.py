@@ -7,9 +7,9 @@ import pandas as pd
 
 from wearline import efficiency, forecast, plots
 from wearline.core._fits import description_of
-from wearline.core._protocols import Frontier, Placed, Repairable
-from wearline.data._inspections import Inspections
-from wearline.data._internal import reasons_set_aside, source_name
+from wearline.core._protocols import Frontier
+from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._internal import reasons_set_aside, source_name
 from wearline.forecast._request import deterioration
 from wearline.plots._risk import tail_of_counts
 from wearline.report._briefing import Briefing
@@ -103,12 +103,14 @@ def forecasts(briefing: Briefing) -> Iterator[str]:
     years = max(3 * briefing.question.years, 10)
     caption = "The expected shares of the fleet in each rating, with no repairs."
     yield picture(caption, lambda ax: plots.condition_shares(fit, years, ax=ax, **fleet))
-    if description.group is not None and fit.posterior["frailty"].ndim == 3:
-        yield paragraph("The groups that decay fastest; a frailty multiplies the hazards:")
-        yield grid(forecast.rank_groups(fit), 10)
-    if isinstance(description, Repairable) and description.kinds:
+    for group in (x.group for x in description.frailties if fit.posterior[x.variable].ndim == 3):
+        yield paragraph(
+            f"By {group}, the groups that decay fastest. A frailty multiplies the hazards:"
+        )
+        yield grid(forecast.rank_groups(fit, group=group), 10)
+    if description.repairs is not None and description.repairs.kinds:
         yield paragraph("What each kind of repair buys:") + grid(forecast.repair_gains(fit))
-    if isinstance(description, Placed):
+    if description.field is not None:
         yield picture("Where assets decay faster.", lambda ax: plots.hazard_field(fit, ax=ax), 4.5)
 
 

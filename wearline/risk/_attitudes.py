@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_level
 from wearline.core._keywords import checks_keywords
-from wearline.risk._measures import ROUNDING, Dim, evar_of, reduce
+from wearline.risk._measures import Dim, cvar_of, evar_of, reduce, var_of
 
 
 class Measure:
@@ -42,17 +42,6 @@ class _AtLevel(Measure):
     def __post_init__(self) -> None:
         check_level(self.level)
 
-    def _quantile(self, x: Floats, p: Floats) -> Floats:
-        x, p = np.broadcast_arrays(x, p)
-        order = x.argsort(axis=-1, kind="stable")
-        reached = np.take_along_axis(p, order, -1).cumsum(axis=-1)
-        place = (reached < (self.level - ROUNDING) * reached[..., -1:]).sum(axis=-1, keepdims=True)
-        return np.take_along_axis(x, np.take_along_axis(order, place, -1), -1)
-
-    def _tail_mean(self, x: Floats, p: Floats) -> Any:
-        quantile = self._quantile(x, p)
-        return quantile[..., 0] + (p * (x - quantile).clip(0)).sum(axis=-1) / (1 - self.level)
-
 
 @checks_keywords
 @dataclass(frozen=True)
@@ -60,7 +49,7 @@ class VaR(_AtLevel):
     """`var` at a level. It is not coherent: it may reward piling up risk."""
 
     def _rows(self, x: Floats, p: Floats) -> Any:
-        return self._quantile(x, p)[..., 0]
+        return var_of(x, p, self.level)
 
 
 @checks_keywords
@@ -69,7 +58,7 @@ class CVaR(_AtLevel):
     """`cvar` at a level."""
 
     def _rows(self, x: Floats, p: Floats) -> Any:
-        return self._tail_mean(x, p)
+        return cvar_of(x, p, self.level)
 
 
 @checks_keywords
@@ -97,7 +86,7 @@ class MeanCVaR(_AtLevel):
             raise WearlineError(f"weight must lie between 0 and 1, not {self.weight!r}.")
 
     def _rows(self, x: Floats, p: Floats) -> Any:
-        return (1 - self.weight) * (x * p).sum(axis=-1) + self.weight * self._tail_mean(x, p)
+        return (1 - self.weight) * (x * p).sum(axis=-1) + self.weight * cvar_of(x, p, self.level)
 
 
 MEAN = Mean()

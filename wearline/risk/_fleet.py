@@ -15,10 +15,10 @@ import xarray as xr
 from sklearn.cluster import KMeans
 
 from wearline.core._arrays import Floats, Integers
-from wearline.core._checks import check_number, finite
+from wearline.core._checks import discount_factor, finite
 from wearline.core._errors import WearlineError, check_count
 from wearline.core._keywords import checks_keywords
-from wearline.core._tables import Tables
+from wearline.core.environment._tables import Tables
 from wearline.risk._attitudes import CVaR, Measure, check_measure
 from wearline.risk._simulators import FleetSimulator, Particles
 
@@ -266,6 +266,7 @@ def plan_fleet(
     clusters: int = 20,
     discount: float = 1.0,
     seed: int | None = None,
+    discount_rate: float | None = None,
 ) -> FleetPlan:
     """The strategy for each period, given what the inspections so far have shown.
 
@@ -273,9 +274,10 @@ def plan_fleet(
     ----------
     simulator
         `CorrodingSlabs`, a `RatedFleet`, or any other `FleetSimulator`.
-    periods, discount
-        How many, and the factor for each. The work grows as (strategies × clusters) to the power
-        of the periods after the first.
+    periods
+        How many. The work grows as (strategies × clusters) to the power of those after the first.
+    discount_rate, discount
+        For each period, as in `Tree`.
     measure
         Iterated over the periods' losses.
     particles
@@ -286,7 +288,7 @@ def plan_fleet(
         The same seed gives the same plan.
     """
     check_measure(measure)
-    check_number("discount", discount, 0, 1, above=True)
+    discount = discount_factor(discount_rate, discount)
     check_count("periods", periods)
     check_count("particles", particles, least=100)
     check_count("clusters", clusters)

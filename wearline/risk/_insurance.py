@@ -13,7 +13,7 @@ from wearline.core._checks import check_number, probabilities
 from wearline.core._errors import WearlineError, check_count
 from wearline.core._keywords import checks_keywords
 from wearline.core._scale import ScaleLike
-from wearline.core._tables import Tables
+from wearline.core.environment._tables import Tables
 from wearline.risk._sources import HazardSource, by_rating, matrices, one_asset_hazards
 
 

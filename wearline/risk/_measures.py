@@ -40,7 +40,7 @@ def var(
     float or array
         An array is of the same kind as ``losses``, over the dimensions left.
     """
-    return _at_level("var", _var, losses, level, weights, dim)
+    return _at_level("var", var_of, losses, level, weights, dim)
 
 
 @checks_keywords
@@ -51,7 +51,7 @@ def cvar(
 
     A loss that straddles the quantile counts in part. The arguments are those of `var`.
     """
-    return _at_level("cvar", _cvar, losses, level, weights, dim)
+    return _at_level("cvar", cvar_of, losses, level, weights, dim)
 
 
 @checks_keywords
@@ -65,19 +65,24 @@ def evar(
     return _at_level("evar", evar_of, losses, level, weights, dim)
 
 
-def _var(x: Floats, p: Floats, level: float) -> float:
-    order = np.argsort(x)
-    place = int(np.searchsorted(p[order].cumsum(), level - ROUNDING))
-    return float(x[order[min(place, len(x) - 1)]])
+def var_of(x: Floats, p: Floats, level: float) -> Any:
+    """The value at risk of losses with probabilities ``p``, along the last axis."""
+    x, p = np.broadcast_arrays(x, p)
+    order = x.argsort(axis=-1, kind="stable")
+    reached = np.take_along_axis(p, order, -1).cumsum(axis=-1)
+    place = (reached < (level - ROUNDING) * reached[..., -1:]).sum(axis=-1, keepdims=True)
+    return np.take_along_axis(x, np.take_along_axis(order, place, -1), -1)[..., 0]
 
 
-def _cvar(x: Floats, p: Floats, level: float) -> float:
-    quantile = _var(x, p, level)
-    return min(quantile + float(p @ np.maximum(x - quantile, 0)) / (1 - level), x.max())
+def cvar_of(x: Floats, p: Floats, level: float) -> Any:
+    """The conditional value at risk, along the last axis, on which ``p`` sums to 1."""
+    quantile = var_of(x, p, level)
+    excess = (p * (x - quantile[..., None]).clip(0)).sum(axis=-1)
+    return np.minimum(quantile + excess / (1 - level), x.max(axis=-1))
 
 
 def evar_of(x: Floats, p: Floats, level: float) -> float:
-    """For positive probabilities that sum to 1."""
+    """The entropic value at risk, for positive probabilities that sum to 1."""
     top, radius = x.max(), -np.log1p(-level)
     if p[x == top].sum() >= (1 - level) * (1 - ROUNDING):
         return top
@@ -105,7 +110,7 @@ def _at_level(
     dim: Dim,
 ) -> Any:
     check_level(level)
-    result = reduce(name, lambda x, p: measure(x, p, level), losses, weights, dim)
+    result = reduce(name, lambda x, p: float(measure(x, p, level)), losses, weights, dim)
     return result.assign_attrs(level=level) if isinstance(result, xr.DataArray) else result
 
 

@@ -12,10 +12,11 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import check_number, finite
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_count, check_level, suggest
-from wearline.core._fits import description_of, is_fit
+from wearline.core._fits import is_fit
 from wearline.core._keywords import checks_keywords
 from wearline.core._scale import Label, Scale, ScaleLike
-from wearline.core._tables import Tables
+from wearline.core.environment._tables import Tables
+from wearline.forecast._request import deterioration
 from wearline.risk._attitudes import MEAN, CVaR, MeanCVaR, Measure, check_measure
 from wearline.risk._sources import (
     HazardSource,
@@ -212,7 +213,8 @@ def _effects(
     count: int,
 ) -> Floats:
     """What each action does at once, as (draw, action, rating, restored)."""
-    kinds = list(getattr(description_of(fit), "kinds", ())) if is_fit(fit) else []
+    repairs = deterioration(fit).repairs if is_fit(fit) else None
+    kinds = [] if repairs is None else list(repairs.kinds)
     for name in restores.keys() - actions[1:]:
         raise WearlineError(
             f"restores names {name!r}, which has no cost. {suggest(name, actions[1:])}"

@@ -23,13 +23,13 @@ from wearline.core._fits import is_fit, run_key
 from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
 from wearline.core._scale import Label, Scale, ScaleLike
-from wearline.data._inspections import Inspections, source_of
-from wearline.data._internal import roles_of
-from wearline.data._table import find_column
+from wearline.data.files._table import find_column
+from wearline.data.inspections._inspections import Inspections, source_of
+from wearline.data.inspections._internal import roles_of
 from wearline.forecast._request import Request, deterioration
 from wearline.forecast._roster import Roster
 from wearline.forecast._starting_state import asset_weights, years_to
-from wearline.kernels._advance import occupancy
+from wearline.kernels.chains._advance import occupancy
 from wearline.risk._faults import FaultTree
 from wearline.risk._ranking import ranking
 from wearline.risk._sources import HazardSource, plain_hazards

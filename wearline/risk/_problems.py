@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wearline.core._arrays import Floats, Integers
-from wearline.core._checks import check_number, finite, probabilities
+from wearline.core._checks import discount_factor, finite, probabilities
 from wearline.core._errors import WearlineError, check_choice, check_count, suggest
 from wearline.core._keywords import checks_keywords
 
@@ -47,14 +47,20 @@ class Tree(Problem):
     nodes
         For each node, its actions; for each action, a list of outcomes ``(probability, cost)`` or
         ``(probability, cost, next node)``. The first node is the root.
+    discount_rate
+        For each step down the tree, such as 0.04. By default nothing is discounted.
     discount
-        The factor for each step down the tree.
+        Another way to give it: as the factor 1/(1 + rate).
     """
 
     def __init__(
-        self, nodes: Mapping[Any, Mapping[Any, Sequence[Any]]], *, discount: float = 1.0
+        self,
+        nodes: Mapping[Any, Mapping[Any, Sequence[Any]]],
+        *,
+        discount: float = 1.0,
+        discount_rate: float | None = None,
     ) -> None:
-        check_number("discount", discount, 0, 1, above=True)
+        discount = discount_factor(discount_rate, discount)
         if not nodes or not all(isinstance(x, Mapping) and x for x in nodes.values()):
             raise WearlineError("A tree needs nodes, and each node a dict of one action or more.")
         self._root, self._discount = next(iter(nodes)), discount
@@ -97,7 +103,6 @@ class _Markov(Problem):
         self, transitions: Any, costs: Any, horizon: int, discount: float, actions: Any
     ) -> None:
         check_count("horizon", horizon)
-        check_number("discount", discount, 0, 1, above=True)
         self._moves, costs = probabilities("transitions", transitions), finite("costs", costs)
         shape = self._moves.shape
         if len(shape) != 3 or shape[1] != shape[2] or costs.shape not in (shape, shape[:2]):
@@ -126,8 +131,10 @@ class MDP(_Markov):
     ----------
     transitions, costs
         As [action, state, next state]; and the same, or [action, state].
-    horizon, discount
-        The number of periods, and the factor for each.
+    horizon
+        The number of periods.
+    discount_rate, discount
+        For each period, as in `Tree`.
     start
         The first state. The default is the first.
     states, actions
@@ -144,8 +151,9 @@ class MDP(_Markov):
         start: Any = None,
         states: Sequence[Any] | None = None,
         actions: Sequence[Any] | None = None,
+        discount_rate: float | None = None,
     ) -> None:
-        self._read(transitions, costs, horizon, discount, actions)
+        self._read(transitions, costs, horizon, discount_factor(discount_rate, discount), actions)
         self._states = _names("states", states, self._moves.shape[1])
         self._root = (0, self._states[0] if start is None else start)
         check_choice("start", self._root[1], self._states)
@@ -168,7 +176,7 @@ class POMDP(_Markov):
 
     Parameters
     ----------
-    transitions, costs, horizon, discount, actions
+    transitions, costs, horizon, discount_rate, discount, actions
         As in `MDP`.
     observations
         The probability of each signal, as [next state, signal] or [action, next state, signal].
@@ -189,8 +197,9 @@ class POMDP(_Markov):
         discount: float = 1.0,
         actions: Sequence[Any] | None = None,
         signals: Sequence[Any] | None = None,
+        discount_rate: float | None = None,
     ) -> None:
-        self._read(transitions, costs, horizon, discount, actions)
+        self._read(transitions, costs, horizon, discount_factor(discount_rate, discount), actions)
         seen, shape = probabilities("observations", observations), self._moves.shape
         self._root, self._belief = (), probabilities("belief", belief)
         if seen.shape[:-1] not in (shape[:2], shape[1:2]) or self._belief.shape != shape[1:2]:

@@ -16,7 +16,7 @@ from wearline.core._protocols import FitLike
 from wearline.core._scale import Label, ScaleLike
 from wearline.forecast._request import Request
 from wearline.forecast._starting_state import PRESENT, Covariates, Origin, Start, fleet_start
-from wearline.kernels._advance import draw_ends
+from wearline.kernels.chains._advance import draw_ends
 from wearline.risk._misreading import misread
 from wearline.risk._sources import (
     HazardSource,

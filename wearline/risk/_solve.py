@@ -12,7 +12,7 @@ import pandas as pd
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import WearlineError
 from wearline.core._keywords import checks_keywords
-from wearline.core._tables import Tables
+from wearline.core.environment._tables import Tables
 from wearline.risk._attitudes import MEAN, CVaR, Mean, MeanCVaR, Measure, check_measure
 from wearline.risk._problems import Problem
 

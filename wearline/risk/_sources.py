@@ -14,7 +14,7 @@ from wearline.core._fits import is_fit
 from wearline.core._protocols import FitLike
 from wearline.core._scale import Scale, ScaleLike
 from wearline.forecast._request import Request
-from wearline.kernels._advance import occupancy
+from wearline.kernels.chains._advance import occupancy
 
 HazardSource: TypeAlias = FitLike | ArrayLike
 

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from wearline.baselines._estimators import counting
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError, DataWarning, WearlineError, check_level, counted, warn
 from wearline.core._fits import description_of
 from wearline.core._keywords import passes_options_to
-from wearline.core._protocols import Lossy, Placed, Recorded
-from wearline.data._inspections import Inspections, as_rating, as_read
-from wearline.data._internal import coded_pairs, roles_of, scale_of
+from wearline.core._protocols import Deterioration
+from wearline.data.inspections._inspections import Inspections, as_rating, as_read
+from wearline.data.inspections._internal import coded_pairs, roles_of, scale_of
 from wearline.forecast._request import Request, deterioration
 from wearline.forecast._roster import Roster
 from wearline.inference._many import fit_many
@@ -82,7 +83,7 @@ def backtest(
     assert data.records is not None
     records, roles = data.records, roles_of(data)
     for own in made.values():
-        if isinstance(model := description_of(own), Lossy):
+        if isinstance(model := description_of(own), Deterioration):
             losses = np.r_[0, model.marked_lost(records).cumsum()]
             first, last = (x[losses[last] == losses[first]] for x in (first, last))
     table = as_rating(records, str(roles.rating)).iloc[first].reset_index(drop=True)
@@ -144,7 +145,7 @@ def _counting(past: Inspections, start: Integers, years: Floats) -> Floats:
     size, pairs = len(scale_of(past)), coded_pairs(past)
     counts = np.bincount(pairs.start * size + pairs.end, pairs.weight, size**2).reshape(size, size)
     totals = counts.sum(axis=1, keepdims=True)
-    matrix = np.where(totals > 0, counts / totals.clip(1e-300), np.eye(size))
+    matrix = np.where(totals > 0, counting(counts[None].astype(float)), np.eye(size))
     steps = np.floor(years / np.median(pairs.interval) + 0.5).clip(1).astype(int)
     powers = np.array([np.linalg.matrix_power(matrix, n) for n in range(steps.max() + 1)])
     # A drop that counting holds impossible gets half a count, so that no log score is infinite.
@@ -171,19 +172,15 @@ def _from_fit(
     model = deterioration(fit)
     roster, size = Roster.of_records(model, fit.data, table, data), len(model.scale)
     forecast, usable = Forecast.blank(len(table), size, _DRAWS), model.can_forecast(roster.rows)
-    if isinstance(model, Placed):
-        usable = usable & ~model.strays(fit.data, roster.rows)
+    if model.field is not None:
+        usable = usable & ~model.field.strays(fit.data, roster.rows)
     if not usable.any():
         return forecast
     request, cases = Request.make(fit, roster.take(usable), draws=_DRAWS), np.flatnonzero(usable)
 
     def unimproved(asked: Request) -> Iterator[tuple[slice, Integers, Floats]]:
         for draws, rows, process in asked.chunks(size**2):
-            own = visits[cases[rows]]
-            if isinstance(process, Recorded):
-                yield draws, cases[rows], process.unimproved(own)
-            else:
-                yield draws, cases[rows], process.advance(np.nanmax(own, axis=1))
+            yield draws, cases[rows], process.unimproved(visits[cases[rows]])
 
     forecast.chances[cases] = 0
     for _, rows, chances in unimproved(request.for_means()):

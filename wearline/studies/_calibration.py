@@ -13,8 +13,8 @@ from wearline.core._draws import points, thinned
 from wearline.core._errors import WearlineError, check_count
 from wearline.core._keywords import checks_keywords, passes_options_to
 from wearline.core._labels import entry_labels
-from wearline.core._tables import Tables
-from wearline.data._parts import as_copies
+from wearline.core.environment._tables import Tables
+from wearline.data.inspections._parts import as_copies
 from wearline.inference._many import fit_many, lasting_seed, run_tasks
 from wearline.inference._prior import prior_draws
 from wearline.models._attach import intact_recipe

@@ -4,9 +4,9 @@ import pandas as pd
 
 from wearline.core._keywords import checks_keywords
 from wearline.inference._fit import quiet_fit
-from wearline.kernels._copulas import FAMILIES
+from wearline.kernels.latent._copulas import FAMILIES
 from wearline.models._attach import attach, intact_recipe
-from wearline.models._copula import Side, copula_hazard
+from wearline.models.linked._copula import Side, copula_hazard
 
 
 @checks_keywords

@@ -17,13 +17,13 @@ from wearline.baselines._estimators import METHODS
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, DataWarning, FitWarning, check_choice, check_count
 from wearline.core._keywords import checks_keywords
-from wearline.core._progress import progress_bar
-from wearline.core._tables import Tables
-from wearline.data._inspections import Inspections, as_read
-from wearline.data._internal import coded_pairs
-from wearline.data._parts import random_sample, some_of
+from wearline.core.environment._progress import progress_bar
+from wearline.core.environment._tables import Tables
+from wearline.data.inspections._inspections import Inspections, as_read
+from wearline.data.inspections._internal import coded_pairs
+from wearline.data.inspections._parts import random_sample, some_of
 from wearline.inference._fit import fit
-from wearline.models._markov import markov_hazard
+from wearline.models._presets import markov_hazard
 from wearline.plots._fonts import legible
 from wearline.plots._style import axes, line, literal
 

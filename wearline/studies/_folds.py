@@ -14,8 +14,8 @@ from wearline.core._draws import draw_count, thinned
 from wearline.core._errors import WearlineError, check_count, suggest
 from wearline.core._keywords import passes_options_to
 from wearline.core._protocols import Data, Description, Grouped
-from wearline.data._parts import asset_column, rows_of, some_of, weights_of
-from wearline.data._table import find_column
+from wearline.data.files._table import find_column
+from wearline.data.inspections._parts import asset_column, rows_of, some_of, weights_of
 from wearline.diagnostics._compare import row_keys
 from wearline.diagnostics._pointwise import by_unit
 from wearline.inference._many import fit_many, lasting_seed, run_tasks
@@ -120,10 +120,15 @@ def cross_validate(
 
 def _in_unseen_groups(description: Description, data: Data, unit: Integers) -> Mask:
     """The rows whose group lies within one unit, so that a fit without the unit never saw it."""
-    if not isinstance(description, Grouped) or getattr(description, "group", None) is None:
+    if not isinstance(description, Grouped) or description.group is None:
         return np.zeros(len(unit), bool)
-    units = pd.Series(unit).groupby(description.group_of_rows(data)).transform("nunique")
-    return units.to_numpy() == 1
+    group = description.group_of_rows(data)
+    # A history that passes from one group to another ties their frailties together.
+    spans = pd.Series(group).groupby(description.likelihood(data).entry).transform("nunique")
+    rows = pd.DataFrame({"units": unit, "spans": spans}).groupby(group)
+    return (
+        (rows["units"].transform("nunique") == 1) & (rows["spans"].transform("max") == 1)
+    ).to_numpy()
 
 
 def _log_scores(

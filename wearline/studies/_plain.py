@@ -1,18 +1,14 @@
 """How far a richer model moves the answer."""
 
-from typing import cast
-
 import pandas as pd
 
 from wearline.core._errors import WearlineError
 from wearline.core._fits import description_of
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import Description
 from wearline.inference._fit import fit as run
 from wearline.inference._result import Fit
 from wearline.models._attach import attach
-from wearline.models._described import HazardRegression
-from wearline.models._markov import MarkovHazard
+from wearline.models.ratings._description import HazardModel
 
 
 @checks_keywords
@@ -23,11 +19,11 @@ def beside_plain(fit: Fit, *, level: float = 0.9, progress: bool = True) -> pd.D
     are headed by the two models' names.
     """
     model = description_of(fit)
-    if not isinstance(model, HazardRegression) or isinstance(model, MarkovHazard):
+    if not isinstance(model, HazardModel) or not model.terms:
         raise WearlineError("beside_plain takes a fit of a model that extends markov_hazard.")
     data = model.plain_data(fit.data)
-    plain = run(attach(MarkovHazard(model.regression), data), **fit.settings, progress=progress)
-    kinds = cast(Description, model).kind, MarkovHazard.kind
+    plain = run(attach(HazardModel(model.regression), data), **fit.settings, progress=progress)
+    kinds = model.kind, "markov_hazard"
     tables = {kind: x.summary(level=level) for kind, x in zip(kinds, (fit, plain), strict=True)}
     shown = ["estimate", "std_error"] if fit.method == "mle" else ["mean"]
     return pd.concat(

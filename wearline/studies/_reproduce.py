@@ -8,7 +8,7 @@ import pandas as pd
 from wearline.core._draws import draw_count
 from wearline.core._fits import check_fit
 from wearline.core._keywords import checks_keywords
-from wearline.core._tables import Tables
+from wearline.core.environment._tables import Tables
 from wearline.inference._fit import quiet_fit
 from wearline.inference._result import Fit
 

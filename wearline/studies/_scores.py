@@ -13,7 +13,7 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names
-from wearline.core._tables import Tables
+from wearline.core.environment._tables import Tables
 from wearline.inference._result import Fit
 from wearline.plots._fonts import legible
 from wearline.plots._style import axes, literal, series

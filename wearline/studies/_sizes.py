@@ -9,14 +9,14 @@ import pandas as pd
 from wearline import forecast
 from wearline.core._errors import DataError, WearlineError, check_count
 from wearline.core._keywords import checks_keywords
-from wearline.core._progress import progress_bar
 from wearline.core._scale import Label
-from wearline.data._inspections import Inspections, as_read
-from wearline.data._internal import coded_pairs, reweighted, roles_of, scale_of
-from wearline.data._parts import some_of
+from wearline.core.environment._progress import progress_bar
+from wearline.data.inspections._inspections import Inspections, as_read
+from wearline.data.inspections._internal import coded_pairs, reweighted, roles_of, scale_of
+from wearline.data.inspections._parts import some_of
 from wearline.inference._fit import quiet_fit, quietly
 from wearline.inference._result import Fit
-from wearline.models._markov import markov_hazard
+from wearline.models._presets import markov_hazard
 
 
 def _refits(

@@ -13,15 +13,14 @@ from wearline.core._errors import DataError, WearlineError, check_level
 from wearline.core._keywords import passes_options_to
 from wearline.core._labels import interval_ends, interval_names, product_index
 from wearline.core._scale import Label
-from wearline.core._tables import Tables
-from wearline.data._inspections import Inspections, as_read
-from wearline.data._internal import coded_pairs, pair_flags, scale_of
-from wearline.data._parts import some_of
+from wearline.core.environment._tables import Tables
+from wearline.data.inspections._inspections import Inspections, as_read
+from wearline.data.inspections._internal import coded_pairs, pair_flags, scale_of
+from wearline.data.inspections._parts import some_of
 from wearline.forecast import hazards
 from wearline.inference._fit import fit
 from wearline.inference._result import Fit
-from wearline.models._dropout import dropout_hazard
-from wearline.models._markov import markov_hazard
+from wearline.models._presets import dropout_hazard, markov_hazard
 
 _PATHS, _DRAWS = 2**13, 400
 # For each share of the damage, its process without treatment and with it.
@@ -58,6 +57,7 @@ def treatments(
     restored_to: Label | None = None,
     years: float = 5,
     level: float = 0.9,
+    restores: Label | None = None,
     **options: Any,
 ) -> Treatments:
     """What one more treatment does to the counts of damage in each rating, some years on.
@@ -73,8 +73,10 @@ def treatments(
         The poor ratings in which the untreated pairs lack the fast damage.
     missing_at
         The good ratings in which the treated pairs lack the slow damage.
-    restored_to
+    restores
         The rating that a treatment leaves. The default is the best.
+    restored_to
+        Another name for it.
     years, level
         The horizon, and the probability within the intervals.
     **options
@@ -87,7 +89,10 @@ def treatments(
     flags, labels = pair_flags(data, treated, "treated"), data.ratings
     if flags.all() or not flags.any():
         raise DataError(f"The column {treated!r} must mark some pairs as treated, and not all.")
-    restored = 0 if restored_to is None else scale_of(data).position(restored_to, "restored_to")
+    if restores is not None and restored_to is not None:
+        raise WearlineError("restores and restored_to say the same thing. Give restores.")
+    name, given = ("restores", restores) if restored_to is None else ("restored_to", restored_to)
+    restored = 0 if given is None else scale_of(data).position(given, name)
     yes, no = some_of(data, flags), some_of(data, ~flags)
     models = {
         1: markov_hazard(yes),

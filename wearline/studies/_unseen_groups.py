@@ -16,7 +16,7 @@ from scipy.stats import multivariate_t, norm
 from wearline.core._arrays import Floats
 from wearline.core._draws import points
 from wearline.core._protocols import Data, Point
-from wearline.data._parts import weights_of
+from wearline.data.inspections._parts import weights_of
 
 _SAMPLES = 8  # for each draw
 _DEGREES = 8  # of the t distribution that proposes them
@@ -34,8 +34,10 @@ def marginal_logp(
 
     The description must be `Grouped`. The exponential of each value is an unbiased estimate.
     """
-    likelihood, weight = description.likelihood(data), weights_of(data)
-    groups, group_of_row = np.unique(description.group_of_rows(data), return_inverse=True)
+    likelihood = description.likelihood(data)
+    first = np.unique(likelihood.entry, return_index=True)[1]
+    groups, group_of_entry = np.unique(description.group_of_rows(data)[first], return_inverse=True)
+    weight = weights_of(data)[first]
     shape = posterior["frailty"].shape[2:]
 
     def joint(point: Point) -> LogDensity:
@@ -44,7 +46,7 @@ def marginal_logp(
             every[groups] = scores
             frailty = description.frailties_at(point, every.reshape(shape))
             logp = weight * likelihood.logp({**point, "frailty": frailty})
-            return np.bincount(group_of_row, logp) + norm.logpdf(scores).sum(axis=1)
+            return np.bincount(group_of_entry, logp) + norm.logpdf(scores).sum(axis=1)
 
         return log_density
 

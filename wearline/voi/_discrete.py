@@ -15,7 +15,7 @@ from wearline.core._errors import WearlineError
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels
 from wearline.core._protocols import FitLike
-from wearline.core._tables import Tables
+from wearline.core.environment._tables import Tables
 
 
 @dataclass(frozen=True, repr=False)

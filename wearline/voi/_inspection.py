@@ -14,8 +14,8 @@ from wearline.core._checks import check_number, probabilities
 from wearline.core._errors import WearlineError
 from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
-from wearline.core._tables import Tables
-from wearline.data._inspections import Inspections
+from wearline.core.environment._tables import Tables
+from wearline.data.inspections._inspections import Inspections
 from wearline.forecast._condition import checked_years
 from wearline.forecast._request import Request, deterioration
 from wearline.forecast._starting_state import PRESENT

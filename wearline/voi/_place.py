@@ -16,7 +16,7 @@ from wearline.core._errors import WearlineError, check_count, suggest
 from wearline.core._fits import description_of
 from wearline.core._keywords import checks_keywords, passes_options_to
 from wearline.core._protocols import FitLike, Mapped
-from wearline.core._tables import Tables
+from wearline.core.environment._tables import Tables
 from wearline.voi._search import Menu, Prospect, choose, polish
 from wearline.voi._threshold import Stakes, Work, both_above
 

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from wearline.core._arrays import Floats
 from wearline.core._protocols import Field
-from wearline.kernels._placement import candidate_values
+from wearline.kernels.measured._placement import candidate_values
 from wearline.voi._threshold import Stakes
 
 _GRID = np.linspace(0, 1, 25) ** 2

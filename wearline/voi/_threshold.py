@@ -15,7 +15,7 @@ from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_choice
 from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
-from wearline.core._tables import Tables
+from wearline.core.environment._tables import Tables
 from wearline.forecast._pavement import outlook
 
 Work: TypeAlias = Literal["above", "below"]

@@ -1,13 +1,9 @@
 """The value of an inspection before choosing between a repair and the risk of waiting."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Floats
-from wearline.core._protocols import Averaged, Process
 from wearline.forecast._request import Request
 from wearline.risk._misreading import misreading_matrix
 
@@ -42,7 +38,7 @@ def _found_and_failing(request: Request, years: float, horizon: float) -> tuple[
     states = [state, *(state.found_in(rating, years) for rating in range(size - 1))]
     for chunks in zip(*(request.of(x).chunks(size**2) for x in states), strict=True):
         rows = np.arange(len(state))[chunks[0][1]]
-        for terms in zip(*(_scenarios(process) for *_, process in chunks), strict=True):
+        for terms in zip(*(process.scenarios() for *_, process in chunks), strict=True):
             (some, weight, now), *later = terms
             own = rows[some]
             chances = now.advance(years + state.lag[own]) * weight[:, None]
@@ -51,9 +47,3 @@ def _found_and_failing(request: Request, years: float, horizon: float) -> tuple[
             found[own] += chances.sum(axis=0)
             fails[own] += np.where(chances == 0, 0, chances * failing).sum(axis=0)
     return found / request.samples, fails / request.samples
-
-
-def _scenarios(process: Process) -> Iterator[tuple[Any, Floats, Process]]:
-    if isinstance(process, Averaged):
-        return process.scenarios()
-    return iter([(slice(None), np.ones(1), process)])

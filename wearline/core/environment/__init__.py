@@ -1,0 +1,1 @@
+"""How wearline meets what is around it: files, the home folder, the screen and ArviZ."""

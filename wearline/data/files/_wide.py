@@ -1,0 +1,68 @@
+"""Wide sheets, with a column of ratings for each year, as a row for each rating."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from wearline.core._errors import DataError, WearlineError, listing
+from wearline.core._scale import fold
+from wearline.data.files._dates import parse_date
+from wearline.data.files._limits import check_shape
+from wearline.data.files._table import Table, find_column
+from wearline.data.files._text import as_text
+
+Wide = bool | Sequence[str] | Mapping[str, float]
+
+
+def dated_columns(table: Table, rating: str = "", dayfirst: bool | None = None) -> dict[str, float]:
+    """The headers that are a time, alone or beside the name ``rating``, with that time."""
+    times = {x: _time_in(x, rating, dayfirst) for x in table.cells}
+    return {header: time for header, time in times.items() if time is not None}
+
+
+def _time_in(header: str, rating: str, dayfirst: bool | None) -> float | None:
+    whole = parse_date(header.removesuffix(".0"), dayfirst)
+    return whole or parse_date(fold(header).replace(fold(rating), "").strip(" _-.()"), dayfirst)
+
+
+def lengthen(table: Table, wide: Wide, time: str, rating: str, dayfirst: bool | None) -> Table:
+    """The table with the new columns ``time`` and ``rating``. Each row keeps its line."""
+    dated = dated_columns(table, rating, dayfirst)
+    if isinstance(wide, str):
+        raise WearlineError(
+            "wide must be True, a list of columns, or a dict from columns to years."
+        )
+    if isinstance(wide, Mapping):
+        dated = {table.column(name, "wide="): float(year) for name, year in wide.items()}
+    elif not isinstance(wide, bool):
+        chosen = [table.column(name, "wide=") for name in wide]
+        if undated := [name for name in chosen if name not in dated]:
+            raise DataError(
+                f"The header {undated[0]!r} is not a year or a date. Give wide= a dict from each "
+                "column to its year."
+            )
+        dated = {name: dated[name] for name in chosen}
+    if not dated:
+        raise DataError(
+            f"{table.origin} has no column headed by a year, such as '2019' or '{rating}_2019'; it "
+            f"has {listing(table.cells)}. Give wide= a dict from each column to its year."
+        )
+    for name in dated:
+        table.column(name, "wide=")  # refuses a year that stands twice
+    rest = table.cells.drop(columns=list(dated))
+    if taken := [name for name in (time, rating) if find_column(name, rest.columns)]:
+        raise DataError(
+            f"With wide=, time= and rating= name new columns, and {table.origin} already has "
+            f"{taken[0]!r}. Choose another name."
+        )
+    check_shape(table.origin, len(rest) * len(dated), rest.shape[1])
+
+    cells = rest.iloc[np.tile(np.arange(len(rest)), len(dated))].copy()
+    cells[time] = np.repeat(list(dated.values()), len(rest))
+    stacked = pa.concat_arrays([as_text(table.cells[name]) for name in dated])
+    cells[rating] = pd.arrays.ArrowExtensionArray(stacked)
+    table.notes.append(f"Each cell under {listing(dated, 5)} counts as a row.")
+    return replace(table, cells=cells)

@@ -1,0 +1,1 @@
+"""`Inspections`, what other layers may know of them, and the changes that a model may make."""

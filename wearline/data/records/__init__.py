@@ -1,0 +1,1 @@
+"""From a table to `Inspections`, with an account of every row."""

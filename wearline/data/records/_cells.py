@@ -1,0 +1,199 @@
+"""From a column of cells to ratings, ids or a covariate."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from wearline.core._arrays import Floats, Integers
+from wearline.core._errors import DataWarning, WearlineError, check_choice, counted, listing, warn
+from wearline.core._scale import Scale, ScaleLike, fold, label_key
+from wearline.data.files._numbers import numbers, parse_numbers
+from wearline.data.files._table import Table
+from wearline.data.files._text import distinct, is_blank, is_gap, some_texts, where_marked
+from wearline.data.records._placeholders import placeholders
+
+MISSING = -1
+
+_ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"]
+_ARABIC = {numeral: label_key(k) for k, numeral in enumerate(_ROMAN, 1)}
+_MOST_CATEGORIES = 10_000  # beyond this a column is free text, and is left as it is
+
+
+@dataclass(frozen=True)
+class Rater:
+    """The way from cells to places on a scale: by label, or by cutting a measure."""
+
+    scale: Scale
+    cuts: tuple[float, ...] | None = None
+    sign: int = 1  # -1 where a lower measure is worse
+
+    @classmethod
+    def parse(cls, scale: ScaleLike, thresholds: Sequence[float] | None, worse: str | None) -> Self:
+        """Check the readers' options."""
+        levels = Scale.parse(scale)
+        check_choice("worse", worse, [None, "above", "below"])
+        if thresholds is None:
+            if worse is not None:
+                raise WearlineError("worse= says how to cut a measure, so it needs thresholds=.")
+            return cls(levels)
+        cuts = np.atleast_1d(thresholds)
+        if cuts.dtype.kind not in "iuf" or cuts.shape != (len(levels) - 1,) or np.isnan(cuts).any():
+            raise WearlineError(
+                f"thresholds must be {len(levels) - 1} numbers, one between each two ratings of "
+                f"the scale {levels}."
+            )
+        if worse is None and len(cuts) == 1:
+            raise WearlineError("One threshold shows no direction. Set worse='above' or 'below'.")
+        sign = -1 if worse == "below" or (worse is None and cuts[1] < cuts[0]) else 1
+        ordered = sign * cuts.astype(float)
+        if worse is not None and (np.diff(ordered) < 0).all():
+            ordered = ordered[::-1]
+        if not (np.diff(ordered) > 0).all():
+            raise WearlineError("thresholds must rise or fall steadily, from best to worst.")
+        return cls(levels, tuple(ordered), sign)
+
+    def __call__(self, table: Table, column: str) -> Integers:
+        """Places on the scale, or ``MISSING``."""
+        if self.cuts is not None:
+            _warn_of_placeholders(table, column, values := numbers(table, column))
+            values = self.sign * values
+            return np.where(np.isnan(values), MISSING, np.searchsorted(self.cuts, values, "right"))
+        codes, texts = distinct(table.cells[column])
+        keys = [label_key(text) for text in texts.to_pylist()]
+        known = self._positions(table, column, keys)
+        places = np.array([known.get(key, MISSING) for key in keys], np.int64)
+        for code in np.flatnonzero(places == MISSING):
+            if not is_gap(table, texts[code].as_py()):
+                table.refuse(
+                    column,
+                    np.argmax(codes == code),
+                    f"is not on the scale {self.scale}. Correct the cell, add it to scale=, or "
+                    "list it in missing=.",
+                    noun="rating ",
+                )
+        return places[codes]
+
+    def _positions(self, table: Table, column: str, keys: list[str]) -> dict[str, int]:
+        known = self.scale.positions
+        if clash := table.missing & known.keys():
+            raise WearlineError(f"{min(clash)!r} is both in scale= and in missing=.")
+        if known.keys() & set(keys):
+            return known  # among Arabic numerals, an X or an I is more likely a mark than a number
+        swap = _ARABIC | {arabic: roman for roman, arabic in _ARABIC.items()}
+        if not (known.keys() <= swap.keys() and {swap[key] for key in known} & set(keys)):
+            return known
+        table.notes.append(f"In column {column!r}, Roman and Arabic numerals are taken as equal.")
+        return {swap[key]: place for key, place in known.items()}
+
+
+def _warn_of_placeholders(table: Table, column: str, values: Floats) -> None:
+    if codes := placeholders(values):
+        marked, named = np.isin(values, codes), listing(f"{x:.12g}" for x in codes)
+        others = values[~marked & ~np.isnan(values)]
+        table.notes.append(
+            f"Column {column!r} holds {named} in {counted(marked.sum(), 'row')} (first at "
+            f"{table.origin.place(table.cells.index[marked.argmax()])}), apart from the other "
+            f"values of {others.min():.6g} to {others.max():.6g}. It is cut into a rating like "
+            f"them. If it means 'not measured', set missing=[{named}]."
+        )
+        warn(table.notes[-1], DataWarning)
+
+
+def ids(table: Table, columns: Sequence[str]) -> pd.Categorical:
+    """Ids as text, with the categories in order. Several columns are joined by '/'."""
+    parts = [_id_texts(table, column) for column in columns]
+    codes, texts = parts[0]
+    if len(parts) > 1:
+        # Escaped, so that a/b + c is not a + b/c.
+        escaped = [pc.replace_substring_regex(x, r"[/\\]", r"\\\0").take(own) for own, x in parts]
+        joined = pc.binary_join_element_wise(*escaped, "/").dictionary_encode()
+        codes = joined.indices.fill_null(len(joined.dictionary)).to_numpy()
+        texts = pa.concat_arrays([joined.dictionary, pa.nulls(1, joined.dictionary.type)])
+    coded = texts.dictionary_encode()
+    order = pc.sort_indices(coded.dictionary).to_numpy()
+    categories = coded.dictionary.take(order)
+    if len(pc.utf8_lower(categories).unique()) < len(categories):
+        table.notes.append("Some ids differ only in letter case. They count as different assets.")
+    ranks = np.full(len(order) + 1, -1, np.int32)
+    ranks[order] = np.arange(len(order))
+    places = ranks[coded.indices.fill_null(-1).to_numpy()]
+    return pd.Categorical.from_codes(
+        places[codes], pd.Index(categories.to_pandas()), validate=False
+    )
+
+
+def _id_texts(table: Table, column: str) -> tuple[Integers, Any]:
+    """Codes and distinct texts, with null for a missing id."""
+    codes, texts = distinct(table.cells[column])
+    texts = pc.if_else(where_marked(table, texts, is_blank), None, texts)
+    if pc.all(pc.string_is_ascii(texts)).as_py() is False:
+        texts = pa.array([x and unicodedata.normalize("NFKC", x) for x in texts.to_pylist()])
+    # Whole numbers that once passed through a column of floats.
+    if pc.all(pc.match_substring_regex(texts, r"^\d+(\.0)?$")).as_py():
+        texts = pc.replace_substring(texts, ".0", "")
+    return codes, texts
+
+
+def covariate(table: Table, column: str) -> Any:
+    """Numbers if every cell is one or a gap, and otherwise text. Other types are kept."""
+    cells = table.cells[column]
+    if table.missing and cells.dtype.kind not in "bmM" and cells.dtype != "category":
+        _note_marks(table, column)
+    if cells.dtype.kind in "bmM" or cells.dtype == "category":
+        return cells.array
+    if cells.dtype.kind in "iuf":
+        return parse_numbers(table, column)[0] if table.missing else cells.array
+    if cells.dtype == object and pd.api.types.infer_dtype(cells) in ("boolean", "date", "datetime"):
+        return cells.array
+    _, texts = some_texts(cells)
+    if not _holds_codes(texts):
+        values, wrong = parse_numbers(table, column)
+        # A column of nothing but N, or the like, is a category.
+        if not wrong.any() and not (np.isnan(values).all() and any(texts.to_pylist())):
+            with np.errstate(invalid="ignore"):
+                integers = values.astype(np.int64)
+            return integers if (integers == values).all() else values
+    return _categories(table, column, *distinct(cells))
+
+
+def _note_marks(table: Table, column: str) -> None:
+    """A mark that was meant for the ratings, such as 0, may be a real value here."""
+    codes, texts = distinct(table.cells[column])
+    marked = np.array([label_key(text) in table.missing for text in texts.to_pylist()], bool)
+    if count := int(marked[codes].sum()):
+        table.notes.append(
+            f"missing= also blanks {counted(count, 'cell')} of column {column!r}. If those are "
+            "real values, blank the marks in their own column instead."
+        )
+
+
+def _holds_codes(texts: Any) -> bool:
+    """Whether making numbers of these would lose a leading zero, or digits."""
+    if pc.any(pc.match_substring(texts[:100], ".")).as_py():
+        return False
+    suspects = texts.filter(
+        pc.or_(pc.starts_with(texts, "0"), pc.greater(pc.binary_length(texts), 15))
+    )
+    suspects = suspects.filter(pc.ascii_is_decimal(suspects))
+    return bool(pc.any(pc.greater(pc.binary_length(suspects), 1)).as_py())
+
+
+def _categories(table: Table, column: str, codes: Integers, texts: Any) -> Any:
+    """Text, with the spellings of one label brought to the commonest of them."""
+    texts = pc.if_else(where_marked(table, texts, is_blank), None, texts)
+    if len(texts) <= _MOST_CATEGORIES:
+        tidy = [x and " ".join(unicodedata.normalize("NFC", x).split()) for x in texts.to_pylist()]
+        counts = np.bincount(codes, minlength=len(tidy))
+        ranked = sorted((n, text) for n, text in zip(counts, tidy, strict=True) if text)
+        usual = {fold(text): text for _, text in ranked}
+        if others := sorted({text for _, text in ranked} - set(usual.values())):
+            merged = listing((f"{text!r} as {usual[fold(text)]!r}" for text in others), 3)
+            table.notes.append(f"In column {column!r}, read {merged}.")
+        texts = pa.array([text and usual[fold(text)] for text in tidy], pa.string())
+    return texts.to_pandas().array.take(codes)

@@ -1,0 +1,1 @@
+"""The likelihood of ratings with frailties, copulas or a field."""

@@ -1,0 +1,1 @@
+"""Models of measured values: frontiers, Gaussian fields and trends."""

@@ -1,0 +1,1 @@
+"""How assets advance through time under some draws."""

@@ -1,0 +1,86 @@
+"""The future of assets whose hazards do not change with time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearline.core._arrays import Floats, Integers
+from wearline.core._errors import WearlineError
+from wearline.kernels.chains._advance import occupancy, sample_paths
+
+
+def exp_hazards(log_hazards: Floats) -> Floats:
+    """Hazards, held where their sums and inverses cannot overflow."""
+    return np.exp(log_hazards.clip(-300, 300))
+
+
+def not_constant(how: str) -> WearlineError:
+    """The refusal of whatever needs constant hazards."""
+    return WearlineError(
+        f"This model's hazards change {how}, and hazards, repair policies, fleet plans and "
+        "insurance need constant ones. Use forecast.condition, simulate or expected_life, or "
+        "refit without ageing."
+    )
+
+
+class SimpleProcess:
+    """The parts of a `Process` in which ratings never improve and nothing is averaged over."""
+
+    def advance(self, years: Floats) -> Floats:
+        """The probability of each rating."""
+        raise NotImplementedError
+
+    def unimproved(self, visits: Floats) -> Floats:
+        """No record can improve, so it is the probability of each rating at the last visit."""
+        return self.advance(np.nanmax(visits, axis=1))
+
+    def after_repairs(self) -> Any:
+        """The same future, as there are none."""
+        return self
+
+    def scenarios(self) -> Iterator[tuple[Any, Floats, Any]]:
+        """The one scenario, of all the assets."""
+        yield slice(None), np.ones(1), self
+
+
+@dataclass(frozen=True)
+class ConstantHazards(SimpleProcess):
+    """A `Process` with ``rates`` per year as (draw, asset, rating), from the ratings ``start``."""
+
+    rates: Floats
+    start: Integers
+
+    def advance(self, years: Floats) -> Floats:
+        """The probability of each rating."""
+        years = np.broadcast_to(years, self.rates.shape[:2]).astype(float, order="C")
+        return occupancy(self.rates, self.start.copy(), years)
+
+    def mean_years(self, until: int) -> Floats:
+        """The sum of the expected stays on the way."""
+        return np.where(self._on_the_way(until), 1 / self.rates, 0.0).sum(axis=-1)
+
+    def sample(self, years: Floats, source: Integers, rng: np.random.Generator) -> NDArray[np.int8]:
+        """Ratings along random paths."""
+        if np.isnan(self.rates[:, self._on_the_way(self.rates.shape[-1])]).any():
+            raise WearlineError(
+                "Paths cannot be simulated through a rating whose hazard is not estimable. "
+                "fit.diagnose() names it."
+            )
+        start = self.start[source].astype(np.int8)[None]
+        return sample_paths(self.rates, start, years.copy(), source.copy(), rng)
+
+    def hazards(self) -> Floats:
+        """The rates."""
+        return self.rates
+
+    def scaled(self, assets: Any, factor: Floats) -> "ConstantHazards":
+        """Some assets, with a factor on their hazards. Any leading axis joins that of the draws."""
+        rates = np.ascontiguousarray(self.rates[:, assets] * factor)
+        return ConstantHazards(rates.reshape(-1, *rates.shape[-2:]), self.start[assets])
+
+    def _on_the_way(self, until: int) -> NDArray[np.bool_]:
+        ratings = np.arange(self.rates.shape[-1])
+        return (self.start[:, None] <= ratings) & (ratings < until)

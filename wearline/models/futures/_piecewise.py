@@ -1,0 +1,120 @@
+"""The future of assets whose hazards are constant only for a stretch of time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wearline.core._arrays import Floats, Integers
+from wearline.core._errors import WearlineError
+from wearline.kernels.chains._advance import draw_ends, propagate
+from wearline.models.futures._constant import SimpleProcess, not_constant
+
+# Its years for each asset, and its rates as (draw, asset, slot, rating).
+Stretch = tuple[Floats, Floats]
+
+_LEFT = 1e-7  # the share of assets whose remaining life may be taken at the hazards of the day
+_LONGEST = 2000.0
+
+
+def _moved(state: Floats, rates: Floats) -> Floats:
+    flat = (np.ascontiguousarray(x).reshape(-1, x.shape[-1]) for x in (state, rates))
+    return propagate(*flat).reshape(state.shape)
+
+
+@dataclass(frozen=True)
+class PiecewiseHazards(SimpleProcess):
+    """A `Process` through ``stretches``, which never run out unless one is endless.
+
+    With more than one of ``slots``, hazards depend on when the asset last dropped. Slot 0 is for
+    those that have not yet; slot s for those that did s stretches ago; the last for all earlier.
+    """
+
+    stretches: Callable[[], Iterator[Stretch]]
+    start: Integers
+    slots: int
+
+    def _states(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
+        """Each stretch's start, length and rates, and the (draw, asset, slot, rating) before it."""
+        now, state = np.zeros(len(self.start)), None
+        for years, rates in self.stretches():
+            if state is None:
+                state = np.zeros((*rates.shape[:2], 1, rates.shape[-1] + 1))
+                state[:, np.arange(len(now)), 0, self.start] = 1
+            rates = rates[:, :, : state.shape[2]]
+            yield now, years, rates, state
+            passed = rates * years[:, None, None]
+            after, now = _moved(state, passed), now + years
+            if self.slots > 1:
+                state[..., :-1] *= np.exp(-passed)
+                dropped = (after - state).clip(0).sum(axis=2, keepdims=True)
+                after = np.concatenate([state[:, :, :1], dropped, state[:, :, 1:]], axis=2)
+                if after.shape[2] > self.slots:
+                    after[:, :, -2] += after[:, :, -1]
+            state = after[:, :, : self.slots]
+
+    def advance(self, years: Floats) -> Floats:
+        """The probability of each rating."""
+        for n, (now, length, rates, state) in enumerate(self._states()):
+            if n == 0:
+                years, result = np.broadcast_to(years, state.shape[:2]), state[:, :, 0].copy()
+            if (here := (now < years) & (years <= now + length)).any():
+                passed = rates[here] * (years - now)[here][:, None, None]
+                result[here] = _moved(state[here], passed).sum(axis=1)
+            if not (years > now + length).any():
+                break
+            if not state[..., :-1].sum(axis=(2, 3)).max() > 1e-15:
+                result[years > now + length] = state[years > now + length].sum(axis=1)
+                break
+        return result
+
+    def mean_years(self, until: int) -> Floats:
+        """The years in a rating are the share that leaves it, over its hazard."""
+        total = np.zeros(())
+        for now, length, rates, state in self._states():
+            left = state[..., :until].sum(axis=(2, 3))
+            if np.isinf(length).all() or not left.max() > _LEFT or now.min() > _LONGEST:
+                break
+            leaving = (state - _moved(state, rates * length[:, None, None])).cumsum(axis=-1)
+            total = total + (leaving[..., :until] / rates[..., :until]).sum(axis=(2, 3))
+        return total + (state.cumsum(axis=-1)[..., :until] / rates[..., :until]).sum(axis=(2, 3))
+
+    def sample(self, years: Floats, source: Integers, rng: np.random.Generator) -> NDArray[np.int8]:
+        """Ratings along random paths."""
+        years, now = years[source], np.zeros(len(source))
+        for n, (length, rates) in enumerate(self.stretches()):
+            if np.isnan(rates).any():
+                raise WearlineError(
+                    "Paths cannot be simulated through a hazard that is not estimable."
+                )
+            if n == 0:
+                rating = np.tile(self.start[source], (len(rates), 1))
+                slot = 0 * rating
+                paths = np.repeat(rating[..., None].astype(np.int8), years.shape[1], -1)
+            own = rates[np.arange(len(rates))[:, None], source, slot]
+            before, opened, end = rating, now, np.minimum(now + length[source], years[:, -1])
+            inside = (opened[:, None] < years) & (years <= end[:, None])
+            for t in [*np.flatnonzero(inside.any(axis=0)), None]:
+                then = end if t is None else years[:, t].clip(now, end)
+                passed = (own * (then - now)[:, None]).reshape(rating.size, -1)
+                rating, now = draw_ends(passed, rating.ravel(), rng).reshape(rating.shape), then
+                if t is not None:
+                    paths[:, inside[:, t], t] = rating[:, inside[:, t]]
+            slot = np.minimum(np.where(rating > before, 1, slot + (slot > 0)), self.slots - 1)
+            if (now >= years[:, -1]).all():
+                break
+        return paths
+
+    def scaled(self, assets: Any, factor: Floats) -> "PiecewiseHazards":
+        """Some assets, with a factor on their hazards."""
+
+        def stretches() -> Iterator[Stretch]:
+            return ((n[assets], x[:, assets] * factor[:, :, None]) for n, x in self.stretches())
+
+        return PiecewiseHazards(stretches, self.start[assets], self.slots)
+
+    def hazards(self) -> Floats:
+        """There are none to give."""
+        raise not_constant("as an asset ages")

@@ -1,0 +1,1 @@
+"""Two models of ratings whose frailties a copula joins."""

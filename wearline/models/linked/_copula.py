@@ -1,0 +1,342 @@
+"""Two mixed hazard models of the same groups, with their frailties joined by a copula."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, TypeAlias, cast
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from wearline.core._arrays import Floats, Integers
+from wearline.core._draws import estimable
+from wearline.core._errors import DataError, WearlineError, check_choice, counted, listing
+from wearline.core._fits import description_of, is_edited, is_fit
+from wearline.core._keywords import checks_keywords
+from wearline.core._prior import Prior
+from wearline.core._protocols import FitLike, Method, Point, ReducedModel
+from wearline.data.inspections._edits import noting
+from wearline.data.inspections._inspections import Inspections
+from wearline.kernels.latent._copulas import FAMILIES, partner_scores_at
+from wearline.models import _priors
+from wearline.models._attach import attach, recipe_if_intact
+from wearline.models._pytensor import Tensor
+from wearline.models.futures._unknown_frailties import gamma_frailties, rule_dataset
+from wearline.models.linked._linked_frailties import FittedSide, LinkedFrailties
+from wearline.models.linked._linked_gamma import (
+    linked_gamma,
+    normal_scores,
+    tail_dependence,
+)
+from wearline.models.linked._sides import SidesLikelihood
+from wearline.models.ratings._building import describe
+from wearline.models.ratings._description import HazardModel
+from wearline.models.terms._frailty import FrailtyTerm
+from wearline.models.terms._frailty_kernels import GroupedPairs
+
+SIDES = ("first", "second")
+Side: TypeAlias = Inspections | pm.Model | FitLike
+Sides = Mapping[str, Inspections]
+
+_TAILS = {"gumbel": "upper tail", "clayton": "lower tail", "gaussian": "either tail"}
+
+
+@checks_keywords
+def copula_hazard(
+    first: Side,
+    second: Side,
+    *,
+    group: str,
+    copula: Literal["gumbel", "clayton", "gaussian"] = "gumbel",
+    priors: Mapping[str, Prior] | None = None,
+) -> pm.Model:
+    """Two kinds of inspection of the same groups, whose gamma frailties a copula joins.
+
+    Parameters
+    ----------
+    first, second
+        Each is a model whose one term is a frailty, as from `mixed_hazard`. It brings its own
+        data, scale, formula and priors. Or it is data from a reader,
+        for the formula ``"~ 1"``. One of them may be a `Fit` of
+        `mixed_hazard`: its frailties are then held at their means, for the two-step fit.
+    group
+        The column that names each pair's group, on both sides. A group may be on one side only.
+    copula
+        Gumbel's ties the fast groups most closely, and Clayton's the slow ones. Only the Gaussian
+        allows negative dependence.
+    priors
+        For ``"tau"``. The default is uniform over the family's range.
+
+    Returns
+    -------
+    pm.Model
+        A model with Kendall's ``tau``, ``tail_dependence``, ``frailty`` (group, side), and each
+        side's variables under a prefix, as in ``first_phi``. Forecast from `Fit.side`.
+    """
+    check_choice("copula", copula, FAMILIES)
+    least = -1 if copula == "gaussian" else 0
+    default = Prior("Uniform", lower=least, upper=1)
+    tau = _priors.check_priors(priors, ["tau"]).get("tau", default)
+    _priors.check_within("tau", tau, least, 1)
+
+    sides, data, held = {}, {}, {}
+    for name, side in zip(SIDES, (first, second), strict=True):
+        sides[name], data[name] = _describe_side(name, side, group)
+        if is_fit(side):
+            held[name] = cast(FitLike, side).posterior.mean(["chain", "draw"])
+    if len(held) == 2:
+        raise WearlineError("Both sides are fits, so nothing is left to fit. Give one as a model.")
+    one, two = (set(_frailty(side).groups) for side in sides.values())
+    if not one & two:
+        raise DataError(
+            f"No group is on both sides, so nothing links them: {group!r} holds "
+            f"{listing(sorted(one), 3)} on the first and {listing(sorted(two), 3)} on the second. "
+            "Spell the groups alike."
+        )
+    groups = tuple(sorted(one | two))
+    for name, own, other in zip(SIDES, (one, two), (two, one), strict=True):
+        note = (
+            f"{counted(len(one & two), 'group')} on both sides, {len(own - other):,} on this side "
+            f"only, and {len(other - own):,} on the other only."
+        )
+        data[name] = noting(data[name], note)
+
+    fixed = None
+    for name, means in held.items():
+        if means["frailty"].isnull().any():
+            raise WearlineError(f"The {name} side's fit has no frailties. fit.diagnose() says why.")
+        values = means["frailty"].reindex(group=list(groups)).values
+        listed = tuple(None if np.isnan(x) else float(x) for x in values)
+        fixed = Held(name, float(means["phi"]), listed)
+        del sides[name], data[name]
+    for name, side in sides.items():
+        term = _frailty(side)
+        unmoved = (*term.unmoved, *sorted({*groups} - {*term.groups}))
+        sides[name] = _with_frailty(side, groups=groups, unmoved=unmoved)
+    return attach(CopulaHazard(copula, tau, sides, fixed), data)
+
+
+def _frailty(side: HazardModel) -> FrailtyTerm:
+    return side.frailties[0]
+
+
+def _with_frailty(side: HazardModel, **changes: Any) -> HazardModel:
+    return replace(side, terms=(replace(_frailty(side), **changes),), kind="mixed_hazard")
+
+
+def _describe_side(name: str, side: Any, group: str) -> tuple[HazardModel, Inspections]:
+    if isinstance(side, Inspections):
+        return describe("mixed_hazard", side, "~ 1", [FrailtyTerm((group,))], None, "each")
+    description: Any = None
+    data: Any = None
+    if (recipe := recipe_if_intact(side)) is not None:
+        description, data = recipe.description, recipe.data
+    elif is_fit(side) and not is_edited(side):
+        description, data = description_of(side), side.data
+    terms = description.terms if isinstance(description, HazardModel) else ()
+    if len(terms) != 1 or not description.frailties or _frailty(description).per_rating:
+        raise WearlineError(
+            f"{name} must be data from a reader, an unedited model whose only term is one frailty "
+            "a group, as from mixed_hazard, or a fit of such an unedited model."
+        )
+    if description.group.casefold() != group.casefold():
+        raise WearlineError(f"{name} is grouped by {description.group!r}, not by {group!r}.")
+    return _with_frailty(description, link=None), data
+
+
+@dataclass(frozen=True)
+class Held:
+    """The side that a two-step fit takes as known. A group that it did not see has None."""
+
+    name: str
+    phi: float
+    frailties: tuple[float | None, ...]
+
+
+@dataclass(frozen=True)
+class CopulaHazard:
+    """The description of `copula_hazard`'s models. Each side lists the groups of both."""
+
+    kind: ClassVar[str] = "copula_hazard"
+    copula: str
+    tau_prior: Prior
+    sides: Mapping[str, HazardModel]
+    held: Held | None
+
+    @property
+    def statement(self) -> str:
+        """The model in words."""
+        sides = " ".join(
+            f"{name.capitalize()} side: {x.statement}" for name, x in self.sides.items()
+        )
+        held = " The other side's frailties are held at their means from an earlier fit."
+        return (
+            f"A {self.copula.capitalize()} copula links each group's frailties in two kinds of "
+            f"inspection. {sides}{'' if self.held is None else held}"
+        )
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """What a summary shows."""
+        own = {"tau": "Kendall's τ", "tail_dependence": f"probability, {_TAILS[self.copula]}"}
+        return own | {
+            f"{name}_{x}": unit
+            for name, side in self.sides.items()
+            for x, unit in side.units.items()
+        }
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """The prior of each parameter."""
+        return {"tau": self.tau_prior} | {
+            f"{name}_{x}": p for name, side in self.sides.items() for x, p in side.priors.items()
+        }
+
+    @property
+    def _groups(self) -> tuple[str, ...]:
+        return _frailty(next(iter(self.sides.values()))).groups
+
+    @property
+    def _given(self) -> Floats | None:
+        held = self.held
+        return None if held is None else normal_scores(np.array(held.frailties, float), held.phi)
+
+    def _unknowns(self) -> tuple[list[tuple[Tensor, Tensor, Tensor]], Tensor]:
+        """Add each side's coefficients and φ, and τ, to the model in context."""
+        tau = _priors.scalar("tau", self.tau_prior)
+        pm.Deterministic("tail_dependence", tail_dependence(self.copula, tau))
+        return [
+            (*side.regression.coefficients(f"{name}_"), _frailty(side).phi(f"{name}_")[None])
+            for name, side in self.sides.items()
+        ], tau
+
+    def build(self, data: Sides) -> pm.Model:
+        """The model with every frailty, and for each side an observed entry for each pair."""
+        with pm.Model(coords={"group": self._groups, "side": list(self.sides)}) as model:
+            unknowns, tau = self._unknowns()
+            phi = pt.concatenate([own[2] for own in unknowns])
+            frailty = linked_gamma(self.copula, phi, tau, self._given)
+            for name, likelihood, own in self.likelihood(data).each_side(
+                {**model.named_vars, "frailty": frailty}
+            ):
+                likelihood.observe(own, f"{name}_")
+        return model
+
+    def _grouped(self, data: Sides) -> dict[str, GroupedPairs]:
+        return {
+            k: _frailty(side).grouped(side.regression, data[k]) for k, side in self.sides.items()
+        }
+
+    def _linked(self, data: Sides) -> LinkedFrailties:
+        sides = [
+            FittedSide(pairs.all(), pairs.regression.effect_spread, f"{name}_")
+            for name, pairs in self._grouped(data).items()
+        ]
+        return LinkedFrailties(self.copula, sides, self._given)
+
+    def frailty_rule(self, data: Sides, estimate: Point) -> xr.Dataset:
+        """Each group's frailties given an estimate, with one quadrature for both sides."""
+        nodes, weights = np.ones((1, *estimate["frailty"].shape)), np.ones((1, len(self._groups)))
+        if estimable(estimate):
+            nodes, weights = self._linked(data).conditional_rule(estimate)
+        return rule_dataset(nodes, weights, estimate["frailty"]).assign_coords(
+            side=list(self.sides)
+        )
+
+    def reduced(self, data: Sides, method: Method) -> ReducedModel:
+        """NUTS moves the frailties on a standard scale. The other methods integrate them out."""
+        linked = self._linked(data)
+        with pm.Model(check_bounds=False) as model:
+            pm.Potential("after", linked.logp(*self._unknowns(), sampled=method == "nuts"))
+
+        def one(point: Point, rng: np.random.Generator) -> Floats:
+            if method == "nuts":
+                return linked.from_standard(point)
+            if method == "mle":
+                return linked.conditional_mean(point)
+            return linked.conditional_draw(point, rng)
+
+        def restore(draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+            draws, pairs = (
+                draws.assign_coords(side=list(self.sides)),
+                [*self._grouped(data).values()],
+            )
+            return pairs[0].draw_back(draws, ("group", "side"), one, rng)
+
+        nested = all(_frailty(side).nests_assets(data[name]) for name, side in self.sides.items())
+        clusters = linked.group_logp if method == "mle" and nested else None
+        return ReducedModel(
+            model,
+            restore,
+            clusters,
+            hierarchical=method == "nuts",
+            bounded=("tau", "tail_dependence"),
+        )
+
+    @property
+    def group(self) -> str:
+        """The column of the groups."""
+        return _frailty(next(iter(self.sides.values()))).group
+
+    def likelihood(self, data: Sides) -> SidesLikelihood:
+        """Of each pair of each side, given its group's frailty."""
+        return SidesLikelihood({name: x.likelihood(data[name]) for name, x in self.sides.items()})
+
+    def group_of_rows(self, data: Sides) -> Integers:
+        """The position of each pair's group, one side after the other."""
+        return np.concatenate([side.group_of_rows(data[name]) for name, side in self.sides.items()])
+
+    def frailties_at(self, point: Point, scores: Floats) -> Floats:
+        """The prior's linked frailties at independent normal scores, as (group, side)."""
+        tau, given = float(point["tau"]), self._given
+        if given is None:
+            partner = partner_scores_at(self.copula, scores[:, 0], scores[:, 1], tau)
+            linked = np.column_stack([scores[:, 0], partner])
+        else:  # a group that the held side did not see has its marginal distribution
+            partner = partner_scores_at(self.copula, np.nan_to_num(given), scores[:, 0], tau)
+            linked = np.where(np.isnan(given), scores[:, 0], partner)[:, None]
+        phi = np.array([[point[f"{name}_phi"] for name in self.sides]])
+        return gamma_frailties(phi, linked[None])[0]
+
+    def findings(self, data: Sides, posterior: xr.Dataset, method: Method) -> list[str]:
+        """Each side's, and a τ that has run to an end of its range."""
+        findings = [
+            f"On the {name} side: {finding}"
+            for name, side in self.sides.items()
+            for finding in side.findings(data[name], self.side(name, posterior)[1], method)
+        ]
+        if method == "mle" and not 1e-4 < abs(posterior["tau"].item()) < 0.99:
+            findings.append(
+                "τ has no peak inside its range. Either the sides are not positively related, "
+                "which only copula='gaussian' can show; or they move as one; or one side's "
+                "groups hardly differ. method='nuts' gives an interval."
+            )
+        return findings
+
+    def side(self, name: str, values: xr.Dataset) -> tuple[HazardModel, xr.Dataset]:
+        """One side's description, and its variables under the names of `mixed_hazard`."""
+        if self.held is not None and name == self.held.name:
+            raise WearlineError(
+                f"The {name} side was held fixed. Use the fit that you gave for it."
+            )
+        check_choice("side", name, self.sides)
+        prefix = f"{name}_"
+        own = values[[x for x in values if str(x).startswith(prefix)]]
+        for key in values.keys() & {"frailty", "frailty_node", "frailty_weight"}:
+            own[key] = (
+                values[key].sel(side=name, drop=True) if "side" in values[key].dims else values[key]
+            )
+        description = self.sides[name]
+        if self.held is None:  # τ ties a new group's frailty on this side to that on the other
+            description = _with_frailty(description, link=(self.copula, SIDES.index(name)))
+            own.update(values[list(values.keys() & {"tau"})])
+        names = {x: str(x).removeprefix(prefix) for x in own.variables if str(x).startswith(prefix)}
+        return description, own.rename(names)
+
+    def paired_frailties(self, posterior: xr.Dataset) -> xr.DataArray:
+        """Each group's mean frailty on both sides, as (group, side)."""
+        means = posterior["frailty"].mean(["chain", "draw"]).reindex(side=list(SIDES))
+        if self.held is not None:
+            means.loc[:, self.held.name] = np.array(self.held.frailties, float)
+        return means

@@ -1,0 +1,1 @@
+"""Models of a measured response: a frontier, a field and a trend."""

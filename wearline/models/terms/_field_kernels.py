@@ -1,0 +1,74 @@
+"""A field on fused kernels: alone, or beside a gamma frailty for each asset."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pymc as pm
+
+from wearline.core._arrays import Floats, Integers
+from wearline.core._protocols import Point
+from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._internal import coded_pairs
+from wearline.kernels.chains._regression import distinct_rows
+from wearline.kernels.latent._grouped import GroupedTiles, tile_groups
+from wearline.kernels.latent._spatial import at_sites, shifted, shifted_guide
+from wearline.models._pytensor import KernelOp, Tensor
+from wearline.models.ratings._regression import Regression
+from wearline.models.terms._basis import SineBasis
+from wearline.models.terms._frailty_kernels import Split
+
+_plain_logp = KernelOp("latent._spatial.plain_logp", ndim=0, gradients=3)
+_integrated_logp = KernelOp("latent._spatial.integrated_logp", ndim=0, gradients=4)
+_sampled_logp = KernelOp("latent._spatial.sampled_logp", ndim=0, gradients=5)
+
+
+def field_alone(
+    basis: SineBasis, sites: Floats, regression: Regression, data: Inspections, given: Tensor
+) -> None:
+    """Add the likelihood to the model in context, given the coefficients and the weights."""
+    (first, site), (*moves, weight, _) = distinct_rows(sites), coded_pairs(data)
+    arguments: Tensor = (*moves, regression.centred(data.pairs), weight, site, regression.slots)
+    tiles, order = _in_order(tile_groups(*arguments))
+    pm.Potential("after", _plain_logp(*given, *basis.tables, sites[first[order]], *tiles)[0])
+
+
+def field_with_frailties(
+    basis: SineBasis, sites: Floats, split: Split, given: Tensor
+) -> Callable[[Point, np.random.Generator], Floats]:
+    """The same given φ too. Returns the way to draw the frailties that go with a draw."""
+    where = np.zeros((len(split.single), 2))
+    where[split.pairs.places] = sites
+    if split.ones is not None:
+        tiles, order = _in_order(split.ones.tiles)
+        rest = (*basis.tables, where[split.single][order], *tiles)
+        pm.Potential("single", _integrated_logp(*given, np.zeros(0), *rest)[0])
+    if (many := split.many) is not None:
+        rest = (*basis.tables, where[~split.single], *many.tiles)
+        if split.guide is None:
+            logp = _integrated_logp(*given, many.real, *rest)[0]
+        else:
+            logp = _sampled_logp(*given, pm.Flat("z", shape=(1, many.padded)), split.guide, *rest)[
+                0
+            ]
+        pm.Potential("after", logp)
+
+    def draw(point: Point, rng: np.random.Generator) -> Floats:
+        field, moved = at_sites(basis.weights(point), *basis.tables, where), split
+        for name, chosen in (("ones", split.single), ("many", ~split.single)):
+            if (part := getattr(split, name)) is not None:
+                values = shifted(part.tiles.values, part.tiles.groups, field[chosen])
+                moved = replace(
+                    moved, **{name: replace(part, tiles=part.tiles._replace(values=values))}
+                )
+        if split.guide is not None:
+            moved = replace(moved, guide=shifted_guide(split.guide, field[~split.single]))
+        return moved.draw(point, rng)
+
+    return draw
+
+
+def _in_order(tiles: GroupedTiles) -> tuple[GroupedTiles, Integers]:
+    """With the groups numbered as the tiles meet them, so that memory is read in a stream."""
+    order = np.argsort(np.unique(tiles.groups, return_index=True)[1])
+    return tiles._replace(groups=np.argsort(order)[tiles.groups]), order

@@ -1,0 +1,331 @@
+"""A gamma frailty for each group, which multiplies its hazards."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._assets import Assets
+from wearline.core._draws import estimable
+from wearline.core._errors import DataError, DataWarning, WearlineError, warn
+from wearline.core._prior import Prior
+from wearline.core._protocols import Method, Point, ReducedModel
+from wearline.core._scale import label_key
+from wearline.data.files._table import column_of, find_column
+from wearline.data.files._text import distinct
+from wearline.data.inspections._edits import set_aside, with_pairs
+from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._internal import coded_pairs, roles_of
+from wearline.models import _priors
+from wearline.models._pytensor import Tensor
+from wearline.models.futures._unknown_frailties import Groups, gamma_frailties, rule_dataset
+from wearline.models.ratings._description import HazardModel
+from wearline.models.ratings._regression import Regression, coefficients_at
+from wearline.models.ratings._term import (
+    Change,
+    Multiplier,
+    Offsets,
+    Priors,
+    Term,
+    Values,
+    positive_priors,
+)
+from wearline.models.terms._frailty_kernels import GroupedPairs, Split
+
+# Nine tenths of it lie between φ = 0.1, where frailties span orders of magnitude, and φ = 70,
+# where they differ by about a tenth.
+_DEFAULT_PHI = Prior("LogNormal", mu=1, sigma=2)
+_MOST_FOR_LAPLACE = 2000  # frailties, each of which is a row of a dense curvature
+BENCHMARK, POPULATION = "benchmark", "population"
+
+
+def _coded(labels: pd.Series) -> tuple[Integers, list[str]]:
+    """Each label's place among the distinct ones, which are text and in order."""
+    codes, texts = distinct(labels)
+    names, places = np.unique(np.array(texts.to_pylist(), str), return_inverse=True)
+    return places[codes], names.tolist()
+
+
+@dataclass(frozen=True)
+class FrailtyTerm(Term):
+    """The frailties of the groups that one column names, or several ``columns`` together.
+
+    Attributes
+    ----------
+    groups, unmoved
+        The fitted groups; and those of them that never dropped a rating.
+    suffix
+        It ends the names of the variables and dimension of every frailty but a model's first.
+    link
+        On one side of a copula: its family, and whether this side is 0, the first, or 1.
+    """
+
+    columns: tuple[str, ...]
+    per_rating: bool = False
+    groups: tuple[str, ...] = ()
+    unmoved: tuple[str, ...] = ()
+    suffix: str = ""
+    link: tuple[str, int] | None = None
+
+    position: ClassVar[int] = 60
+    repeatable: ClassVar[bool] = True
+
+    @property
+    def group(self) -> str:
+        """The column of the fit's pairs that names the groups."""
+        return ":".join(self.columns)
+
+    @property
+    def variable(self) -> str:
+        """The name of the frailties in the posterior."""
+        return f"frailty{self.suffix}"
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        """Those of the frailties."""
+        return (f"group{self.suffix}", "rating")[: 1 + self.per_rating]
+
+    def _labels(self, table: pd.DataFrame) -> pd.Series:
+        """Each row's group. Among several columns, a word such as "population" speaks for all."""
+        if len(self.columns) == 1:
+            return table[self.group]
+        parts = pd.DataFrame(
+            {x: np.array(names, object)[k] for x in self.columns for k, names in [_coded(table[x])]}
+        )
+        labels = parts.iloc[:, 0].str.cat(parts.iloc[:, 1:], sep=":")
+        for word in (POPULATION, BENCHMARK):
+            labels = labels.mask((parts == word).any(axis=1) & ~labels.isin(self.groups), word)
+        return labels.mask(table[list(self.columns)].isna().any(axis=1).to_numpy())
+
+    def admit(self, data: Inspections, terms: Sequence[Term]) -> tuple[Self, Inspections]:
+        """Find the columns, and a name that no other frailty has."""
+        names = self.columns
+        if find_column(self.group, data.pairs.columns) is None and len(names) == 1:
+            names = tuple(x.strip() for x in self.group.split(":"))
+        term = replace(self, columns=tuple(column_of(data.pairs, x, "group") for x in names))
+        earlier = [
+            x for x in terms[: [x is self for x in terms].index(True)] if isinstance(x, FrailtyTerm)
+        ]
+        data = with_pairs(data, data.pairs.assign(**{term.group: term._labels(data.pairs).array}))
+        own = pd.factorize(data.pairs[term.group])[0]
+        for other in earlier:
+            if np.array_equal(own, pd.factorize(data.pairs[other.group])[0]):
+                raise WearlineError(
+                    f"{other.group!r} and {term.group!r} make the same groups, so their frailties "
+                    "cannot be told apart. Take one of them out."
+                )
+        return replace(term, suffix=f"_{term.group}" * bool(earlier)), data
+
+    def screen(self, data: Inspections) -> Inspections:
+        """Set aside the pairs without a group."""
+        missing = data.pairs[self.group].isna().to_numpy()
+        return set_aside(data, missing, "missing group", f"{self.group} is missing")
+
+    @property
+    def prior_names(self) -> tuple[str, ...]:
+        """φ, the inverse of the frailties' variance."""
+        return (f"phi{self.suffix}",)
+
+    def learn(self, data: Inspections, regression: Regression, priors: Priors) -> Self:
+        """The groups, and the prior of φ."""
+        (places, groups), pairs = _coded(data.pairs[self.group]), coded_pairs(data)
+        if len(groups) < 2:
+            raise DataError(
+                f"The column {self.group!r} names fewer than two groups, so frailties cannot be "
+                "told from the intercepts. Choose another column, or use markov_hazard."
+            )
+        if both := [x for x in self.columns if find_column(x, regression.design.typical)]:
+            raise WearlineError(f"{both[0]!r} is the group, so take it out of the formula.")
+        labels = data.ratings[:-1] if self.per_rating else None
+        unmoved = tuple(
+            np.array(groups)[np.bincount(places, pairs.end > pairs.start) == 0].tolist()
+        )
+        own = positive_priors(priors, self.prior_names[0], _DEFAULT_PHI, labels)
+        return replace(self, groups=tuple(groups), unmoved=unmoved, priors=own)
+
+    def phi(self, prefix: str = "") -> Tensor:
+        """Add φ to the model in context."""
+        (name,), priors = self.prior_names, list(self.priors.values())
+        if self.per_rating:
+            return _priors.vector(prefix + name, priors, "rating")
+        return _priors.scalar(prefix + name, priors[0])
+
+    def variables(self, model: HazardModel) -> dict[str, Tensor]:
+        """φ and the frailties."""
+        pm.modelcontext(None).add_coord(self.dims[0], self.groups)
+        phi = self.phi()
+        return {self.variable: pm.Gamma(self.variable, phi, phi, dims=self.dims)}
+
+    def reduced_variables(
+        self, model: HazardModel, data: Inspections, method: Method, values: Values
+    ) -> dict[str, Tensor]:
+        """The log frailties about where their data would put them, in units of their spread there.
+
+        With d drops where e were expected, a frailty is about Gamma(φ + d, φ + e). On that scale
+        NUTS meets no funnel, however large φ or the group is. The Jacobian is exact.
+        """
+        count = len(self.groups) * len(self.priors)
+        if method in ("mle", "metropolis") or (method == "laplace" and count > _MOST_FOR_LAPLACE):
+            raise WearlineError(
+                f"Beside other terms the {count:,} frailties of {self.group!r} cannot be "
+                "integrated "
+                f"out, which method={method!r} needs. Use method='nuts'"
+                f"{', or laplace for a first look' * (count <= _MOST_FOR_LAPLACE)}."
+            )
+        drops, years = self._drops_and_years(data)
+        expected = years * pt.exp(coefficients_at(values)[0])
+        if not self.per_rating:
+            drops, expected = drops.sum(axis=1), expected.sum(axis=1)
+        pm.modelcontext(None).add_coord(self.dims[0], self.groups)
+        phi, standard = self.phi(), pm.Flat(f"_{self.variable}", dims=self.dims)
+        log_spread = -pt.log(phi + drops) / 2
+        logs = pt.log((phi + drops) / (phi + expected)) + standard * pt.exp(log_spread)
+        prior = phi * (logs - pt.expm1(logs)) + (phi * pt.log(phi) - phi - pt.gammaln(phi))
+        pm.Potential(f"{self.variable}_prior", (prior + log_spread).sum())
+        return {self.variable: pm.Deterministic(self.variable, pt.exp(logs), dims=self.dims)}
+
+    def _drops_and_years(self, data: Inspections) -> tuple[Floats, Floats]:
+        """Roughly, as (group, rating): the drops from each rating, and the years spent in it."""
+        start, end, interval, weight, _ = (x[:, None] for x in coded_pairs(data))
+        ratings, worst = np.arange(len(data.ratings) - 1), np.maximum(start, end)
+        # A rise by one rating most often undoes a drop that was an error.
+        drops = 1.0 * ((start <= ratings) & (ratings < end)) - (
+            (end == ratings) & (start == end + 1)
+        )
+        years = interval / (worst - start + 1) * ((start <= ratings) & (ratings <= worst))
+        totals = np.zeros((2, len(self.groups), len(ratings)))
+        for total, each in zip(totals, (drops, years), strict=True):
+            np.add.at(total, self.places(data.pairs), weight * each)
+        return totals[0].clip(0), totals[1]
+
+    @property
+    def hierarchical(self) -> bool:
+        """The frailties stay among the unknowns."""
+        return True
+
+    def grouped(self, regression: Regression, data: Inspections) -> GroupedPairs:
+        """The pairs by group, for the kernels that serve a frailty alone."""
+        return GroupedPairs(
+            regression, data, self.places(data.pairs), self.groups, len(self.priors)
+        )
+
+    def nests_assets(self, data: Inspections) -> bool:
+        """Whether the data have ids, and no asset spans two groups."""
+        if (asset := roles_of(data).asset) is None:
+            return False
+        return bool(
+            (data.pairs[self.group].groupby(data.pairs[asset], observed=True).nunique() == 1).all()
+        )
+
+    def reduced(self, model: HazardModel, data: Inspections, method: Method) -> ReducedModel | None:
+        """Alone, NUTS moves the frailties on a standard scale, and other methods integrate them."""
+        if len(model.terms) > 1:
+            return None
+        if self.per_rating and method != "nuts":
+            raise WearlineError(
+                "With per_rating=True the frailties cannot be integrated out, which "
+                f"method={method!r} needs. Use method='nuts'."
+            )
+        split = Split.of(self.grouped(model.regression, data), method)
+        with pm.Model(check_bounds=False) as reduced:
+            split.add_likelihood(*model.regression.coefficients(), pt.atleast_1d(self.phi()))
+        return ReducedModel(
+            reduced,
+            lambda draws, rng: split.pairs.draw_back(draws, self.dims, split.draw, rng),
+            split.group_logp if method == "mle" and self.nests_assets(data) else None,
+            hierarchical=split.guide is not None,
+        )
+
+    def places(self, table: pd.DataFrame) -> Integers:
+        """The position of each pair's group; -1 for one that was not fitted."""
+        places, names = _coded(table[self.group])
+        return self._positions.get_indexer(names)[places]
+
+    def offsets(self, table: pd.DataFrame) -> Offsets:
+        """The log frailty of each pair's group."""
+        return Offsets(self.places(table), lambda values: np.log(values[self.variable] + 1e-300))
+
+    def at_scores(self, point: Point, scores: Floats) -> Floats:
+        """The prior's frailties at normal scores, as (group) or (group, rating)."""
+        phi = np.reshape(point[self.prior_names[0]], (1, -1))
+        return gamma_frailties(phi, scores.reshape(1, len(scores), -1)).reshape(scores.shape)
+
+    def rule(self, regression: Regression, data: Inspections, estimate: Point) -> xr.Dataset:
+        """Each group's frailty given an estimate, as the nodes and weights of a quadrature."""
+        nodes = weights = np.ones((1, len(self.groups)))
+        if estimable(estimate):
+            nodes, weights = self.grouped(regression, data).all().conditional_rule(estimate)
+        return rule_dataset(nodes, weights, estimate["frailty"])
+
+    @property
+    def statement(self) -> str:
+        """The term in words."""
+        (phi,) = self.prior_names
+        return (
+            f"The rates of each of {len(self.groups):,} groups, by {self.group}, are multiplied by "
+            f"a Gamma({phi}, {phi}) frailty{' for each rating' * self.per_rating}."
+        )
+
+    def units(self, units: dict[str, str]) -> dict[str, str]:
+        """With φ. `forecast.rank_groups` tabulates the frailties."""
+        return units | {self.prior_names[0]: "1/variance of frailty"}
+
+    @property
+    def benchmark(self) -> str:
+        """The name of a group whose frailty is 1."""
+        name = BENCHMARK
+        while name in self.groups:
+            name += "_"
+        return name
+
+    def typical(self, typical: dict[str, Any]) -> dict[str, Any]:
+        """The typical asset is in the benchmark group."""
+        return dict.fromkeys(self.columns, self.benchmark) | typical
+
+    def can_forecast(self, covariates: pd.DataFrame) -> Mask:
+        """Which assets have a group."""
+        return covariates[list(self.columns)].notna().all(axis=1).to_numpy()
+
+    def _groups_of(self, covariates: pd.DataFrame) -> Groups:
+        if (labels := self._labels(covariates)).isna().any():
+            raise DataError(
+                f"{self.group!r} is missing for some assets. Name a group, or 'population'."
+            )
+        places, names = _coded(labels)
+        fitted, index = self._positions.get_indexer(names), pd.Index(names)
+        population = (index == POPULATION) & (fitted < 0)
+        new = (fitted < 0) & ~population & (index != self.benchmark)
+        return Groups(
+            names, places, fitted, new, population, index.isin(self.unmoved), self.link, self.suffix
+        )
+
+    def multiplier(self, covariates: pd.DataFrame) -> Multiplier:
+        """Each asset's frailty. A group that was not fitted is a new one."""
+        groups = self._groups_of(covariates)
+        for name in np.array(groups.names, object)[groups.new]:
+            if (near := self._by_spelling.get(label_key(name))) is not None:
+                warn(
+                    f"{self.group}={name!r} is forecast as a new group. Did you mean {near!r}?",
+                    DataWarning,
+                )
+        return groups.frailties
+
+    def change(self, model: HazardModel, assets: Assets) -> Change:
+        """The average over the frailties that the draws do not hold."""
+        groups = self._groups_of(assets.covariates)
+        return lambda process, draws, _, unknown: groups.averaged(process, draws, unknown)
+
+    @cached_property
+    def _positions(self) -> pd.Index:
+        return pd.Index(self.groups)
+
+    @cached_property
+    def _by_spelling(self) -> dict[str, str]:
+        return {label_key(x): x for x in self.groups}
