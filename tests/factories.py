@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 import wearline as wl
+from tests import networks
 from tests.support import SCALE, records
 
 
@@ -18,6 +19,7 @@ def small_models():
     field, turn = {"coords": ["lon", "lat"], "basis": 3}, table["built"] * 100
     places = table.assign(lon=135.5 + np.sin(turn) / 20, lat=34.7 + np.cos(3 * turn) / 20)
     placed = wl.read_inspections(places, asset="asset", scale=SCALE, built="built")
+    bridges = networks.example(30).query("year > 2018")
     return {
         "markov": lambda: wl.markov_hazard(data, "~ center(load) + material", effects="shared"),
         "banded": lambda: wl.markov_hazard(data, **shared, age_bands=[6]),
@@ -44,6 +46,9 @@ def small_models():
             ],
             effects="shared",
         ),
+        "years": lambda: wl.hazard_model(data, **shared, terms=[wl.terms.Years()]),
+        "network": lambda: wl.network_model(networks.read(bridges), "~ (1 | coastal)"),
+        "components": lambda: wl.network_model(networks.both(bridges), "~ coastal"),
         "frontier": lambda: wl.cost_frontier(rows, "y ~ x", unit="unit"),
         "field": lambda: wl.gaussian_field(rows, "y ~ 1", coords="x"),
         "trend": lambda: wl.smooth_trend(rows, unit="unit", age="x", value="y"),
@@ -51,8 +56,10 @@ def small_models():
 
 
 def figure(fit):
-    """The mean life, or the mean prediction."""
+    """The mean life, the mean share in a rating, or the mean prediction."""
     if isinstance(fit.data, pd.DataFrame):
         return float(fit.predict(fit.data).mean())
-    fit = fit.side("second") if isinstance(fit.data, dict) else fit
+    fit = fit.side(list(fit.data)[-1]) if isinstance(fit.data, dict) else fit
+    if "rating_year_effect" in fit.posterior:
+        return float(wl.forecast.condition(fit, 5, start="latest").sel(rating=6).mean())
     return float(wl.forecast.expected_life(fit).mean())

@@ -70,6 +70,11 @@ MODELS = OF_PAIRS | {
     "misrated": lambda x: wl.misrated_hazard(x, **SHARED),
     "weibull": lambda x: wl.weibull_hazard(x, **SHARED),
     "spatial_frailty": lambda x: wl.spatial_hazard(x, **SHARED, **FIELD, frailty=True),
+    "years": lambda x: wl.hazard_model(
+        x, **SHARED, terms=[terms.Years(), terms.AgeBands([6]), terms.Misrating()]
+    ),
+    "network": lambda x: wl.network_model(x, "~ load + (1 | route)"),
+    "components": lambda x: wl.network_model({"first": x.until(2008), "second": x}, "~ load"),
     "grouped_weibull": lambda x: wl.hazard_model(
         x, **SHARED, terms=[terms.Weibull(), terms.Frailty("route"), terms.Field(**FIELD)]
     ),
@@ -130,6 +135,13 @@ def simulate(fit):
     return simulated(counts.values.reshape(400, -1))
 
 
+def shares(fit):
+    asked = {"origin": origin(fit), "at": latest(fit).get("at"), "draws": 400, "seed": 1}
+    return simulated(
+        forecast.shares(fit, [0, 8], classes={"poor": SCALE[2:]}, **asked).values.reshape(400, -1)
+    )
+
+
 def inspection(fit):
     at = latest(fit).get("at")
     found = voi.inspection(fit, {"wait": {WORST: 5}, "fix": 2}, years=[1, 4], budget=7, at=at)
@@ -173,6 +185,7 @@ CALLS = {
         x, forecast.condition(x, [0, 8], origin=origin(x), **latest(x))
     ),
     forecast.simulate: simulate,
+    forecast.shares: shares,
     forecast.transition_matrix: lambda x: pooled(
         x, forecast.transition_matrix(x, 3, **standing(x))
     ),

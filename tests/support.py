@@ -53,10 +53,10 @@ def expm(hazards, years):
     return scipy.linalg.expm(generator * years)
 
 
-def massachusetts(real, rating="deck"):
+def massachusetts(real, rating="deck", **options):
     path = real / "massachusetts_bridges.csv"
     return wl.read_inspections(
-        path, asset="bridgeID", time="data_year", rating=rating, scale=NBI_SCALE
+        path, asset="bridgeID", time="data_year", rating=rating, scale=NBI_SCALE, **options
     )
 
 

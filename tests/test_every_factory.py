@@ -15,6 +15,7 @@ from wearline.models._attach import recipe_of
 from wearline.models._registry import DESCRIPTIONS
 
 MODELS = small_models()
+WITHOUT_MLE = {"copula", "combined", "spatial", "spatial_frailty", "years", "network", "components"}
 # These fits are far too short to converge, and the tests of each model see to that.
 pytestmark = pytest.mark.filterwarnings("ignore::wearline.FitWarning")
 
@@ -70,7 +71,7 @@ def test_from_fit_to_report_and_through_plain_pymc(kind, elsewhere, tmp_path):
     wl.report.write(fit, tmp_path / "fit.html", progress=False)
     page = (tmp_path / "fit.html").read_text("utf-8")
     assert "Left out" not in page
-    assert ("CVaR" in page) == (kind not in ("frontier", "field", "trend"))
+    assert ("CVaR" in page) == (kind not in ("frontier", "field", "trend", "network", "components"))
 
     model, name, quiet = fit.model, fit.model.observed_RVs[0].name, {"progressbar": False}
     options = {"chains": 1, "compute_convergence_checks": False, "nuts_sampler": "pymc"}
@@ -84,9 +85,7 @@ def test_from_fit_to_report_and_through_plain_pymc(kind, elsewhere, tmp_path):
     assert prior.shape[2:] == observed.shape
 
 
-@pytest.mark.parametrize(
-    "kind", [x for x in MODELS if x not in ("copula", "combined") and "spatial" not in x]
-)
+@pytest.mark.parametrize("kind", [x for x in MODELS if x not in WITHOUT_MLE])
 def test_maximum_likelihood_gives_a_summary_and_survives_saving(kind, tmp_path):
     fit = run(MODELS[kind](), method="mle")
     fit.save(tmp_path / "fit.nc")

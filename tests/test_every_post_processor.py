@@ -25,18 +25,22 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 WITH_GROUPS = {"mixed", "per_rating", "copula", "spatial_frailty", "crossed"}
-WITH_GROUPS |= {"grouped_weibull", "grouped_records"}
-WITH_CONSTANT_HAZARDS = set(MODELS) - {
-    "banded",
-    "past",
-    "weibull",
-    "grouped_weibull",
-    "ageing_records",
-}
+WITH_GROUPS |= {"grouped_weibull", "grouped_records", "network"}
+WITH_LIVES = set(MODELS) - {"network", "components"}
+WITH_CONSTANT_HAZARDS = WITH_LIVES - {"banded", "past", "weibull", "grouped_weibull", "years"}
+WITH_CONSTANT_HAZARDS -= {"ageing_records"}
 ONLY_FOR = {
     wl.forecast.rank_groups: WITH_GROUPS,
     wl.forecast.repair_gains: {"repair", "grouped_records"},
-    wl.forecast.unseen_ratings: {"repair", "misrated", "grouped_records", "ageing_records"},
+    wl.forecast.unseen_ratings: {
+        "repair",
+        "misrated",
+        "grouped_records",
+        "ageing_records",
+        "years",
+    },
+    wl.forecast.expected_life: WITH_LIVES,
+    wl.forecast.life_distribution: WITH_LIVES,
     wl.forecast.hazards: WITH_CONSTANT_HAZARDS,
     wl.forecast.treatment_effect: WITH_CONSTANT_HAZARDS,
     wl.risk.RatedFleet: WITH_CONSTANT_HAZARDS,

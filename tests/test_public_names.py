@@ -50,6 +50,7 @@ def results():
     ]
     detector = inspect.signature(wl.pointcloud.train).return_annotation
     returned.append(inspect.signature(detector.score).return_annotation)
+    returned += [x for union in returned for x in typing.get_args(union)]
     named = [x for _, x in exported()]
     return sorted({x for x in returned if ours(x) and x not in named}, key=lambda x: x.__name__)
 

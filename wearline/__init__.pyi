@@ -18,6 +18,7 @@ from .core._prior import Prior as Prior
 from .data._simulate import example_file as example_file
 from .data._simulate import simulate_inspections as simulate_inspections
 from .data.inspections._inspections import Inspections as Inspections
+from .data.records._download import download_nbi as download_nbi
 from .data.records._nbi import read_nbi as read_nbi
 from .data.records._readers import read_inspections as read_inspections
 from .data.records._readers import read_pairs as read_pairs
@@ -27,6 +28,7 @@ from .inference._fit import fit as fit
 from .inference._many import fit_many as fit_many
 from .inference._result import Fit as Fit
 from .inference._result import load as load
+from .models._factories import hazard_model as hazard_model
 from .models._presets import dropout_hazard as dropout_hazard
 from .models._presets import markov_hazard as markov_hazard
 from .models._presets import misrated_hazard as misrated_hazard
@@ -38,7 +40,7 @@ from .models.linked._copula import copula_hazard as copula_hazard
 from .models.measured._field import gaussian_field as gaussian_field
 from .models.measured._frontier import cost_frontier as cost_frontier
 from .models.measured._trend import smooth_trend as smooth_trend
+from .models.network._factory import network_model as network_model
 from .models.ratings._transition import Transition as Transition
 
 __version__: str
-from .models._factories import hazard_model as hazard_model

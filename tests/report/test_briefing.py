@@ -71,6 +71,7 @@ def test_one_verdict_says_which_part_failed(coastal, tmp_path):
     assert "the estimation passed its checks" in page
     assert "the predictive checks failed" in page
     assert "No problems found" not in page
+    assert "ranges as too narrow. Covariates, groups or age" in page[: page.index("<nav>")]
 
 
 def test_massachusetts_is_briefed_on_the_decks_that_it_has(real):

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -37,15 +38,8 @@ def test_it_is_whole_and_self_contained_and_text_stays_text(page):
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.handle_data = texts.append
     parser.feed(markup := page[1].read_text("utf-8"))
-    headings = [
-        "Data",
-        "Model",
-        "Convergence",
-        "Predictive checks",
-        "Forecasts",
-        "Risk",
-        "What to inspect",
-    ]
+    headings = ["Forecasts", "Risk", "What to inspect", "Predictive checks"]
+    headings += ["Data", "Model", "Convergence"]
     assert re.findall("<h2>(.*?)</h2>", markup) == headings
     assert not {"script", "link", "iframe"} & {tag for tag, _ in tags}
     targets = [x[key] for _, x in tags for key in ("src", "href") if key in x]
@@ -97,8 +91,24 @@ def test_what_a_fit_cannot_support_says_why(estimate, tmp_path):
     bare = wl.Fit(estimate.idata, estimate._record, None, None)  # as for a hand-written model
     wl.report.write(bare, tmp_path / "bare.html", progress=False)
     assert re.search(
-        "written by hand.*Left out: ", (tmp_path / "bare.html").read_text("utf-8"), re.DOTALL
+        "Left out: .*written by hand", (tmp_path / "bare.html").read_text("utf-8"), re.DOTALL
     )
+
+
+def test_the_answer_comes_first_and_holds_the_figures_of_the_forecast(nuts, tmp_path):
+    wl.report.write(nuts, tmp_path / "fit.html", progress=False)
+    markup = (tmp_path / "fit.html").read_text("utf-8")
+    first = markup[: markup.index("<nav>")]
+    leads = ["Today.", "Where it is heading.", "What to do next.", "How far to trust this."]
+    assert re.findall("<strong>(.*?)</strong>", first) == leads
+    assert first.count("<img") == 1
+    assert not re.search("R-hat|posterior|prior|CVaR", first.split("<main>")[1].split("<img")[0])
+    origin = nuts.data.records["time"].max()
+    worst = wl.forecast.simulate(nuts, [0, 10], origin=origin, seed=1).sel(rating=6, year=10)
+    assert f"If nothing is repaired, {worst.mean():,.0f} (nine times in ten" in first
+    salt = nuts.summary().loc["beta[salt[8]]", ["mean", "5%", "95%"]].astype(float)
+    assert "decays {:.1f} times as fast ({:.1f} to {:.1f})".format(*np.exp(salt)) in markup
+    assert repr(nuts).startswith("If nothing is repaired, the typical asset takes")
 
 
 def test_a_slip_of_the_name_replaces_no_fit(estimate, tmp_path):

@@ -42,6 +42,19 @@ def _columns_or_number(text: str) -> list[str] | float:
     return _words(text) if isinstance(label := _label(text), str) else label
 
 
+def _editions(text: str) -> list[int]:
+    if not re.fullmatch(r"\d{4}(-\d{4})?(,\d{4}(-\d{4})?)*", text := text.replace(" ", "")):
+        raise argparse.ArgumentTypeError(f"{text!r} is not years, such as 2005-2024 or 2008,2012")
+    return [x for part in text.split(",") for x in range(int(part[:4]), int(part[-4:]) + 1)]
+
+
+def _classes(text: str) -> str | dict[str, list[int | float | str]]:
+    if text != "federal" and not all("=" in part for part in text.split(",")):
+        raise argparse.ArgumentTypeError(f"{text!r} is not federal, or such as good=9+8,poor=4+3")
+    named = (part.split("=", 1) for part in text.split(","))
+    return text if text == "federal" else {name.strip(): scale(own)[0] for name, own in named}
+
+
 def _add_reading(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "files", metavar="FILE", nargs="*", help="the table of inspections; or several, or *.csv"
@@ -78,7 +91,7 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="its delimited files or InfoBridge's, in place of FILE",
     )
-    add("--component", choices=["deck", "superstructure", "substructure", "culvert"])
+    add("--component", choices=["deck", "superstructure", "substructure", "culvert", "lowest"])
 
     add = command.add_argument_group("a measure in place of ratings").add_argument
     add("--thresholds", type=_numbers, metavar="A,B,…", help="where to cut it, from best to worst")
@@ -132,6 +145,63 @@ def _add_results(command: argparse.ArgumentParser, output: str) -> argparse._Arg
     return group
 
 
+def _add_network(command: argparse.ArgumentParser, component: str) -> argparse._ArgumentGroup:
+    """The flags that `outlook` and `plan` share."""
+    _add_reading(command)
+    add = command.add_argument_group("in place of FILE").add_argument
+    add("--example", action="store_true", help="a bundled network of simulated bridges")
+    add(
+        "--state",
+        type=_words,
+        metavar="MD[,…]",
+        help=f"fetch FHWA's files, or 'all'; --component is then {component} by default",
+    )
+    add("--editions", type=_editions, metavar="FIRST-LAST", help="their years, as in 2005-2024")
+    add("--folder", metavar="PATH", help="where to keep them (default: the user's caches)")
+
+    group = command.add_argument_group("the question")
+    add = group.add_argument
+    add("--size", metavar="COLUMN", help="count assets by this, such as an area (NBI: deck_area)")
+    add("--classes", type=_classes, help="federal, or such as good=9+8+7,fair=6+5,poor=4+3")
+    add("--only", metavar="COLUMN", help="keep the assets with a 1 here: national_highway_system")
+    add("--formula", default="~ 1", help="covariates and groups, as in '~ traffic + (1 | town)'")
+
+    results = command.add_argument_group("results")
+    either = results.add_mutually_exclusive_group()
+    either.add_argument(
+        "--report", metavar="PATH", help="default: FILE's name, the command's, .html"
+    )
+    either.add_argument("--no-report", action="store_true", help="write none")
+    results.add_argument("--title", metavar="TEXT", help="of the report (default: its file's name)")
+    results.add_argument(
+        "--seed", type=int, metavar="N", help="the same seed gives the same result"
+    )
+    results.add_argument("--quiet", action="store_true", help="show no progress")
+    return group
+
+
+def _add_outlook(command: argparse.ArgumentParser) -> None:
+    add = _add_network(command, "lowest").add_argument
+    add("--years", type=int, default=10, metavar="N", help="how far ahead (default: 10)")
+    add("--limit", type=float, metavar="SHARE", help="on the last class (federal: 0.1)")
+    group = command.add_argument_group("fitting, and the backtest")
+    add = group.add_argument
+    add("--method", choices=["laplace", "nuts"], default="laplace")
+    either = group.add_mutually_exclusive_group().add_argument
+    either(
+        "--origins", type=_editions, metavar="YEARS", help="of past forecasts (default: up to 4)"
+    )
+    either("--no-backtest", action="store_true", help="make none")
+    add(
+        "--by",
+        metavar="COLUMN",
+        help="fit each part by itself, such as each state, and add them up",
+    )
+    add("--workers", type=int, metavar="N", help="local processes for --by (default: one a core)")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, in place of those")
+    add("-o", "--output", metavar="PATH", help="save the fit there")
+
+
 def parser() -> argparse.ArgumentParser:
     """The parser of every command."""
     root = _Parser(prog="wearline", description="Deterioration models from inspection records.")
@@ -151,6 +221,9 @@ def parser() -> argparse.ArgumentParser:
     either.add_argument("--report", metavar="PATH", help="default: the fit's name with .html")
     either.add_argument("--no-report", action="store_true", help="write none")
 
+    about = "forecast the shares good, fair and poor as the network is maintained, with a backtest"
+    _add_outlook(commands.add_parser("outlook", help=about, description=about))
+
     about = "write the HTML report of a saved fit"
     report = commands.add_parser("report", help=about, description=about)
     report.add_argument("fit", metavar="FIT", help="a saved fit, of any model")
@@ -168,7 +241,7 @@ def with_flags(message: object) -> str:
     _add_reading(command := _Parser())
     _add_fitting(command)
     _add_results(command, "")
-    flags = set(re.findall(r"--[a-z-]+", command.format_help()))
+    flags = {*re.findall(r"--[a-z-]+", command.format_help()), "--size", "--classes", "--state"}
 
     def respell(match: re.Match[str]) -> str:
         name, value = match[1].replace("_", "-"), match[2]

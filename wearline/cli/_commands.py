@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import wearline as wl
 from wearline.cli._arguments import with_flags
+from wearline.cli._outputs import check_holds_nothing_but_a_fit, check_output, page_path
 from wearline.cli._reading import given, read
-from wearline.core._errors import WearlineError, warn
-from wearline.core.environment._files import check_target
+from wearline.core._errors import WearlineError
 from wearline.data.files._stacking import each_source
 from wearline.data.inspections._internal import account_in_brief
 
@@ -23,10 +23,10 @@ def fit(options: Namespace) -> None:
     files = each_source(options.nbi or options.files)
     stem = "nbi" if options.nbi else files[0].stem if len(files) == 1 else "inspections"
     output = Path(options.output or f"{stem}.nc").expanduser()
-    _check_output(output, files, "Saving the fit", "--output")
-    _check_holds_nothing_but_a_fit(output)
+    check_output(output, files, "Saving the fit", "--output")
+    check_holds_nothing_but_a_fit(output)
     question = _question(options)
-    page = None if options.no_report else _page(options.report, output, files, "--report")
+    page = None if options.no_report else page_path(options.report, output, files, "--report")
     if options.group is None:
         model = wl.markov_hazard(data, options.formula, effects=options.effects)
     else:
@@ -37,23 +37,32 @@ def fit(options: Namespace) -> None:
 
     from wearline.cli._printing import results
     from wearline.report._briefing import Briefing
-    from wearline.report._page import publish
+    from wearline.report._page import document_of, publish
 
     seed, briefing = result.settings["seed"], Briefing(result, question)
+    document = document_of(briefing)
+    print(document.answer().as_text(with_flags), end="\n\n")
     print(with_flags(account_in_brief(result.data.report)))
     print(f"\nFitted {options.formula} by {result.method}, seed {seed}, and saved to {output}")
     print(with_flags(briefing.verdict))
     for text in results(briefing):
         print(f"\n{text}", flush=True)
     if page is not None:
-        publish(briefing, page, options.title, not options.quiet)
+        publish(document, page, options.title, not options.quiet)
         print(f"\nThe report is in {page}")
+
+
+def outlook(options: Namespace) -> None:
+    """Forecast the network as it is maintained."""
+    from wearline.cli import _outlook
+
+    _outlook.run(options)
 
 
 def report(options: Namespace) -> None:
     """Write the report of a saved fit."""
     question, result = _question(options), wl.load(options.fit)
-    if (page := _page(options.output, Path(options.fit).expanduser(), [], "--output")) is None:
+    if (page := page_path(options.output, Path(options.fit).expanduser(), [], "--output")) is None:
         raise WearlineError("No report was written.")
     wl.report.write(result, page, title=options.title, progress=not options.quiet, **vars(question))
     print(f"The report is in {page}")
@@ -89,40 +98,3 @@ def _question(options: Namespace) -> "Question":
         return Question(options.years, options.level, options.inspect, options.failure_cost)
     except WearlineError as error:  # each message starts with the argument's name
         raise WearlineError(f"--{str(error).replace('_', '-', 1)}") from None
-
-
-def _check_output(path: Path, others: list[str], what: str, flag: str) -> None:
-    if any(
-        path.resolve() == x.resolve() or (path.exists() and x.exists() and path.samefile(x))
-        for x in (Path(name).expanduser() for name in others)
-    ):
-        raise WearlineError(f"{what} would overwrite {path}. Give another {flag}.")
-    check_target(path)
-
-
-def _check_holds_nothing_but_a_fit(path: Path) -> None:
-    from wearline.inference._storage import is_saved_fit
-
-    if path.exists() and path.stat().st_size and not is_saved_fit(path):
-        raise WearlineError(
-            f"Saving the fit would overwrite {path}, which is not a saved fit. Give another "
-            "--output, or delete that file first."
-        )
-
-
-def _page(named: str | None, saved: Path, files: list[str], flag: str) -> Path | None:
-    """Where the report goes. A name that the user did not choose replaces nothing but a report."""
-    from wearline.report._page import check_page, is_report
-
-    if named is not None:
-        page = Path(named).expanduser()
-        _check_output(page, [str(saved), *files], "The report", flag)
-        check_page(page)
-        return page
-    page = saved.with_suffix(".html")
-    if page == saved or page.is_dir() or (page.exists() and not is_report(page)):
-        warn(
-            f"{page} is taken by something other than a report. Name one with {flag}.", UserWarning
-        )
-        return None
-    return page

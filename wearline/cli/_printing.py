@@ -9,14 +9,17 @@ from wearline.core._protocols import Frailties
 from wearline.core.environment._tables import as_text
 from wearline.forecast._request import deterioration
 from wearline.report._briefing import Briefing
+from wearline.report._fit_answer import effects_in_words
 
 
 def results(briefing: Briefing) -> Iterator[str]:
     """Lives, groups if there are any, tail risk, and what to inspect."""
     about, life = briefing.life
-    yield f"Years for {about}\n" + as_text(
+    yield f"Years for {about}, if nothing is repaired\n" + as_text(
         life, float_format="{:.1f}".format, na_rep="n/a", col_space=8
     )
+    if len(effects := effects_in_words(briefing.fit)):
+        yield "Effects, with 90% intervals\n" + as_text(effects, index=False, max_rows=None)
     yield from (_groups(briefing.fit, term) for term in deterioration(briefing.fit).frailties)
     heading, *lines = briefing.tail
     yield "\n".join([heading, *map(with_flags, lines)])

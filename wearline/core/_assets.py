@@ -11,6 +11,7 @@ from wearline.core._arrays import Floats, Integers, ranges
 
 # The covariates that move on as an asset ages.
 AGE, YEARS_IN_RATING, JUST_DROPPED = "age", "years_in_rating", "just_dropped"
+CALENDAR_YEAR = "calendar_year"  # the date from which a forecast starts, in models that know years
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,7 @@ class Histories:
 
 def moved_on(table: pd.DataFrame, before: Integers, years: Floats, rating: int) -> pd.DataFrame:
     """A table with the covariates of age that it has, as at a record in ``rating`` years later."""
-    later = {}
-    if AGE in table:
-        later[AGE] = table[AGE] + years
+    later = {name: table[name] + years for name in (AGE, CALENDAR_YEAR) if name in table}
     if YEARS_IN_RATING in table:
         later[YEARS_IN_RATING] = (table[YEARS_IN_RATING] + years) * (before == rating)
     if JUST_DROPPED in table:

@@ -6,7 +6,7 @@ An estimator is a `Description`. `fit` knows nothing else of it, and forecasts k
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, TypeAlias, runtime_checkable
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,18 @@ Point = Mapping[str, Floats]  # one value of each variable, by name
 
 Model = Any  # a pm.Model, which this layer may not import
 Data = Any  # Inspections, a DataFrame, or a dict of those: whatever a saved fit can hold
+
+
+class Approximation(NamedTuple):
+    """Draws of a model's free variables, by name, from an approximation to their posterior.
+
+    ``efficiency`` is the share of the draws that its importance weights left effective, and
+    ``converged`` whether its optimiser found a maximum.
+    """
+
+    values: dict[str, Floats]
+    efficiency: float
+    converged: bool
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,8 @@ class ReducedModel:
         NUTS aims at this many times fewer rejections, for a posterior known to be curved.
     bounded
         The variables whose estimate may lie at an end of their range, as a probability's may.
+    laplace
+        Makes so many draws, for a model whose joint mode is no guide and that has a better way.
     """
 
     model: Model
@@ -52,6 +66,7 @@ class ReducedModel:
     hierarchical: bool = False
     caution: float = 1.0
     bounded: tuple[str, ...] = ()
+    laplace: Callable[[int, np.random.Generator], Approximation] | None = None
 
 
 class Description(Protocol):
@@ -160,6 +175,14 @@ Future: TypeAlias = Callable[[xr.Dataset, UnknownFrailties], Process]  # takes d
 @runtime_checkable
 class Deterioration(Protocol):
     """A description that can advance assets through time."""
+
+    @property
+    def counts_repairs(self) -> bool:
+        """Whether its forecasts hold the repairs that nobody has logged or scheduled."""
+
+    @property
+    def may_be_unknown(self) -> Sequence[str]:
+        """Those of the ``defaults`` that may be NaN for an asset."""
 
     @property
     def scale(self) -> Scale:
@@ -279,7 +302,7 @@ class Placed(Protocol):
 
 @runtime_checkable
 class Linked(Protocol):
-    """A description of two kinds of inspection, whose data are a dict by side."""
+    """A description of several kinds of inspection, whose data are a dict by side."""
 
     @property
     def sides(self) -> Mapping[str, Any]:
@@ -287,9 +310,6 @@ class Linked(Protocol):
 
     def side(self, name: str, values: xr.Dataset) -> tuple[Any, xr.Dataset]:
         """One side's description, and its variables under their own names."""
-
-    def paired_frailties(self, posterior: xr.Dataset) -> xr.DataArray:
-        """Each group's mean frailty on both sides, as (group, side)."""
 
 
 class Field(Protocol):
@@ -366,6 +386,9 @@ class FitLike(Protocol):
 
     def summary(self, *, level: float = 0.9) -> pd.DataFrame:
         """A row for each parameter."""
+
+    def diagnose(self) -> Any:
+        """What is wrong with it, as ``findings``."""
 
     def side(self, name: str) -> "FitLike":
         """Of a `Linked` description."""

@@ -1,5 +1,8 @@
 """Forecasts from a fitted deterioration model, as labelled arrays that keep ``chain`` and ``draw``.
 
+A fit of `network_model` forecasts the network with its repairs, by whole years. Any other says what
+happens if nothing is repaired. Each result's ``attrs["assumes"]`` says which.
+
 These arguments mean the same wherever they appear.
 
 at
@@ -30,6 +33,7 @@ from wearline.forecast._inventory import inventory
 from wearline.forecast._life import expected_life, hazards, life_distribution
 from wearline.forecast._pavement import grades, pavement_grade, pavement_index
 from wearline.forecast._repairs import repair_gains, unseen_ratings
+from wearline.forecast._shares import shares
 
 __all__ = [
     "condition",
@@ -43,6 +47,7 @@ __all__ = [
     "pavement_index",
     "rank_groups",
     "repair_gains",
+    "shares",
     "simulate",
     "transition_matrix",
     "treatment_effect",

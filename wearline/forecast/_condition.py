@@ -16,7 +16,7 @@ from wearline.forecast._request import Request
 from wearline.forecast._starting_state import Covariates, Start, fleet_start
 from wearline.kernels.chains._advance import count_ratings
 
-_FUTURES_AT_AN_ESTIMATE = 1000
+FUTURES_AT_AN_ESTIMATE = 1000
 
 
 @checks_keywords
@@ -127,13 +127,11 @@ def simulate(
     seed
         The same seed gives the same futures.
     """
-    times = checked_years(years)
-    if (np.diff(times.ravel()) < 0).any():
-        raise WearlineError("years must ascend, since each asset follows one path through them.")
+    times = ascending_years(years)
     if seed is not None:
         check_count("seed", seed, least=0)
     request = Request.make(fit, at, fleet_start(at, start), draws, origin, seed, repairs)
-    request = request.for_futures(draws or (_FUTURES_AT_AN_ESTIMATE if request.plug_in else 0))
+    request = request.for_futures(draws or (FUTURES_AT_AN_ESTIMATE if request.plug_in else 0))
     return (_paths if by_asset else _counts)(request, times)
 
 
@@ -166,6 +164,14 @@ def _counts(request: Request, times: Floats) -> xr.DataArray:
 
 def _advance(process: Process, lag: Floats, times: Floats) -> Floats:
     return np.stack([process.advance(time + lag) for time in times.ravel()], axis=2)
+
+
+def ascending_years(years: ArrayLike) -> Floats:
+    """`checked_years`, for a simulation."""
+    times = checked_years(years)
+    if (np.diff(times.ravel()) < 0).any():
+        raise WearlineError("years must ascend, since each asset follows one path through them.")
+    return times
 
 
 def checked_years(years: ArrayLike) -> Floats:

@@ -30,6 +30,8 @@ from wearline.forecast._starting_state import (
     starting_state,
 )
 
+NO_REPAIRS, AS_MAINTAINED = "if nothing is repaired", "if repairs go on as they have"
+
 _CHUNK_VALUES = 2**21
 _CHUNK_ASSETS = 4096
 _MAX_BYTES = 2 * 2**30
@@ -40,9 +42,8 @@ def deterioration(fit: FitLike) -> Deterioration:
     if not is_fit(fit):
         raise WearlineError(f"Forecasts take a Fit, from fit or load, not a {type(fit).__name__}.")
     if isinstance(description := description_of(fit), Linked):
-        raise WearlineError(
-            "This fit has two sides. Forecast from one: fit.side('first') or fit.side('second')."
-        )
+        sides = " or ".join(f"fit.side({name!r})" for name in description.sides)
+        raise WearlineError(f"This fit has several sides. Forecast from one: {sides}.")
     if not isinstance(description, Deterioration):
         raise WearlineError(
             "Forecasts need a deterioration model as a factory such as markov_hazard returned it. "
@@ -94,6 +95,13 @@ class Request:
     def plug_in(self) -> bool:
         """Whether the one draw is an estimate."""
         return self.method == "mle"
+
+    @property
+    def assumes(self) -> str:
+        """What the forecast takes for granted about repairs, as a clause."""
+        if self.model.counts_repairs:
+            return AS_MAINTAINED
+        return NO_REPAIRS + " but as logged or scheduled" * (self.state.repairs is not None)
 
     @property
     def samples(self) -> int:
@@ -191,7 +199,11 @@ class Request:
         basis = bases.get(self.method, "posterior")
         texts = {"varied": self.state.varied, "left_out": self.state.left_out}
         return array.assign_attrs(
-            units=units, at=self.state.about, basis=basis, **{k: x for k, x in texts.items() if x}
+            units=units,
+            at=self.state.about,
+            basis=basis,
+            assumes=self.assumes,
+            **{k: x for k, x in texts.items() if x},
         )
 
 

@@ -272,16 +272,17 @@ def _covariates(model: Deterioration, table: pd.DataFrame) -> pd.DataFrame:
         name: _column(table, name, f"The model needs it; the typical asset has {typical!r}")
         for name, typical in model.typical.items()
     }
-    columns |= {name: _years(table, name, default) for name, default in model.defaults.items()}
+    for name, default in model.defaults.items():
+        columns[name] = _years(table, name, default, name in model.may_be_unknown)
     return pd.DataFrame(columns, index=table.index)
 
 
-def _years(table: pd.DataFrame, name: str, default: float) -> Floats:
+def _years(table: pd.DataFrame, name: str, default: float, may_be_unknown: bool) -> Floats:
     header = find_column(name, table.columns)
     if header is None:
         return np.full(len(table), default)
     values = pd.to_numeric(table[header], errors="coerce").to_numpy(float, na_value=np.nan)
-    if not (np.isfinite(values) & (values >= 0)).all():
+    if not ((np.isfinite(values) & (values >= 0)) | (may_be_unknown & table[header].isna())).all():
         raise WearlineError(f"at: {name!r} must be a number, and not negative, for every asset.")
     return values
 

@@ -93,6 +93,18 @@ class Density:
         with np.errstate(all="ignore"):
             return self._expand(*shaped)
 
+    def flattened(self, values: dict[str, Floats]) -> Floats:
+        """The points at which the free variables have some values, each along a leading axis."""
+        parts = []
+        for variable in self.model.free_RVs:
+            own, transform = values[variable.name], self.model.rvs_to_transforms[variable]
+            if transform is not None:
+                own = transform.forward(pt.as_tensor(own), *variable.owner.inputs).eval(
+                    mode=INTERPRETED
+                )
+            parts.append(own.reshape(len(own), -1))
+        return np.hstack(parts)
+
     def labelled(self, values: dict[str, Floats], **leading: Any) -> xr.Dataset:
         """Values of the model's variables, with their first axis unfolded into ``leading``."""
         return label(self.model, values, **leading)

@@ -16,16 +16,16 @@ _CHECKED_DRAWS = 400
 _LEAST_EFFICIENCY = 0.1
 # In standard deviations. A 90% interval ends at 1.645, so this is a tenth of its width further out.
 _PROBE = 1.95
+_STOPPED = (
+    "The optimiser stopped short of a maximum. Simplify the model, for instance with "
+    "effects='shared', or use method='nuts'."
+)
 
 
 def _maximise(job: Job) -> tuple[Mode, list[str]]:
     with progress_bar("Maximising", job.progress):
         mode = find_mode(job.density)
-    stopped = (
-        "The optimiser stopped short of a maximum. Simplify the model, for instance with "
-        "effects='shared', or use method='nuts'."
-    )
-    return mode, [] if mode.converged else [stopped]
+    return mode, [] if mode.converged else [_STOPPED]
 
 
 def run_mle(job: Job) -> Outcome:
@@ -91,6 +91,12 @@ def run_mle(job: Job) -> Outcome:
 
 def run_laplace(job: Job) -> Outcome:
     """Draws from the normal law that matches the posterior at its mode."""
+    if job.reduced.laplace is not None:
+        with progress_bar("Approximating", job.progress):
+            own = job.reduced.laplace(job.chains * job.draws, job.rng)
+        points = job.density.flattened(own.values).reshape(job.chains, job.draws, -1)
+        findings = [_STOPPED] * (not own.converged) + _far_from_normal(own.efficiency)
+        return Outcome({"posterior": job.by_draw(points)}, {"efficiency": own.efficiency}, findings)
     mode, findings = _maximise(job)
     if mode.flat.size:
         raise WearlineError(
@@ -105,15 +111,18 @@ def run_laplace(job: Job) -> Outcome:
     log_weight = np.array([job.density(mode.x + mode.root @ x)[0] + x @ x / 2 for x in some])
     weight = np.nan_to_num(np.exp(log_weight - np.nanmax(log_weight)))
     efficiency = float(weight.sum() ** 2 / (weight**2).sum() / len(weight))
-    if not efficiency >= _LEAST_EFFICIENCY:
-        findings.append(
-            "The posterior is far from normal: importance weights leave only "
-            f"{efficiency:.0%} of the draws effective. Use method='nuts'."
-        )
+    findings += _far_from_normal(efficiency)
     posterior = job.by_draw(points)
     if not findings and not job.reduced.hierarchical:
         findings += _missed_tail(job, mode, z, posterior)
     return Outcome({"posterior": posterior}, {"efficiency": efficiency}, findings)
+
+
+def _far_from_normal(efficiency: float) -> list[str]:
+    return (not efficiency >= _LEAST_EFFICIENCY) * [
+        "The posterior is far from normal: importance weights leave only "
+        f"{efficiency:.0%} of the draws effective. Use method='nuts'."
+    ]
 
 
 def _missed_tail(job: Job, mode: Mode, z: Floats, posterior: xr.Dataset) -> list[str]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -27,6 +28,7 @@ from wearline.data.records._readers import read_table
 from wearline.diagnostics._convergence import Diagnosis, convergence_findings, convergence_table
 from wearline.diagnostics._summary import estimate_table, posterior_table
 from wearline.inference import _storage
+from wearline.inference._headline import headline
 from wearline.inference._prior import log_prior
 from wearline.models._attach import attach
 
@@ -173,12 +175,16 @@ class Fit:
 
     @checks_keywords
     def side(self, name: str) -> "Fit":
-        """The ``"first"`` or ``"second"`` side of `copula_hazard`, as a fit of `mixed_hazard`.
+        """One component of `network_model`, or one side of `copula_hazard`, as a fit of its own.
 
-        It holds the groups of both sides, so it forecasts those that only the other side saw.
+        A component is still forecast jointly with the others. The ``"first"`` or ``"second"`` side
+        of a copula is a fit of `mixed_hazard` with the groups of both, so it forecasts those that
+        only the other side saw.
         """
         if not isinstance(self._description, Linked):
-            raise WearlineError("Only a fit of copula_hazard has sides.")
+            raise WearlineError(
+                "Only a fit of copula_hazard, or of network_model with a dict, has sides."
+            )
         groups = to_groups(self.idata)
         if self._frailty_rule is not None:  # it rests on both sides' data, so the side keeps it
             groups[_RULE] = self._frailty_rule
@@ -193,11 +199,15 @@ class Fit:
         _storage.write(path, to_groups(self.idata), self._record, self._description, self.data)
 
     def __repr__(self) -> str:
-        return f"{self._heading}\n{as_text(self.summary())}\n{self.diagnose()}"
+        summary = self.summary()
+        lead = textwrap.fill(headline(self, summary), 100)
+        return f"{lead}\n{self.diagnose()}\n\n{self._heading}\n{as_text(summary)}".lstrip()
 
     def _repr_html_(self) -> str:
-        heading = f"<p><strong>{escape(self._heading)}</strong></p>"
-        return in_notebook(heading, as_html(self.summary()), self.diagnose()._repr_html_())
+        summary = self.summary()
+        lead = f"<p><strong>{escape(headline(self, summary))}</strong></p>"
+        heading = f"<p>{escape(self._heading)}</p>"
+        return in_notebook(lead, self.diagnose()._repr_html_(), heading, as_html(summary))
 
     @property
     def _heading(self) -> str:

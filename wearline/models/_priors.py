@@ -1,21 +1,24 @@
 """From `Prior` values to PyMC variables."""
 
 import inspect
-from collections.abc import Iterable, Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
-from scipy.special import ndtri_exp
+from scipy.special import ndtr, ndtri_exp
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, suggest
 from wearline.core._prior import Prior
 from wearline.models._pytensor import INTERPRETED, Tensor
 
+_ONE_THREAD = threading.Lock()  # PyTensor changes global settings as it works
 _POSITIVE = ("sigma", "tau", "lam", "nu", "b", "scale")
 
 
@@ -118,6 +121,17 @@ def unit_variance(prior: Prior) -> float:
     logp = pm.logp(_distribution(prior).dist(**prior.parameters), x, warn_rvs=False)
     with np.errstate(all="ignore"):
         return float(np.cov(x, aweights=np.exp(logp.eval(mode=INTERPRETED)), ddof=0))
+
+
+@cache
+def positive_quantiles(prior: Prior) -> Callable[[Floats], Floats]:
+    """For a prior of positive values, the function from standard normal scores to its quantiles."""
+    logs = np.linspace(-16, 16, 8001)
+    with _ONE_THREAD, np.errstate(all="ignore"):
+        logp = pm.logp(_distribution(prior).dist(**prior.parameters), np.exp(logs), warn_rvs=False)
+        mass = np.nan_to_num(np.exp(logp.eval(mode=INTERPRETED) + logs))
+    below = (mass.cumsum() - mass / 2) / mass.sum()
+    return lambda scores: np.exp(np.interp(ndtr(scores.clip(-5, 5)), below, logs))
 
 
 def normal_scores(priors: Sequence[Prior], draws: Floats) -> Floats:

@@ -9,10 +9,12 @@ from wearline.models.linked._copula import CopulaHazard
 from wearline.models.measured._field import GaussianField
 from wearline.models.measured._frontier import CostFrontier
 from wearline.models.measured._trend import SmoothTrend
+from wearline.models.network._description import JointNetwork, NetworkModel
 from wearline.models.ratings._description import HazardModel
 
 DESCRIPTIONS: dict[str, type] = dict.fromkeys(["hazard_model", *OF_RATINGS], HazardModel)
-DESCRIPTIONS |= {x.kind: x for x in (CopulaHazard, CostFrontier, GaussianField, SmoothTrend)}
+DESCRIPTIONS |= {x.kind: x for x in (CopulaHazard, NetworkModel, JointNetwork)}
+DESCRIPTIONS |= {x.kind: x for x in (CostFrontier, GaussianField, SmoothTrend)}
 
 
 def read_description(kind: str, stored: Any, data: Data, version: int) -> Description:

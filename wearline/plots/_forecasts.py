@@ -132,7 +132,7 @@ def condition_shares(
     draws: int | None = 400,
     ax: Axes | None = None,
 ) -> Axes:
-    """The expected share of assets in each rating over time, without repair.
+    """The expected share of assets in each rating over time.
 
     Parameters
     ----------
@@ -185,5 +185,7 @@ def _rating_axes(ax: Axes, labels: Sequence[object], xlabel: str) -> None:
 
 def _title(ax: Axes, forecast: xr.DataArray) -> None:
     ax.set_title(
-        textwrap.fill(literal(f"For {forecast.attrs['at']}"), 80), loc="left", fontsize="medium"
+        textwrap.fill(literal(f"For {forecast.attrs['at']}, {forecast.attrs['assumes']}"), 80),
+        loc="left",
+        fontsize="medium",
     )

@@ -1,5 +1,7 @@
 """The frailties of two kinds of inspection, against each other."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
@@ -7,7 +9,7 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from wearline.core._errors import WearlineError
 from wearline.core._fits import description_of
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike, Linked
+from wearline.core._protocols import FitLike
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes
 
@@ -19,8 +21,8 @@ def paired_frailties(fit: FitLike, *, ax: Axes | None = None) -> Axes:
 
     Means are drawn towards each other by the copula, so they look more alike than τ says.
     """
-    description = description_of(fit)
-    if not isinstance(description, Linked):
+    description: Any = description_of(fit)
+    if not hasattr(description, "paired_frailties"):
         raise WearlineError("paired_frailties takes a fit of copula_hazard.")
     means = description.paired_frailties(fit.posterior)
     both = np.ones(means.sizes["group"], bool)

@@ -105,7 +105,7 @@ class Briefing:
         now, then = (futures.isel(rating=-1, year=k) for k in (0, 1))
         lines = [
             f"Assets in rating {data.ratings[-1]}, of {float(futures[0, 0, 0].sum()):,.0f}, "
-            f"{self.question.years:g} years after {since}, with no repairs",
+            f"{self.question.years:g} years after {since}, {futures.attrs['assumes']}",
             f"expected {float(then.mean()):,.0f} (now {float(now.mean()):,.0f}), "
             f"VaR {100 * level:g}% {float(risk.var(then, level)):,.0f}, "
             f"CVaR {100 * level:g}% {float(risk.cvar(then, level)):,.1f}",

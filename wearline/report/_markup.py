@@ -26,8 +26,8 @@ def paragraph(text: object, style: str = "") -> str:
     return element("p", text, style) if text else ""
 
 
-def grid(table: pd.DataFrame, most: int = _MOST_ROWS) -> str:
-    """A table that scrolls sideways on a narrow screen."""
+def grid(table: pd.DataFrame, most: int = _MOST_ROWS, wrap: bool = False) -> str:
+    """A table that scrolls sideways on a narrow screen, unless its text may ``wrap``."""
     (head, *body), numeric = cells(flat(table.head(most)))
 
     def row(tag: str, texts: list[str]) -> str:
@@ -39,7 +39,8 @@ def grid(table: pd.DataFrame, most: int = _MOST_ROWS) -> str:
 
     rest = f"The first {most} of {len(table):,} rows." if len(table) > most else ""
     rows = "".join(row("td", x) for x in body)
-    markup = f"<table><thead>{row('th', head)}</thead><tbody>{rows}</tbody></table>"
+    inner = f"<thead>{row('th', head)}</thead><tbody>{rows}</tbody>"
+    markup = f"<table{' class=wrap' * wrap}>{inner}</table>"
     return f"<div class=wide>{markup}</div>{paragraph(rest, 'aside')}"
 
 

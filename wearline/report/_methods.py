@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from wearline.core._errors import counted, listing
 from wearline.core._fits import check_fit, description_of, is_edited, side_name
 from wearline.core._keywords import checks_keywords
@@ -26,6 +28,11 @@ _METHODS = {
     "observed information.",
     "prior": "The {total:,} draws are from the prior alone, with seed {seed}.",
 }
+_NESTED = (
+    "The posterior was approximated by Laplace's method given the scales of the years' effects, "
+    "which were integrated over by importance sampling. {total:,} draws were taken with seed "
+    "{seed}."
+)
 
 
 @checks_keywords
@@ -42,7 +49,7 @@ def methods(fit: "Fit") -> str:
 def about_data(data: Data) -> str:
     """Empty if there are none."""
     if isinstance(data, Mapping):
-        return " ".join(f"{name.capitalize()} side: {about_data(x)}" for name, x in data.items())
+        return " ".join(f"{name.capitalize()}: {about_data(x)}" for name, x in data.items())
     if not isinstance(data, Inspections):
         return "" if data is None else f"The data are {counted(len(data), 'row')}."
     asset, report = roles_of(data).asset, data.report
@@ -69,23 +76,34 @@ def about_model(fit: "Fit") -> str:
     if (description := description_of(fit)) is None:
         return "The model was written by hand in PyMC, so its form and priors are not recorded."
     side = (
-        f" This is the {x} side of a copula model, fitted jointly." if (x := side_name(fit)) else ""
+        f" This is the side {x!r}, fitted jointly with the rest." if (x := side_name(fit)) else ""
     )
     edited = " It was then changed by hand, and the changes are not recorded." * is_edited(fit)
     return description.statement + side + edited
 
 
-def about_priors(fit: "Fit") -> str:
-    """Empty where none was used or none is known."""
-    if description_of(fit) is None or fit.method == "mle":
-        return ""
+def table_of_priors(fit: "Fit") -> pd.DataFrame:
+    """Each distinct prior, with its parameters. It is empty if none was used or is known."""
     shared: dict[Prior, list[str]] = {}
-    for label, prior in fit.priors.items():
-        shared.setdefault(prior, []).append(label)
-    each = "; ".join(f"{', '.join(labels)} ~ {_prior(prior)}" for prior, labels in shared.items())
-    centred = " An intercept's prior applies at the mean of the covariates."
-    centred *= any(str(name).endswith("centred_intercept") for name in fit.posterior)
-    return f"The priors, in PyMC's parametrisation, are: {each}.{centred}" if each else ""
+    if description_of(fit) is not None and fit.method != "mle":
+        for label, prior in fit.priors.items():
+            shared.setdefault(prior, []).append(label)
+    rows = [(", ".join(labels), _prior(prior)) for prior, labels in shared.items()]
+    return pd.DataFrame(rows, columns=["parameters", "prior"])
+
+
+def about_centring(fit: "Fit") -> str:
+    """A sentence with a space before it, if the intercepts' priors are not those of a summary."""
+    centred = any(str(name).endswith("centred_intercept") for name in fit.posterior)
+    return " An intercept's prior applies at the mean of the covariates." * centred
+
+
+def about_priors(fit: "Fit") -> str:
+    """`table_of_priors`, as a sentence."""
+    each = "; ".join(f"{labels} ~ {prior}" for labels, prior in table_of_priors(fit).to_numpy())
+    return (
+        f"The priors, in PyMC's parametrisation, are: {each}.{about_centring(fit)}" if each else ""
+    )
 
 
 def _prior(prior: Prior) -> str:
@@ -104,7 +122,8 @@ def about_method(fit: "Fit") -> str:
         "chains": counted(chains, "chain"),
         "total": chains * settings.get("draws", 1),
     }
-    text = _METHODS[fit.method].format(**words)
+    nested = fit.method == "laplace" and getattr(description_of(fit), "counts_repairs", False)
+    text = (_NESTED if nested else _METHODS[fit.method]).format(**words)
     if fit.method == "prior":
         return text
     return " ".join(

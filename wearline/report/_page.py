@@ -1,7 +1,8 @@
 """The report: one HTML file that loads nothing and runs nothing."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,27 +13,28 @@ from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import Deterioration, Frontier, Linked
 from wearline.core.environment._files import PathName, check_target, replacing
 from wearline.core.environment._progress import progress_bar
+from wearline.forecast._request import deterioration
 from wearline.report import _sections
+from wearline.report._answer import Document, Section
 from wearline.report._briefing import Briefing, Question
+from wearline.report._fit_answer import answer
 from wearline.report._markup import element, paragraph
+from wearline.report._outlook import Outlook, usual_classes
 
 if TYPE_CHECKING:
     from wearline.inference._result import Fit
-
-Section = Callable[[Briefing], Iterator[str]]
 
 _OPENING = """<!DOCTYPE html>
 <html lang=en>
 <meta charset=utf-8>
 <meta name=generator content=wearline>
 """
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_OF_ANY = {"Data": _sections.data, "Model": _sections.model, "Convergence": _sections.convergence}
 _OF_ASSETS = {
     "Forecasts": _sections.forecasts,
     "Risk": _sections.risk,
     "What to inspect": _sections.inspect,
 }
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 @checks_keywords
@@ -49,9 +51,9 @@ def write(
 ) -> None:
     """Write a report of any fit, as one self-contained HTML file.
 
-    It has the data used and set aside, the model and priors, convergence and predictive checks;
-    and for a deterioration model, forecasts, risk and what to inspect. A part that the fit cannot
-    support says why.
+    Its first screen has the answer in plain words: the network today, where it is heading, what to
+    do next, and how far to trust that. The evidence follows, and then an appendix with the data,
+    model, priors and convergence. A part that the fit cannot support says why.
 
     Parameters
     ----------
@@ -69,7 +71,7 @@ def write(
     """
     check_fit(fit, "A report")
     briefing = Briefing(fit, Question(years, level, inspect, failure_cost))
-    publish(briefing, Path(path).expanduser(), title, progress)
+    publish(document_of(briefing), Path(path).expanduser(), title, progress)
 
 
 def check_page(path: Path) -> None:
@@ -85,25 +87,31 @@ def is_report(path: Path) -> bool:
         return file.read(len(_OPENING)) == _OPENING
 
 
-def publish(briefing: Briefing, path: Path, title: str | None, progress: bool) -> None:
-    """`write`, for results that may have been worked out already."""
+def publish(document: Document, path: Path, title: str | None, progress: bool) -> None:
+    """Work a report out, and write it."""
     check_page(path)
-    planned, said, parts = list(_plan(briefing)), dict[str, type[Warning]](), []
-    with progress_bar("Writing the report", progress, len(planned)) as show:
-        for k, (heading, section, own) in enumerate(planned):
-            parts.append(
-                f"<section id=s{k}>{element('h2', heading)}{_filled(section, own, said)}</section>"
-            )
+    planned, said = [*document.evidence, *document.appendix], dict[str, type[Warning]]()
+    with progress_bar("Writing the report", progress, len(planned) + 1) as show:
+        first = _filled(lambda: _first_screen(document), said, warnings_last=True)
+        parts = [f"<section id=answer>{first}</section>"]
+        links = " ".join(
+            f"<a href=#s{k}>{element('span', x[0])}</a>" for k, x in enumerate(planned)
+        )
+        parts.append(f"<nav>{links}</nav>")
+        for k, (heading, section) in enumerate(planned):
             show(k + 1)
-    diagnosis, name = briefing.verdict, title or path.stem
-    links = " ".join(f"<a href=#s{k}>{element('span', x[0])}</a>" for k, x in enumerate(planned))
+            opening = {0: "The evidence", len(document.evidence): "Appendix"}.get(k)
+            part = element("p", opening, "part") if opening else ""
+            parts.append(
+                f"<section id=s{k}>{part}{element('h2', heading)}{_filled(section, said)}</section>"
+            )
+    name = title or path.stem
     page = [
         _OPENING + f'<meta http-equiv=Content-Security-Policy content="{_POLICY}">',
         '<meta name=viewport content="width=device-width, initial-scale=1">',
         element("title", name),
         f"<style>{files(__package__).joinpath('_page.css').read_text('utf-8')}</style>",
-        f"<header>{element('h1', name)}<nav>{links}</nav></header><main>",
-        paragraph(diagnosis, "sound" if diagnosis.ok else "warning"),
+        f"<header>{element('h1', name)}</header><main>",
         *parts,
         "</main></html>\n",
     ]
@@ -113,28 +121,56 @@ def publish(briefing: Briefing, path: Path, title: str | None, progress: bool) -
         warn(message, category)
 
 
-def _plan(briefing: Briefing) -> Iterator[tuple[str, Section, Briefing]]:
-    description = description_of(briefing.fit)
-    chosen = _OF_ANY | {"Predictive checks": _sections.checks}
-    chosen |= _OF_ASSETS if isinstance(description, Deterioration) else {}
-    chosen |= {"Efficiency": _sections.scores} if isinstance(description, Frontier) else {}
-    yield from ((heading, section, briefing) for heading, section in chosen.items())
+def _first_screen(document: Document) -> Iterator[str]:
+    found = document.answer()
+    *first, (lead, trust) = found.parts()
+    yield from (f"<p>{element('strong', f'{x}.')} {element('span', text)}</p>" for x, text in first)
+    style = "sound" if found.sound else "warning"
+    yield f"<p class={style}>{element('strong', f'{lead}.')} {element('span', trust)}</p>"
+    yield from document.chart()
+
+
+def document_of(briefing: Briefing) -> Document:
+    """The plan of a fit's report."""
+    fit, description = briefing.fit, description_of(briefing.fit)
+    checks: Section = "Predictive checks", partial(_sections.checks, briefing)
+    if getattr(description, "counts_repairs", False):
+        scale = (
+            next(iter(description.sides.values()))
+            if isinstance(description, Linked)
+            else deterioration(fit)
+        ).scale
+        years, seed = max(1, round(briefing.question.years)), fit.settings["seed"]
+        own = Outlook({"": fit}, years, usual_classes(scale), None, None, seed).document()
+        return own._replace(evidence=[*own.evidence, checks])
+    sides = {"": briefing} if isinstance(description, Deterioration) else {}
     if isinstance(description, Linked):
-        for side in description.sides:
-            own = Briefing(briefing.fit.side(side), briefing.question)
-            yield from ((f"{heading}: {side} side", x, own) for heading, x in _OF_ASSETS.items())
+        sides = {f": {x} side": Briefing(fit.side(x), briefing.question) for x in description.sides}
+    evidence: list[Section] = [
+        (heading + name, partial(section, own))
+        for name, own in sides.items()
+        for heading, section in _OF_ASSETS.items()
+    ]
+    evidence += [("Efficiency", partial(_sections.scores, fit))] * isinstance(description, Frontier)
+    chart = partial(_sections.fleet, next(iter(sides.values()))) if sides else tuple
+    return Document(partial(answer, briefing), chart, [*evidence, checks], _sections.appendix(fit))
 
 
-def _filled(section: Section, briefing: Briefing, said: dict[str, type[Warning]]) -> str:
+def _filled(
+    section: Callable[[], Iterable[str]],
+    said: dict[str, type[Warning]],
+    warnings_last: bool = False,
+) -> str:
     """A section, with any refusal or new warning in it for the reader to see."""
     parts: list[str] = []
     with warnings.catch_warnings(record=True, action="always") as caught:
         try:
-            parts.extend(section(briefing))
+            parts.extend(section())
         except WearlineError as error:
             parts.append(paragraph(f"Left out: {error}", "note"))
     new = {str(x.message): x.category for x in caught or () if str(x.message) not in said}
     said |= new
     # A library's deprecations reach the caller, but are nothing to the report's reader.
     shown = [x for x, category in new.items() if issubclass(category, UserWarning | RuntimeWarning)]
-    return "\n".join([*(paragraph(x, "warning") for x in shown), *parts])
+    notes = [paragraph(x, "warning") for x in shown]
+    return "\n".join([*parts, *notes] if warnings_last else [*notes, *parts])

@@ -1,7 +1,8 @@
 """The report's sections. Each yields markup for as much as the fit supports."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -12,22 +13,33 @@ from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import reasons_set_aside, source_name
 from wearline.forecast._request import deterioration
 from wearline.plots._risk import tail_of_counts
+from wearline.report._answer import Section
 from wearline.report._briefing import Briefing
+from wearline.report._fit_answer import effects_in_words
 from wearline.report._markup import element, folded, grid, paragraph, picture
 from wearline.report._methods import (
+    about_centring,
     about_data,
     about_method,
     about_model,
-    about_priors,
     about_versions,
+    table_of_priors,
 )
+
+if TYPE_CHECKING:
+    from wearline.inference._result import Fit
 
 _LISTED = 200
 
 
-def data(briefing: Briefing) -> Iterator[str]:
+def appendix(fit: "Fit") -> list[Section]:
+    """What a referee needs."""
+    sections = {"Data": data, "Model": model, "Convergence": convergence}
+    return [(heading, partial(section, fit)) for heading, section in sections.items()]
+
+
+def data(fit: "Fit") -> Iterator[str]:
     """What was used, and what was set aside."""
-    fit = briefing.fit
     yield paragraph(about_data(fit.data) or "A model written by hand keeps no record of its data.")
     for own in fit.data.values() if isinstance(fit.data, Mapping) else [fit.data]:
         if isinstance(own, Inspections):
@@ -43,11 +55,14 @@ def data(briefing: Briefing) -> Iterator[str]:
         yield grid(pd.DataFrame(description.set_aside, columns=["row set aside", "reason"]))
 
 
-def model(briefing: Briefing) -> Iterator[str]:
+def model(fit: "Fit") -> Iterator[str]:
     """With its priors and its estimates."""
-    fit = briefing.fit
     yield paragraph(about_model(fit))
-    yield paragraph(about_priors(fit))
+    if len(priors := table_of_priors(fit)):
+        yield element("h3", "Priors")
+        yield paragraph(f"They are in PyMC's parametrisation.{about_centring(fit)}", "aside")
+        yield grid(priors, _LISTED, wrap=True)
+    yield element("h3", "Estimates")
     summary = fit.summary()  # its units go last, so that a narrow screen shows numbers
     yield grid(summary[sorted(summary, key=lambda x: x == "unit")], _LISTED)
     if (
@@ -60,9 +75,8 @@ def model(briefing: Briefing) -> Iterator[str]:
         )
 
 
-def convergence(briefing: Briefing) -> Iterator[str]:
+def convergence(fit: "Fit") -> Iterator[str]:
     """And the versions that made the draws."""
-    fit = briefing.fit
     yield paragraph(about_method(fit))
     if fit.method in ("nuts", "metropolis"):
         names = list(fit.summary().index[:4])
@@ -75,6 +89,7 @@ def convergence(briefing: Briefing) -> Iterator[str]:
 
 def checks(briefing: Briefing) -> Iterator[str]:
     """The data beside replicates."""
+    yield paragraph(f"In all, {briefing.verdict.checks}.")
     check = briefing.predictive_check
     if check.ok:
         yield paragraph("The data look like the model's replicates: every p-value is 0.01 or more.")
@@ -91,18 +106,25 @@ def checks(briefing: Briefing) -> Iterator[str]:
     yield folded("The counts", grid(check.table, _LISTED))
 
 
+def fleet(briefing: Briefing) -> Iterator[str]:
+    """The chart of the first screen."""
+    asked: dict[str, Any] = {"start": "latest", "origin": briefing.origin, "draws": 40}
+    years, fit = max(3 * briefing.question.years, 10), briefing.fit
+    caption = "The expected share of the assets in each rating, if nothing is repaired."
+    yield picture(caption, lambda ax: plots.condition_shares(fit, years, ax=ax, **asked), 3.1)
+
+
 def forecasts(briefing: Briefing) -> Iterator[str]:
-    """Lives and the fleet's future, and what only some models offer."""
+    """Lives and effects, and what only some models offer."""
     fit, (about, life) = briefing.fit, briefing.life
     description = deterioration(fit)
-    yield paragraph(f"Years for {about}, with 90% intervals:") + grid(life)
+    yield paragraph(f"Years for {about}, if nothing is repaired, with 90% intervals:") + grid(life)
+    if len(effects := effects_in_words(fit)):
+        yield paragraph("What speeds decay up, other things being equal, with 90% intervals:")
+        yield grid(effects, _LISTED, wrap=True)
     yield picture(
         "The deterioration curve.", lambda ax: plots.deterioration_curve(fit, ax=ax, draws=400)
     )
-    fleet: dict[str, Any] = {"start": "latest", "origin": briefing.origin, "draws": 40}
-    years = max(3 * briefing.question.years, 10)
-    caption = "The expected shares of the fleet in each rating, with no repairs."
-    yield picture(caption, lambda ax: plots.condition_shares(fit, years, ax=ax, **fleet))
     for group in (x.group for x in description.frailties if fit.posterior[x.variable].ndim == 3):
         yield paragraph(
             f"By {group}, the groups that decay fastest. A frailty multiplies the hazards:"
@@ -141,6 +163,6 @@ def inspect(briefing: Briefing) -> Iterator[str]:
     )
 
 
-def scores(briefing: Briefing) -> Iterator[str]:
+def scores(fit: "Fit") -> Iterator[str]:
     """Of a frontier, the least efficient first."""
-    yield grid(efficiency.scores(briefing.fit).sort_values("efficiency"))
+    yield grid(efficiency.scores(fit).sort_values("efficiency"))

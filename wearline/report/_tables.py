@@ -60,6 +60,7 @@ def summarise(forecast: xr.DataArray, *, level: float = 0.9) -> pd.DataFrame:
         result.index = pd.MultiIndex.from_frame(keys) if keys.shape[1] > 1 else keys.iloc[:, 0]
     if "units" in forecast.attrs:
         result.insert(0, "unit", forecast.attrs["units"])
+    result.columns.name = forecast.attrs.get("assumes")
     return result
 
 

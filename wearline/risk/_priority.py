@@ -26,7 +26,7 @@ from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.data.files._table import find_column
 from wearline.data.inspections._inspections import Inspections, source_of
 from wearline.data.inspections._internal import roles_of
-from wearline.forecast._request import Request, deterioration
+from wearline.forecast._request import AS_MAINTAINED, NO_REPAIRS, Request, deterioration
 from wearline.forecast._roster import Roster
 from wearline.forecast._starting_state import asset_weights, years_to
 from wearline.kernels.chains._advance import occupancy
@@ -134,7 +134,8 @@ def priority(
     """Rank bridges by the probability that their fault tree's top event occurs within some years.
 
     A basic event is one asset, a kind of damage on a member, reaching its threshold. Given the
-    parameters, the events are taken to be independent.
+    parameters, the events are taken to be independent. After `network_model` an event is that the
+    asset is at or past its threshold at the horizon, with the repairs that are usual.
 
     Parameters
     ----------
@@ -208,6 +209,9 @@ def priority(
     order = {run: rng.permutation(count) for run in dict.fromkeys(runs)}
     paired = np.hstack([x[order[run] % len(x)] for run, x in zip(runs, chances, strict=True)])
     result = ranking(pd.concat(tables, ignore_index=True), paired, unrated, tree, top, level)
+    fitted = (deterioration(x) for _, x, _ in members if is_fit(x))
+    counted_in = any(x.counts_repairs for x in fitted)
+    result.columns.name = result.attrs["assumes"] = AS_MAINTAINED if counted_in else NO_REPAIRS
     if notes:
         result.attrs["left_out"] = " ".join(notes)
     return result

@@ -1,7 +1,7 @@
 """Fit up to a date, and score what followed."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -17,59 +17,114 @@ from wearline.data.inspections._inspections import Inspections, as_rating, as_re
 from wearline.data.inspections._internal import coded_pairs, roles_of, scale_of
 from wearline.forecast._request import Request, deterioration
 from wearline.forecast._roster import Roster
+from wearline.forecast._shares import ClassesLike
 from wearline.inference._many import fit_many
 from wearline.inference._result import Fit
+from wearline.studies._inventory import RULES, Design, backtest_inventory
+from wearline.studies._inventory_scores import InventoryBacktest
 from wearline.studies._scores import Backtest, Forecast, score
 
-Maker: TypeAlias = Callable[[Inspections], Any]
+Maker: TypeAlias = Callable[[Any], Any]
 
 _DRAWS = 200
 
 
 @passes_options_to(fit_many)
 def backtest(
-    data: Inspections,
+    data: Inspections | Mapping[str, Inspections],
     models: Maker | Mapping[str, Maker],
     *,
-    until: float,
-    horizon: float | None = None,
+    until: float | Sequence[int],
+    horizon: float | Sequence[int] | None = None,
     level: float = 0.9,
     seed: int | None = None,
+    component: str | None = None,
+    classes: ClassesLike = None,
+    size: str | None = None,
     **options: Any,
-) -> Backtest:
+) -> Backtest | InventoryBacktest:
     """Fit to the inspections up to a date, and score the forecasts of later ones beside counting's.
 
-    Assets that were in the worst rating, or that improved on the way or are marked as lost, are not
-    scored. Each model is therefore scored on its probability of the later record given that none
-    of that happened, which allows for its misrating, its losses and the repairs in its log.
+    **With one date**, it scores deterioration. Assets that were in the worst rating, or that
+    improved on the way or are marked as lost, are left out. Each model is scored on its probability
+    of the later record given that none of that happened, which allows for its misrating, its losses
+    and the repairs in its log.
+
+    **With a list of years**, for ``until`` or ``horizon``, it scores the yearly inventory, repairs
+    included: every asset that is rated both at an origin and so many years later. Beside the models
+    stand counting, recent counting, and "nothing changes". This is the test of `network_model`.
 
     Parameters
     ----------
     data
-        From `read_inspections`.
+        From `read_inspections`. With lists, it may be a dict by component.
     models
         A function that makes a model from data, such as `markov_hazard`; or several by name. It
-        gets ``data.until(until)``. It may also return a `Fit`; or a function of a table of records
-        and their years ahead, which gives each one's probabilities of the ratings.
+        gets the data up to the date. It may also return a `Fit`; or, with one date, a function of a
+        table of records and their years ahead, which gives each one's probabilities of the ratings.
     until
-        The last time that the fits see, in years.
+        The last time that the fits see, in years; or a list of whole years.
     horizon
         Forecast each asset from ``until`` to this many years later, if it has a record within half
         the usual interval of both. By default each later record is forecast from the one before.
+        With lists it is whole years, by default 2, 6 and 10.
     level
         The probability within the intervals of the counts.
+    component
+        With lists and a dict: the one to score, by default the first; or ``"lowest"``.
+    classes, size
+        With lists: as in `forecast.shares`, for the result's ``shares`` and its fan chart.
     seed, **options
-        Those of `fit_many`.
+        Those of `fit_many`, such as ``method="laplace"``.
+
+    Returns
+    -------
+    Backtest or InventoryBacktest
+        The first with one date, and the second with lists.
     """
     check_level(level)
-    data = as_read(data)
-    past = data.until(until)
     named = dict(models) if isinstance(models, Mapping) else {"model": models}
-    if "counting" in named or not all(map(callable, named.values())):
+    of_inventory = pd.api.types.is_list_like(until) or pd.api.types.is_list_like(horizon)
+    taken = RULES if of_inventory else RULES[:1]
+    if named.keys() & taken or not all(map(callable, named.values())):
         raise WearlineError(
             "models must be functions of the data, such as lambda d: markov_hazard(d, '~ x'), and "
-            "none may be named 'counting'."
+            f"none may be named {' or '.join(map(repr, taken))}."
         )
+    if of_inventory:
+        origins, horizons = (
+            _whole("until", until),
+            _whole("horizon", (2, 6, 10) if horizon is None else horizon),
+        )
+        design = Design(origins.tolist(), horizons, component, classes, size, level)
+        return backtest_inventory({"": data}, named, design, seed, **options)
+    if isinstance(data, Mapping) or any(x is not None for x in (component, classes, size)):
+        raise WearlineError(
+            f"Components, classes and sizes are for the whole inventory. Give until=[{until}], a "
+            "list."
+        )
+    return _of_deterioration(
+        as_read(data), named, cast(float, until), cast(float, horizon), level, seed, options
+    )
+
+
+def _whole(option: str, years: Any) -> Integers:
+    found = np.unique(np.asarray(list(years) if np.iterable(years) else [years]))
+    if found.dtype.kind not in "iuf" or not found.size or ((found % 1 != 0) | (found < 1)).any():
+        raise WearlineError(f"With lists, {option} must be whole years, not {years!r}.")
+    return found.astype(np.int64)
+
+
+def _of_deterioration(
+    data: Inspections,
+    named: dict[str, Maker],
+    until: float,
+    horizon: float | None,
+    level: float,
+    seed: int | None,
+    options: dict[str, Any],
+) -> Backtest:
+    past = data.until(until)
     first, last = _cases(data, until, horizon)
     if not len(past) or not len(first):
         raise DataError(

@@ -55,7 +55,23 @@ def prior_covariance(x, mixing, priors, slots=None):
 def test_no_factory_that_takes_a_formula_is_left_out():
     public = [getattr(wl, name) for name in wl.__all__]
     taking = {x for x in public if "formula" in getattr(x, "__annotations__", {})}
-    assert taking == {*OF_RATINGS, *OF_TABLES}
+    assert taking == {*OF_RATINGS, *OF_TABLES, wl.network_model}
+
+
+@settings(max_examples=5)
+@given(st.sampled_from(FORMULAS), UNITS, UNITS)
+def test_the_prior_of_a_networks_effects_ignores_origin_and_unit(formula, load, salt):
+    found = []
+    for table in (network(), rescaled(network(), load, salt)):
+        recipe = recipe_of(wl.network_model(read_records(table), formula))
+        own = recipe.description.parameters
+        slots = np.arange(len(own.each_prior["beta"])).reshape(3, -1)
+        found.append(
+            prior_covariance(
+                own.centred(recipe.data.pairs), own.mixing, own.each_prior["beta"], slots
+            )
+        )
+    assert_allclose(*found, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore:.*a repair outside the surveys")

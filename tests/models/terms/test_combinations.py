@@ -38,6 +38,7 @@ TERMS = {
     "by_rating": terms.Frailty("route", per_rating=True),
     "field": terms.Field(["east", "north"], basis=3),
     "bands": terms.AgeBands([EDGE]),
+    "years": terms.Years(),
     "repairs": terms.Repairs(LOG),
     "misrating": terms.Misrating(),
     "lost": terms.Dropout([2, 3], lost="gone"),
@@ -68,7 +69,7 @@ def draw_of(model):
     for name, values in posterior.items():
         if name in ("error", "initial", "recovery"):
             posterior[name] = fit.posterior[name].isel(draw=[0]).assign_coords(draw=[0])
-        elif name.startswith(("frailty", "wave", "beta")):
+        elif name.startswith(("frailty", "wave", "beta", "year_effect")):
             posterior[name] = values.copy(data=rng.uniform(0.4, 1.6, values.shape))
     return next(points(posterior)), posterior
 
@@ -92,9 +93,15 @@ def true_moves(pair, recipe, posterior):
     edge = pair["built"] + EDGE
     young, old = (hazards_of(pair, age, recipe, posterior) for age in (0, EDGE))
 
+    changes = [start, end, edge, *range(2000, 2009)]
+    by_year = dict(posterior["year_effect"][0, 0].to_series()) if "year_effect" in posterior else {}
+
     def worn(since, until):
-        cut = np.clip(edge, since, until)
-        return expm(young, cut - since) @ expm(old, until - cut)
+        matrix = np.eye(SIZE)
+        for a, b in pairwise(np.unique(np.clip(changes, since, until))):
+            factor = np.exp(by_year[int(a)]) if by_year else 1
+            matrix = matrix @ expm(factor * (young if a < edge else old), b - a)
+        return matrix
 
     own = LOG[LOG["asset"] == pair["asset"]]
     own = own[own["date"].fillna(own["by"]).between(start, end)]
@@ -104,7 +111,7 @@ def true_moves(pair, recipe, posterior):
     matrix = posterior["recovery"].sel(repair=repair.kind).values[0, 0]
     dates, weights = [repair.date], [1.0]
     if np.isnan(repair.date):
-        (x, w), cuts = leggauss(30), [start, np.clip(edge, start, end), end]
+        (x, w), cuts = leggauss(12), np.unique(np.clip(changes, start, end))
         dates = np.concatenate([a + (b - a) * (x + 1) / 2 for a, b in pairwise(cuts)])
         weights = np.concatenate([w * (b - a) / 2 / (end - start) for a, b in pairwise(cuts)])
     each = zip(dates, weights, strict=True)
@@ -194,7 +201,7 @@ def test_weibull_stays_are_sped_up_by_the_other_term(name):
     check(model, point, total, tolerance=1e-6)
 
 
-@pytest.mark.parametrize("name", ["bands", "repairs", "misrating", "lost"])
+@pytest.mark.parametrize("name", ["bands", "years", "repairs", "misrating", "lost"])
 def test_weibull_says_why_it_takes_no_other_term(name):
     with pytest.raises(wl.WearlineError, match="combines only with Frailty and Field"):
         wl.hazard_model(tiny(), terms=[TERMS[name], terms.Weibull()])

@@ -22,6 +22,7 @@ TERMS = {
     "Field": terms.Field(**FIELD),
     "AgeBands": terms.AgeBands([6]),
     "Weibull": terms.Weibull(),
+    "Years": terms.Years(),
     "Repairs": terms.Repairs(repair_log(DATA)),
     "Misrating": terms.Misrating(),
     "Dropout": terms.Dropout([WORST]),
@@ -33,9 +34,9 @@ def prior_of(listed):
     return run(wl.hazard_model(DATA, terms=listed), method="prior", draws=4, chains=1)
 
 
-def by_other_methods(listed):
+def by_maximum_likelihood(listed):
     recipe = recipe_of(wl.hazard_model(DATA, terms=listed))
-    return [recipe.description.reduced(recipe.data, x) for x in ("mle", "metropolis")]
+    return recipe.description.reduced(recipe.data, "mle")
 
 
 def decisions(listed):
@@ -47,7 +48,7 @@ def decisions(listed):
 
 ROWS = {
     "beside `Weibull`": lambda x: wl.hazard_model(DATA, terms=[*x, terms.Weibull()]),
-    '`method="mle"` or `"metropolis"`': by_other_methods,
+    '`method="mle"`': by_maximum_likelihood,
     "pairs without dates, from `read_pairs`": lambda x: wl.hazard_model(
         wl.read_pairs(DATA.with_history().pairs, scale=SCALE), terms=x
     ),

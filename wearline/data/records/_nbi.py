@@ -23,7 +23,7 @@ from wearline.data.inspections._standing import departures
 from wearline.data.records._cells import MISSING, Rater
 from wearline.data.records._histories import FromNew, pair_histories
 from wearline.data.records._ledger import Ledger
-from wearline.data.records._nbi_items import AREA, COMPONENTS, DATED, EDITION, read_items
+from wearline.data.records._nbi_items import AREA, COMPONENTS, DATED, EDITION, LOWEST, read_items
 from wearline.data.records._states import far_outside, signed
 
 _CODES = {"county": ("003", 3), "owner": ("022", 2), "design": ("043B", 2)}
@@ -36,7 +36,7 @@ _YEARS = {"year_built": "027", "year_rebuilt": "106"}
 def read_nbi(
     sources: Sources,
     *,
-    component: Literal["deck", "superstructure", "substructure", "culvert"] = "deck",
+    component: Literal["deck", "superstructure", "substructure", "culvert", "lowest"] = "deck",
     scale: ScaleLike = (9, 8, 7, 6, 5, 4, (3, 2, 1, 0)),
     from_new: FromNew = "none",
     **options: Unpack[TableOptions],
@@ -52,7 +52,8 @@ def read_nbi(
         Paths or DataFrames, in any order, of any states and any years since 1992. A path may
         have a wildcard.
     component
-        Whose rating to follow.
+        Whose rating to follow. ``"lowest"`` is the lowest of the four, which sets a bridge's
+        federal class of good, fair or poor.
     scale
         The ratings from best to worst. By default the rare 3 to 0 are merged.
     from_new
@@ -62,7 +63,7 @@ def read_nbi(
     **options
         Those of `read_table`.
     """
-    check_choice("component", component, COMPONENTS)
+    check_choice("component", component, [*COMPONENTS, LOWEST])
     check_choice("from_new", from_new, ["single", "all", "none"])
     rate, files = Rater(Scale.parse(scale)), load_each(sources, options, lenient=True)
     table = one_below_another([read_items(x, component) for x in files])
@@ -116,10 +117,19 @@ def _tidy(table: Table, edition: Integers) -> pd.DataFrame:
         "material": items["043A"],
         **sizes,
         "deck_area": area.fillna(sizes["length"] * width),
+        "national_highway_system": _on_the_system(items["104"]),
         **_places(table),
         **{name: items[item] for name, item in COMPONENTS.items()},
     }
     return pd.DataFrame(columns, index=items.index)
+
+
+def _on_the_system(cells: pd.Series) -> pd.Series:
+    """Item 104 as 1 or 0, from its code or from InfoBridge's words; or NaN."""
+    words = cells.str.casefold()
+    off = words.str.contains(r"^0|\bno\b|\bnot\b|\bnon", na=False)
+    on = words.str.contains(r"^1|\byes\b|\bnhs\b|national highway", na=False)
+    return (1.0 * ~off).where(on | off)
 
 
 def _code(cells: pd.Series, digits: int) -> pd.Series:

@@ -23,9 +23,9 @@ from wearline.data.records._states import state_codes
 from wearline.data.records._times import by_format
 
 COMPONENTS = {"deck": "058", "superstructure": "059", "substructure": "060", "culvert": "062"}
-AREA, EDITION, DATED = "DECK_AREA", "edition", "dated"
+AREA, EDITION, DATED, LOWEST = "DECK_AREA", "edition", "dated", "lowest"
 
-_TEXTS = ["001", "003", "005A", "008", "022", "043A", "043B"]
+_TEXTS = ["001", "003", "005A", "008", "022", "043A", "043B", "104"]
 _NUMBERS = [*COMPONENTS.values(), "016", "017", "027", "029", "032", "048", "049", "052", "091"]
 _NUMBERS += ["106", "109", AREA]
 _FOOT = 0.3048  # metres
@@ -50,11 +50,9 @@ def read_items(table: Table, component: str) -> Table:
     its ``edition`` if the file says.
     """
     headers, year = _headers(table), find_column("year", table.cells.columns)
-    needed = {
-        "001": "state",
-        "008": "structure number",
-        COMPONENTS[component]: f"{component} rating",
-    }
+    rated = [x for x in COMPONENTS if x != "culvert"] if component == LOWEST else [component]
+    needed = {"001": "state", "008": "structure number"}
+    needed |= {COMPONENTS[name]: f"{name} rating" for name in rated}
     for item, what in (needed | ({} if year else {"090": "inspection date"})).items():
         if item not in headers:
             raise DataError(
@@ -79,7 +77,8 @@ def read_items(table: Table, component: str) -> Table:
             f"Without item 90, each row is dated by {year!r}, so an inspection that stands in two "
             "editions counts twice. Export the inspection date too if you can."
         )
-    items = pd.DataFrame(cells | {"rating": text(COMPONENTS[component])}, table.cells.index)
+    items = pd.DataFrame(cells, table.cells.index)
+    items["rating"] = _lowest(items) if component == LOWEST else text(COMPONENTS[component])
     items["016"], items["017"] = _degrees(items["016"], 13, 72), _degrees(items["017"], 64, 180)
     items["001"], notes = state_codes(items["001"], items["016"], items["017"])
     if unknown := [x for x in items["001"].dropna().unique() if len(x) > 2]:
@@ -87,6 +86,12 @@ def read_items(table: Table, component: str) -> Table:
         table.refuse(headers["001"], (items["001"] == unknown[0]).argmax(), problem)
     items["043A"] = items["043A"].map({x: _material(x) for x in items["043A"].unique()})
     return replace(table, cells=items, notes=[*table.notes, *notes])
+
+
+def _lowest(items: pd.DataFrame) -> pd.Series:
+    """As text: the lowest of the ratings that apply, which sets the class (23 CFR 490.409)."""
+    lowest = items[list(COMPONENTS.values())].min(axis=1)
+    return lowest.map({x: f"{x:g}" for x in lowest.dropna().unique()}).fillna("").astype(str)
 
 
 def _headers(table: Table) -> dict[str, str]:

@@ -22,7 +22,7 @@ def not_constant(how: str) -> WearlineError:
     return WearlineError(
         f"This model's hazards change {how}, and hazards, repair policies, fleet plans and "
         "insurance need constant ones. Use forecast.condition, simulate or expected_life, or "
-        "refit without ageing."
+        "refit without ageing and Years."
     )
 
 

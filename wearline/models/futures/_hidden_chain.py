@@ -232,5 +232,5 @@ class HiddenChain(SimpleProcess):
     def hazards(self) -> Floats:
         """The rates of the true ratings, between repairs."""
         if self.bands is not None:
-            raise not_constant("as an asset ages")
+            raise not_constant("with age or from year to year")
         return self.rates

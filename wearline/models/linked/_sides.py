@@ -1,15 +1,14 @@
-"""The law of the pairs of two linked models, given their frailties."""
+"""The law of the pairs of linked models, given what links them."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._protocols import Point
 from wearline.data.inspections._inspections import Inspections
-from wearline.models.ratings._likelihood import RatingLikelihood
 from wearline.models.ratings._term import Values
 
 
@@ -17,28 +16,31 @@ from wearline.models.ratings._term import Values
 class SidesLikelihood:
     """The `Likelihood` of the pairs of several sides, one side after the other."""
 
-    sides: Mapping[str, RatingLikelihood]
+    sides: Mapping[str, Any]
     explains: ClassVar[str] = "the ratings of linked inspections"
     outcomes: ClassVar[tuple[()]] = ()
 
     @property
     def entry(self) -> Integers:
-        """Each pair is its own."""
-        return np.arange(sum(len(x.pairs) for x in self.sides.values()))
+        """Each side's entries, numbered on from those of the side before."""
+        entries = [x.entry for x in self.sides.values()]
+        firsts = np.cumsum([0, *(x.max(initial=-1) + 1 for x in entries)])
+        return np.concatenate([x + first for x, first in zip(entries, firsts, strict=False)])
 
     @property
     def observed(self) -> tuple[Integers, Integers]:
         """Each pair's ratings."""
         return tuple(np.hstack([x.observed for x in self.sides.values()]))
 
-    def each_side(self, values: Values) -> Iterator[tuple[str, RatingLikelihood, Values]]:
+    def each_side(self, values: Values) -> Iterator[tuple[str, Any, Values]]:
         """Each side's name and law, and its variables under the names that it gives them."""
         for k, (name, side) in enumerate(self.sides.items()):
             own = {key.removeprefix(f"{name}_"): x for key, x in values.items()}
-            yield name, side, own | {"frailty": values["frailty"][:, k]}
+            shared = {"frailty": values["frailty"][:, k]} if "frailty" in values else {}
+            yield name, side, own | shared
 
     def logp(self, point: Point) -> Floats:
-        """Of each pair."""
+        """Of each entry."""
         return np.concatenate([side.logp(own) for _, side, own in self.each_side(point)])
 
     def replicate(self, point: Point, rng: np.random.Generator) -> tuple[Integers, Integers]:

@@ -30,7 +30,7 @@ def describe(
     data, listed = as_read(data), sorted(terms, key=lambda term: term.position)
     for k in range(len(listed)):
         listed[k], data = listed[k].admit(data, listed)
-    data = _usable_pairs(data, formula)
+    data = usable_pairs(data, formula)
     for term in reversed(listed):  # a term that needs whole histories sees the others' gaps
         data = term.screen(data)
     if not (coded_pairs(data).start < len(data.ratings) - 1).any():
@@ -50,7 +50,7 @@ def describe(
     return HazardModel(regression, learnt, kind), data
 
 
-def _usable_pairs(data: Inspections, formula: str) -> Inspections:
+def usable_pairs(data: Inspections, formula: str) -> Inspections:
     """The data less the pairs that the formula cannot use, which go to the report."""
     if any(find_column(name, data.pairs.columns) == "after" for name in parse(formula).columns):
         raise WearlineError("'after' is what the model explains, so take it out of the formula.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import combinations
 from math import prod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -52,6 +52,9 @@ class HazardModel:
     terms: tuple[Term, ...] = ()
     kind: str = "markov_hazard"
 
+    counts_repairs: ClassVar[bool] = False
+    may_be_unknown: ClassVar[tuple[str, ...]] = ()
+
     # The model in words.
 
     @property
@@ -76,6 +79,11 @@ class HazardModel:
         return self.regression.priors | {
             k: x for term in self.terms for k, x in term.priors.items()
         }
+
+    @property
+    def effect_steps(self) -> dict[str, tuple[str, str, float]]:
+        """By effect: a usual change of its column in words, where it acts, and that change."""
+        return self.regression.effect_steps
 
     def findings(self, data: Inspections, posterior: xr.Dataset, method: Method) -> list[str]:
         """What the data leave undetermined: of the regression, of each term, and between terms."""
@@ -246,8 +254,9 @@ class HazardModel:
     def with_past(self, rows: pd.DataFrame, histories: Histories | None) -> pd.DataFrame:
         """The rows with the covariates of their past: as a row gives them, or else its records."""
         rows = reduce(lambda x, term: term.with_past(x, histories), self.terms, rows)
-        for name in self.defaults if histories is not None else ():
-            assert histories is not None
+        if histories is None:
+            return rows
+        for name in (x for x in self.defaults if x in histories.records):
             header = find_column(name, rows.columns) or name
             given, recorded = rows.get(header, np.nan), histories[name][histories.last]
             rows = rows.assign(**{header: np.where(pd.isna(given), recorded, given)})

@@ -124,29 +124,38 @@ class RatingLikelihood:
         return Columns(len(self.regression.scale))
 
     @cached_property
+    def _of_steps(self) -> list[Offsets]:
+        """All the offsets, with a unit for each step."""
+        steps, table = self.steps, self.pairs.table
+        table = table if len(steps.pair) == len(table) else table.iloc[steps.pair]
+        changing = (term.step_offsets(table, steps.begin, steps.years) for term in self.terms)
+        return [
+            *(x._replace(unit=x.unit[steps.pair]) for x in self.offsets),
+            *filter(None, changing),
+        ]
+
+    @cached_property
     def _units(self) -> tuple[Integers, Integers]:
-        """One pair for each distinct combination of offsets, and which of them each pair has."""
-        if not self.offsets:
-            return np.zeros(0, np.int64), np.zeros(len(self.pairs), np.int64)
-        return distinct_rows(np.column_stack([x.unit for x in self.offsets]))
+        """One step for each distinct combination of offsets, and which of them each step has."""
+        if not self._of_steps:
+            return np.zeros(0, np.int64), np.zeros(len(self.steps.pair), np.int64)
+        return distinct_rows(np.column_stack([x.unit for x in self._of_steps]))
 
     @property
     def units(self) -> Integers:
-        """Each pair's column of the offsets."""
+        """Each step's column of the offsets."""
         return self._units[1]
 
     def _offsets_at(self, values: Values) -> Any:
         """As (1, unit) or (rating, unit), or with no rows if there are none."""
-        each = [x.at(values)[x.unit[self._units[0]]] for x in self.offsets]
+        each = [x.at(values)[x.unit[self._units[0]]] for x in self._of_steps]
         each = [x[None] if x.ndim == 1 else x.T for x in each]
         return sum(each[1:], each[0]) if each else np.zeros((0, 1))
 
     def log_hazards(self, values: Values, steps: Any = slice(None)) -> Any:
         """Of some steps, as (step, rating)."""
         logs = self.regression.about_centre(values, self.steps.x[steps])
-        if not self.offsets:
-            return logs
-        return logs + self._offsets_at(values).T[self.units[self.steps.pair[steps]]]
+        return logs + self._offsets_at(values).T[self.units[steps]] if self._of_steps else logs
 
     def _records(self, values: Values) -> Records:
         size = len(self.regression.scale)
@@ -200,7 +209,7 @@ class RatingLikelihood:
         high = np.where(open_ended, worst, pairs.end + self._reach).clip(max=worst)
         ends, given = np.full((2, len(steps.pair)), self.columns.unseen)
         ends[steps.last], given[steps.last] = emitted[runs.run, runs.visit + 1], self.columns.kept
-        share, units = steps.years / pairs.years[steps.pair], self.units[steps.pair]
+        share, units = steps.years / pairs.years[steps.pair], self.units
         by_step = steps.years, share, steps.x, units, ends, given, *steps.bounds(low, high, worst)
 
         first, length = steps.first[runs.first][chosen], np.bincount(runs.run, steps.count)[chosen]
@@ -235,8 +244,8 @@ class RatingLikelihood:
         if fused.any():
             x, slots = self.steps.x[self.steps.first[fused]], self.regression.slots
             rows = pairs.start[fused], pairs.end[fused], pairs.years[fused], x, pairs.weight[fused]
-            if self.offsets:
-                tiles = tile_groups(*rows, self.units[fused], slots)
+            if self._of_steps:
+                tiles = tile_groups(*rows, self.units[self.steps.first[fused]], slots)
                 parts.append(
                     _offset_logp(*coefficients_at(values), self._offsets_at(values), *tiles)[0]
                 )

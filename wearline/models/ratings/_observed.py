@@ -17,14 +17,14 @@ def observe(
     logp: Callable[[Tensor, Mapping[str, Tensor]], Tensor],
     draw: Callable[[Point, np.random.Generator], Integers],
     observed: Integers,
+    prefix: str = "",
 ) -> None:
     """Add to the model in context ``after`` (pair), or ``recorded_rating`` (history, visit).
 
     Its log-likelihood has an entry for each row. Both functions get ``given`` by name.
     """
-    name, *dims = (
-        ("after", "pair") if observed.ndim == 1 else ("recorded_rating", "history", "visit")
-    )
+    names = ("after", "pair") if observed.ndim == 1 else ("recorded_rating", "history", "visit")
+    name, *dims = (prefix + x for x in names)
     pm.modelcontext(None).add_coords(dict(zip(dims, map(range, observed.shape), strict=True)))
     cores = [[f"p{n}_{k}" for k in range(x.ndim)] for n, x in enumerate(given.values())]
     inputs = ",".join(f"({','.join(core)})" for core in cores)

@@ -1,5 +1,6 @@
 """The regression of log hazards on covariates, which the deterioration models share."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -169,6 +170,24 @@ class Regression:
         """The spread of each effect's column."""
         spreads = dict(zip(self.design.terms, self.spread, strict=True))
         return np.array([spreads[effect.column] for effect in self.effects])
+
+    @property
+    def effect_steps(self) -> dict[str, tuple[str, str, float]]:
+        """See `HazardModel.effect_steps`. A usual change is 1, or else a round deviation."""
+        steps = {}
+        for effect, spread in zip(self.effects, self.effect_spread, strict=True):
+            step = 1.0 if 0.3 <= spread <= 3 else float(f"{spread:.1g}")
+            level = re.fullmatch(r"(?:C\()?([^:,()]+)[^:]*\[T\.(.+?)\]", effect.column)
+            change = (
+                f"{level[1]} {level[2]}" if level else f"{effect.column} higher by {step:,.10g}"
+            )
+            everywhere = len(effect.ratings) == len(self.slots)
+            where = "in every rating" if everywhere else self._where(effect.ratings)
+            steps[f"beta[{effect.label}]"] = change, where, step
+        return steps
+
+    def _where(self, hazards: tuple[int, ...]) -> str:
+        return f"in rating {listing(self.scale.labels[k] for k in hazards)}"
 
     def centred(self, table: pd.DataFrame) -> Floats:
         """The design matrix about its centre."""

@@ -160,6 +160,10 @@ class Term(Named):
         """What the term adds to the log hazards of some pairs or assets."""
         return None
 
+    def step_offsets(self, table: pd.DataFrame, begin: Floats, years: Floats) -> Offsets | None:
+        """The same for steps that ``begin`` some years into their pairs, if that changes."""
+        return None
+
     def cuts(self, table: pd.DataFrame, years: Floats) -> Cuts | None:
         """Where the term divides pairs of some lengths into steps."""
         return None

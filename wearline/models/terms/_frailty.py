@@ -133,8 +133,8 @@ class FrailtyTerm(Term):
         """φ, the inverse of the frailties' variance."""
         return (f"phi{self.suffix}",)
 
-    def learn(self, data: Inspections, regression: Regression, priors: Priors) -> Self:
-        """The groups, and the prior of φ."""
+    def learn(self, data: Inspections, regression: Any, priors: Priors) -> Self:
+        """The groups, and the prior of φ. Of the regression it reads only the ``design``."""
         (places, groups), pairs = _coded(data.pairs[self.group]), coded_pairs(data)
         if len(groups) < 2:
             raise DataError(

@@ -20,6 +20,7 @@ from wearline.models.terms._frailty import FrailtyTerm
 from wearline.models.terms._misrating import MisratingTerm
 from wearline.models.terms._repairs import RepairsTerm
 from wearline.models.terms._weibull import WeibullTerm
+from wearline.models.terms._years import YearsTerm
 
 
 class Options:
@@ -108,6 +109,21 @@ class AgeBands(Options):
 
     def __init__(self, edges: Sequence[float]) -> None:
         super().__init__(AgeBandsTerm(band_edges(edges)), edges=edges)
+
+
+@checks_keywords
+class Years(Options):
+    """An effect of each calendar year on every log hazard: a random walk, plus noise.
+
+    Budgets, inspectors, manuals and winters change from year to year, for all assets at once. Each
+    draw of a forecast has one path of the years to come, so its intervals allow for that.
+
+    It has the variables ``year_effect`` (year), and the yearly deviations ``year_walk`` and
+    ``year_noise``, which also name their priors.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(YearsTerm())
 
 
 @checks_keywords

@@ -52,8 +52,8 @@ class WeibullTerm(Term):
         if not all(term.only_offsets or term is self for term in terms):
             raise WearlineError(
                 "Weibull combines only with Frailty and Field: its quadrature needs ratings that "
-                "are recorded as they are, and stays that no repair or age band interrupts. To "
-                "combine ageing with other terms, use AgeBands."
+                "are recorded as they are, and stays that no repair, age band or new year "
+                "interrupts. To combine ageing with other terms, use AgeBands."
             )
         if not roles_of(data).built:
             raise DataError(

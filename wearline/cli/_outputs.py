@@ -1,0 +1,45 @@
+"""Where results may be written, without harm to the inputs or to another's files."""
+
+from pathlib import Path
+
+from wearline.core._errors import WearlineError, warn
+from wearline.core.environment._files import check_target
+
+
+def check_output(path: Path, others: list[str], what: str, flag: str) -> None:
+    """Raise if a file cannot be written, or is one of some others."""
+    if any(
+        path.resolve() == x.resolve() or (path.exists() and x.exists() and path.samefile(x))
+        for x in (Path(name).expanduser() for name in others)
+    ):
+        raise WearlineError(f"{what} would overwrite {path}. Give another {flag}.")
+    check_target(path)
+
+
+def check_holds_nothing_but_a_fit(path: Path) -> None:
+    """Raise if saving a fit there would replace another kind of file."""
+    from wearline.inference._storage import is_saved_fit
+
+    if path.exists() and path.stat().st_size and not is_saved_fit(path):
+        raise WearlineError(
+            f"Saving the fit would overwrite {path}, which is not a saved fit. Give another "
+            "--output, or delete that file first."
+        )
+
+
+def page_path(named: str | None, saved: Path, files: list[str], flag: str) -> Path | None:
+    """Where the report goes. A name that the user did not choose replaces nothing but a report."""
+    from wearline.report._page import check_page, is_report
+
+    if named is not None:
+        page = Path(named).expanduser()
+        check_output(page, [str(saved), *files], "The report", flag)
+        check_page(page)
+        return page
+    page = saved.with_suffix(".html")
+    if page == saved or page.is_dir() or (page.exists() and not is_report(page)):
+        warn(
+            f"{page} is taken by something other than a report. Name one with {flag}.", UserWarning
+        )
+        return None
+    return page

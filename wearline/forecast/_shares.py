@@ -1,0 +1,225 @@
+"""The shares of a network in classes of condition, such as good, fair and poor."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from wearline.core._arrays import Floats, Integers
+from wearline.core._errors import DataWarning, WearlineError, check_count, counted, listing, warn
+from wearline.core._fits import description_of
+from wearline.core._keywords import checks_keywords
+from wearline.core._protocols import FitLike
+from wearline.core._scale import Label, Scale
+from wearline.data.files._table import column_of
+from wearline.forecast._condition import FUTURES_AT_AN_ESTIMATE, ascending_years
+from wearline.forecast._request import Request, deterioration
+from wearline.forecast._roster import Roster
+from wearline.forecast._starting_state import Covariates, Origin
+from wearline.kernels.chains._advance import count_ratings
+
+ClassesLike: TypeAlias = Mapping[str, Sequence[Label] | Label] | Literal["federal"] | None
+
+FEDERAL_LIMIT = 0.1  # of the deck area on the National Highway System that may be poor
+_FEDERAL = {"good": range(7, 10), "fair": range(5, 7), "poor": range(5)}  # 23 CFR 490.409
+
+
+class Classes(NamedTuple):
+    """Their ``names``, and as (rating, class) a 1 where a rating is ``within`` a class."""
+
+    names: list[Any]
+    within: Floats
+
+    @classmethod
+    def parse(cls, classes: ClassesLike, scale: Scale) -> Self:
+        """Check them against a scale. None makes each rating a class."""
+        if classes is None:
+            return cls(scale.labels, np.eye(len(scale)))
+        if isinstance(classes, str) and classes == "federal":
+            if (found := federal_classes(scale)) is None:
+                raise WearlineError(
+                    "classes='federal' needs the National Bridge Inventory's ratings, from 9 down, "
+                    f"with 7 kept apart from 6, and 5 from 4. The scale is {scale}. Give the "
+                    "classes as a dict, such as {'poor': [2, 1]}."
+                )
+            return cls.parse(found, scale)
+        if not isinstance(classes, Mapping) or not classes:
+            raise WearlineError(
+                f"classes must be 'federal', or a dict such as {{'poor': [4, 3]}}, not {classes!r}."
+            )
+        within = np.zeros((len(scale), len(classes)))
+        for k, (name, ratings) in enumerate(classes.items()):
+            listed: Any = ratings if pd.api.types.is_list_like(ratings) else [ratings]
+            within[scale.encode(list(listed), f"classes[{name!r}]"), k] = 1
+        return cls(list(classes), within)
+
+
+def federal_classes(scale: Scale) -> dict[str, list[Label]] | None:
+    """The ratings that are good, fair and poor, if the scale can tell them."""
+    found = {
+        name: [group[0] for group in scale.groups if all(_number(x) in own for x in group)]
+        for name, own in _FEDERAL.items()
+    }
+    listed = [x for own in found.values() for x in own]
+    return found if all(found.values()) and listed == [x[0] for x in scale.groups] else None
+
+
+def _number(label: Label) -> Any:
+    return int(label) if isinstance(label, str) and label.isdecimal() else label
+
+
+def sizes_of(rows: pd.DataFrame, size: str | None) -> Floats:
+    """Each asset's size, or 1. An asset without one gets the median, with a warning."""
+    if size is None:
+        return np.ones(len(rows))
+    cells = rows[column_of(rows, size, "size")]
+    cells = cells if pd.api.types.is_numeric_dtype(cells) else cells.astype(object)
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    if not (known := np.isfinite(values) & (values > 0)).any():
+        raise WearlineError(f"size={size!r} must be a column of positive numbers, such as an area.")
+    if not known.all():
+        warn(
+            f"{size!r} is missing or not positive for {counted((~known).sum(), 'asset')} of "
+            f"{len(rows):,} ({listing(rows.index[~known], 5)}), which count with the median size. "
+            "Fill it in, or leave those rows out of at=.",
+            DataWarning,
+        )
+    return np.where(known, values, np.median(values[known]))
+
+
+def whole_assets(
+    fit: FitLike, at: Any, origin: Origin, draws: int | None, seed: int | None
+) -> list[tuple[Request, pd.DataFrame]]:
+    """Requests whose paths follow each asset's worst component, each with its assets' rows.
+
+    An asset is forecast from the first of a joint fit's components that it has. All the requests
+    have the same years to come.
+    """
+    if seed is not None:
+        check_count("seed", seed, least=0)
+    seed = int(np.random.default_rng(seed).integers(2**63))
+    lowest = getattr(description_of(fit), "lowest", None)
+    parts = (
+        [(fit.side(k), x) for k, x in lowest.items()]
+        if isinstance(lowest, Mapping)
+        else [(fit, None)]
+    )
+    requests: list[tuple[Request, pd.DataFrame]] = []
+    for k, (side, worst) in enumerate(parts):
+        model, given = deterioration(side), at if k == 0 else None
+        if isinstance(at, Mapping) and worst is not None:
+            given = at.get(list(lowest or ())[k])
+        if given is None and at is not None:
+            continue
+        roster = Roster.of(
+            model, side.data, pd.DataFrame(given) if isinstance(given, Mapping) else given
+        )
+        roster = roster.forecastable(model)
+        for _, rows in requests:
+            roster = roster.take(~roster.rows.index.isin(rows.index))
+        if len(roster.rows):
+            request = Request.make(side, roster, "latest", draws, origin, seed)
+            request = request.for_futures(
+                draws or (FUTURES_AT_AN_ESTIMATE if request.plug_in else 0)
+            )
+            own = replace(request, model=worst or model, rng=np.random.default_rng([seed, k]))
+            requests.append((own, roster.rows))
+    if not requests:
+        raise WearlineError(f"at must hold assets of {listing(lowest or ())}, in a dict by name.")
+    return requests
+
+
+def paths(request: Request, times: Floats) -> Iterator[tuple[slice, Integers, NDArray[np.int8]]]:
+    """Some draws; each path's row, as a row of weight w has w; and paths as (draw, path, time)."""
+    state, copies = request.state, request.state.copies()[0]
+    for draws, rows, process in request.chunks(times.size * copies.mean() / 8):
+        source = np.repeat(np.arange(len(copies[rows])), copies[rows])
+        found = process.sample(state.lag[rows, None] + times.ravel(), source, request.rng)
+        yield draws, rows.start + source, found
+
+
+@checks_keywords
+def shares(
+    fit: FitLike,
+    years: ArrayLike,
+    *,
+    classes: ClassesLike = None,
+    size: str | None = None,
+    at: Covariates | None = None,
+    origin: Origin = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    limit: float | None = None,
+) -> xr.DataArray:
+    """Simulate one future of the network for each draw, and give its share in each class.
+
+    An asset's class is that of its worst component, where the fit has several. A fit of
+    `network_model` counts repairs at their past pace, and any other says what happens without them.
+
+    Parameters
+    ----------
+    fit
+        A fitted deterioration model.
+    years
+        How far ahead: a number, or an ascending list, which adds the dimension ``year``.
+    classes
+        The ratings in each class, as in ``{"poor": [4, 3]}``; or ``"federal"``, for which 7 to 9
+        are good, 5 and 6 fair, and 4 or less poor. By default each rating is a class.
+    size
+        A column, such as the deck area, by which the assets count. By default each counts once.
+    at
+        The assets as last inspected: by default ``fit.data.standing``, or else some of its rows.
+        With several components, give rows of the first, or a dict by component.
+    origin, draws, seed
+        As in `simulate`.
+    limit
+        A share, which is by default 0.1 for the federal classes.
+
+    Returns
+    -------
+    xr.DataArray
+        Shares from 0 to 1, by ``chain``, ``draw``, ``year`` and ``condition``. With a limit, the
+        coordinate ``over_limit`` is the probability that the last class's share exceeds it.
+
+    Examples
+    --------
+    >>> import wearline as wl
+    >>> columns = {"asset": "bridge", "time": "year", "rating": "deck"}
+    >>> decks = wl.read_inspections(wl.example_file(), **columns, scale=range(9, 3, -1))
+    >>> fit = wl.fit(wl.hazard_model(decks), method="mle", progress=False)
+    >>> wl.forecast.shares(fit, 10, classes="federal", seed=1)["over_limit"].item()
+    1.0
+    """
+    if limit is None and isinstance(classes, str):
+        limit = FEDERAL_LIMIT
+    if limit is not None and not (isinstance(limit, Real) and 0 <= limit <= 1):
+        raise WearlineError(f"limit must be a share from 0 to 1, such as 0.1, not {limit!r}.")
+    times, requests = ascending_years(years), whole_assets(fit, at, origin, draws, seed)
+    first = requests[0][0]
+    named = Classes.parse(classes, first.model.scale)
+    sizes = sizes_of(pd.concat([rows for _, rows in requests]), size)
+    totals = first.allocate(first.samples, times.size, len(first.model.scale))
+    for request, rows in requests:
+        weight, sizes = sizes[: len(rows)] * request.state.copies()[1], sizes[len(rows) :]
+        for chosen, source, found in paths(request, times):
+            totals[chosen] += count_ratings(found, weight[source], totals.shape[-1])
+    total, assets = totals[0, 0].sum(), sum(x.state.weight.sum() for x, _ in requests)
+    coords = {"year": times, "condition": named.names}
+    result = first.label(
+        "share", f"share of {size or 'assets'}", totals @ named.within / total, ("draw",), **coords
+    )
+    result.attrs |= {"at": f"{assets:,.10g} assets as last inspected", "total": total}
+    return result if limit is None else with_limit(result, limit)
+
+
+def with_limit(found: xr.DataArray, limit: float) -> xr.DataArray:
+    """The shares with the probability that the last class exceeds a limit, as a coordinate."""
+    over = (found.isel(condition=-1, drop=True) > limit).mean(
+        [x for x in ("chain", "draw") if x in found.dims]
+    )
+    return found.assign_coords(over_limit=over).assign_attrs(limit=limit)

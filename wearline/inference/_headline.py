@@ -1,0 +1,54 @@
+"""The sentence with which a printed fit opens."""
+
+import warnings
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from wearline import forecast
+from wearline.core._errors import WearlineError
+from wearline.core._fits import description_of
+from wearline.core._protocols import Deterioration, FitLike
+from wearline.forecast._starting_state import PRESENT
+
+_DRAWS, _YEARS = 100, 10
+
+
+def headline(fit: FitLike, summary: pd.DataFrame) -> str:
+    """The life; or with repairs, the share in the worst rating. It is empty for other models."""
+    description, found = description_of(fit), ""
+    # Each of these forecasts gives its own warnings to whoever asks for it.
+    with suppress(WearlineError), warnings.catch_warnings(action="ignore"):
+        if getattr(description, "counts_repairs", False):
+            found = _outlook(fit)
+        elif isinstance(description, Deterioration):
+            found = _life(fit, description, summary)
+    return " ".join(filter(None, [found, *getattr(description, "notes", ())]))
+
+
+def _outlook(fit: FitLike) -> str:
+    shares = forecast.shares(fit, [0, _YEARS], origin=PRESENT, draws=_DRAWS, seed=0)
+    now, then = 100 * shares.values[..., -1].reshape(-1, 2).T
+    low, high = np.quantile(then, [0.05, 0.95])
+    return (
+        f"{shares.attrs['assumes'].capitalize()}, {then.mean():.1f}% of the assets (90%: "
+        f"{low:.1f} to {high:.1f}) will be in rating {shares['condition'].values[-1]} in {_YEARS} "
+        f"years. Now it is {now.mean():.1f}%."
+    )
+
+
+def _life(fit: FitLike, description: Deterioration, summary: pd.DataFrame) -> str:
+    if "life" in summary.index:
+        centre, low, high = summary.loc["life", [summary.columns[1], "5%", "95%"]]
+    else:
+        lives = forecast.expected_life(fit, draws=_DRAWS).values
+        centre, (low, high) = lives.mean(), np.quantile(lives, [0.05, 0.95])
+    if not np.isfinite(centre):
+        return ""
+    best, *_, worst = description.scale.labels
+    interval = f" (90%: {low:.1f} to {high:.1f})" * bool(high > low)
+    return (
+        f"If nothing is repaired, the typical asset takes {centre:.1f} years{interval} from rating "
+        f"{best} to {worst}."
+    )

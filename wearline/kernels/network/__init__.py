@@ -1,0 +1,1 @@
+"""The network as maintained: yearly moves up and down, with a hidden phase."""

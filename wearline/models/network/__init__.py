@@ -1,0 +1,1 @@
+"""The network as it is maintained: ratings that move up and down, year by year."""

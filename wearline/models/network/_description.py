@@ -1,0 +1,392 @@
+"""The description of `network_model`'s models: of one component, or of several jointly."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from joblib import cpu_count
+
+from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._assets import AGE, CALENDAR_YEAR, Assets, Histories
+from wearline.core._errors import WearlineError, check_choice, listing
+from wearline.core._prior import Prior
+from wearline.core._protocols import Approximation, Future, Method, ReducedModel
+from wearline.core._scale import Scale, label_key
+from wearline.core._unknowns import UnknownFrailties
+from wearline.data.files._table import find_column
+from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._internal import coded_pairs, roles_of
+from wearline.data.inspections._runs import follows
+from wearline.data.inspections._yearly import Calendar, year_of
+from wearline.models._pytensor import Tensor
+from wearline.models.linked._sides import SidesLikelihood
+from wearline.models.network._future import MaintainedFuture, Start
+from wearline.models.network._laplace import approximate, check_laplace
+from wearline.models.network._likelihood import YearlyLikelihood, end_chances
+from wearline.models.network._parameters import Parameters
+from wearline.models.ratings._description import without_helpers
+from wearline.models.ratings._observed import observe
+from wearline.models.terms._frailty import FrailtyTerm
+
+SAME = "the same"  # as another component's rating: that of the component which is forecast
+_UNITS = {
+    "intercept": "log odds",
+    "state_effect": "log odds ratio",
+    "beta": "log odds ratio per unit",
+}
+_UNITS |= dict.fromkeys(["year_walk", "year_noise", "rating_walk", "rating_noise"], "log odds")
+
+
+@dataclass(frozen=True)
+class NetworkModel:
+    """A `Description` and a `Deterioration` of the component at some ``position``.
+
+    Attributes
+    ----------
+    components
+        Their names, which also head the columns of their ratings; none for a model of one.
+    ends
+        As (component, before, after): the weighted counts of the yearly moves.
+    age_column
+        That of the fit's pairs which holds the age by construction.
+    notes
+        The parts of the model that were left out, and why.
+    lowest
+        Whether simulated paths are of the worst of the components.
+    """
+
+    parameters: Parameters
+    calendar: Calendar
+    components: tuple[str, ...]
+    ends: tuple[tuple[tuple[float, ...], ...], ...]
+    frailties: tuple[FrailtyTerm, ...]
+    age_column: str
+    notes: tuple[str, ...]
+    position: int = 0
+    lowest: bool = False
+
+    kind: ClassVar[str] = "network_model"
+    counts_repairs: ClassVar[bool] = True
+    field: ClassVar[None] = None
+    repairs: ClassVar[None] = None
+    carried: ClassVar[tuple[str, ...]] = ()
+    reads_histories: ClassVar[bool] = True
+    width: ClassVar[int] = 12
+
+    @property
+    def prefixes(self) -> list[str]:
+        """What the names of each component's variables begin with."""
+        return [f"{x}_" for x in self.components] or [""]
+
+    @property
+    def others(self) -> list[str]:
+        """The columns of the other components' ratings."""
+        return [x for k, x in enumerate(self.components) if k != self.position]
+
+    @cached_property
+    def end_counts(self) -> Floats:
+        """``ends``, as an array."""
+        return np.array(self.ends)
+
+    # The model in words.
+
+    @property
+    def statement(self) -> str:
+        """The model, for a methods section."""
+        parameters = self.parameters
+        parts = [
+            *parameters.states.names,
+            *["a hidden phase, fast or slow"] * parameters.has_phases,
+        ]
+        parts += [f"the formula {parameters.design.formula}"] * bool(parameters.design.terms)
+        parts += [f"a gamma frailty by {x.group}, on the move down" for x in self.frailties]
+        joint = f" of each of {listing(self.components)}" * bool(self.components)
+        return " ".join(
+            [
+                f"The network is modelled as it was maintained, from {self.calendar.first} to "
+                f"{self.calendar.last}. Each year the rating{joint} stays, moves down, moves up by "
+                "one, or moves up by more. The log odds of each move depend on the rating, the "
+                f"calendar year, and: {'; '.join(parts)}. The effects of years, one for all "
+                "ratings and one for each, are a random walk plus noise. Where a move ends "
+                f"follows the counts, with a half-life of four years.{parameters.mixing.statement}",
+                *self.notes,
+            ]
+        )
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """The variables that a summary shows, each with its unit."""
+        units = {name: x for name, x in _UNITS.items() if name in self.parameters.each_prior}
+        return units | {x.prior_names[0]: "1/variance of frailty" for x in self.frailties}
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """The prior of each parameter, by its label."""
+        return self.parameters.priors | {
+            k: x for own in self.frailties for k, x in own.priors.items()
+        }
+
+    def findings(self, data: Inspections, posterior: xr.Dataset, method: Method) -> list[str]:
+        """None: the priors hold what the data do not, and `notes` say what was left out."""
+        return []
+
+    # The PyMC models.
+
+    def variables(self, prefix: str, reduced: bool) -> dict[str, Tensor]:
+        """Add one component's variables to the model in context.
+
+        A reduced model has the log frailties in units of their deviation, with an exact Jacobian.
+        Only its graph may hold a product of matrices, of which PyTensor's C back end would warn.
+        """
+        product = pt.dot if reduced else lambda a, b: (a[..., None] * b).sum(axis=1)
+        values = self.parameters.variables(prefix, product)
+        for term in self.frailties:
+            pm.modelcontext(None).add_coord(term.dims[0], term.groups)
+            phi, name = term.phi(prefix), prefix + term.variable
+            if not reduced:
+                values[term.variable] = pm.Gamma(name, phi, phi, dims=term.dims)
+                continue
+            logs = pm.Flat(f"_{name}", dims=term.dims) / pt.sqrt(phi)
+            prior = phi * (logs - pt.expm1(logs) - 1) + (phi - 0.5) * pt.log(phi) - pt.gammaln(phi)
+            pm.Potential(f"{name}_prior", prior.sum())
+            values[term.variable] = pm.Deterministic(name, pt.exp(logs), dims=term.dims)
+        return values
+
+    def build(self, data: Inspections) -> pm.Model:
+        """The model, with an observed entry for each history."""
+        return _build(self, {"": self.likelihood(data)})
+
+    def reduced(self, data: Inspections, method: Method) -> ReducedModel:
+        """The same with the likelihood as one number."""
+        return _reduced(self, {"": self.likelihood(data)}, method)
+
+    def ratings_in(self, table: pd.DataFrame, own: Integers) -> Integers:
+        """As (row, component). A component that an asset lacks, or that is not rated, has -1."""
+        columns, places = [], self.scale.positions | {label_key(SAME): -2}
+        for name in self.others:
+            codes, labels = pd.factorize(table[name])
+            found = np.array([*(places.get(label_key(x), -1) for x in labels), -1])[codes]
+            columns.append(np.where(found == -2, own, found))
+        return np.column_stack([*columns[: self.position], own, *columns[self.position :]])
+
+    def likelihood(self, data: Inspections) -> YearlyLikelihood:
+        """The law of one component's yearly pairs."""
+        pairs, (start, end, *_) = data.pairs, coded_pairs(data)
+        return YearlyLikelihood(
+            self.parameters,
+            end_chances(self.end_counts[self.position]),
+            start,
+            end,
+            follows(data),
+            year_of(pairs[roles_of(data).time]) - self.calendar.first,
+            len(self.parameters.years),
+            pairs[self.age_column].to_numpy(float),
+            np.delete(self.ratings_in(pairs, start), self.position, axis=1),
+            self.parameters.centred(pairs),
+            [term.offsets(pairs) for term in self.frailties],
+            data,
+        )
+
+    # Forecasts.
+
+    @property
+    def scale(self) -> Scale:
+        """The ratings."""
+        return self.parameters.scale
+
+    @property
+    def group(self) -> str | None:
+        """The column of the groups that the variable ``frailty`` belongs to."""
+        return self.frailties[0].group if self.frailties else None
+
+    @property
+    def typical(self) -> Mapping[str, Any]:
+        """Every column that a forecast reads, with its value for the typical asset."""
+        typical = self.parameters.design.typical | dict.fromkeys(self.others, SAME)
+        for term in self.frailties:
+            typical = term.typical(typical)
+        return typical
+
+    @property
+    def defaults(self) -> Mapping[str, Any]:
+        """An asset is new at the last date on record, unless it is given an age or a date."""
+        ages = {} if self.parameters.states.log_age is None else {AGE: 0.0}
+        return ages | {CALENDAR_YEAR: self.calendar.present}
+
+    def with_past(self, rows: pd.DataFrame, histories: Histories | None) -> pd.DataFrame:
+        """The rows with their ages, and the date of the last inventory that shows them."""
+        assert histories is not None, "the fit's own data have dates"
+        present = self.calendar.present
+        time = np.nan_to_num(histories["time"][histories.last], nan=present)
+        if self.calendar.dated:  # the inventory has shown no change since
+            time = np.full(len(rows), max(present, np.quantile(time, 0.99, method="lower")))
+        header, age = find_column(AGE, rows.columns) or AGE, histories[AGE][histories.last]
+        given = pd.to_numeric(rows.get(header, np.nan), errors="coerce")
+        age = np.where(np.isnan(age), given, age)
+        ages = {header: np.where(age >= 0, age, np.nan)} if AGE in self.defaults else {}
+        return rows.assign(**ages, **{CALENDAR_YEAR: time})
+
+    @property
+    def may_be_unknown(self) -> tuple[str, ...]:
+        """An unknown age counts as the usual one."""
+        return (AGE,)
+
+    def identified(self, covariates: pd.DataFrame) -> pd.DataFrame:
+        """The rows as they are: every group has a name."""
+        return covariates
+
+    def can_forecast(self, covariates: pd.DataFrame) -> Mask:
+        """Which rows hold values that the formula and the frailties can take."""
+        each = [term.can_forecast(covariates) for term in self.frailties]
+        return np.all([self.parameters.design.accepts(covariates), *each], axis=0)
+
+    def future(self, assets: Assets) -> Future:
+        """Lay the assets' pasts out once, for any draws."""
+        start = Start.of(self, assets)
+        multipliers = [term.multiplier(assets.covariates) for term in self.frailties]
+
+        def future(draws: xr.Dataset, unknown: UnknownFrailties) -> MaintainedFuture:
+            frailty = np.ones((len(self.prefixes), draws.sizes["sample"], len(assets)))
+            for own, prefix in zip(frailty, self.prefixes, strict=True):
+                for multiplier in multipliers:
+                    own *= multiplier(_own(draws, prefix), replace(unknown, treatment="draw"))[
+                        ..., 0
+                    ]
+            return MaintainedFuture(self, start, draws, frailty, unknown)
+
+        return future
+
+    def marked_lost(self, records: pd.DataFrame) -> Mask:
+        """No pair is lost."""
+        return np.zeros(len(records), bool)
+
+    def unseen(self, data: Inspections, posterior: xr.Dataset) -> pd.DataFrame:
+        """There are none."""
+        raise WearlineError("Only models with Misrating or Repairs have unseen ratings.")
+
+
+@dataclass(frozen=True)
+class JointNetwork:
+    """A `Description` of several components, whose data are a dict by component."""
+
+    network: NetworkModel
+
+    kind: ClassVar[str] = "network_model_of_components"
+    counts_repairs: ClassVar[bool] = True
+
+    @property
+    def sides(self) -> Mapping[str, NetworkModel]:
+        """The description of each component."""
+        return {x: replace(self.network, position=k) for k, x in enumerate(self.network.components)}
+
+    def side(self, name: str, values: xr.Dataset) -> tuple[NetworkModel, xr.Dataset]:
+        """One component's description; and all the variables, its own also without their prefix."""
+        check_choice("side", name, self.sides)
+        return self.sides[name], values.assign(_own(values, f"{name}_").data_vars)
+
+    @property
+    def lowest(self) -> Mapping[str, NetworkModel]:
+        """`sides`, with paths that follow the worst of an asset's components."""
+        return {name: replace(x, lowest=True) for name, x in self.sides.items()}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The parts of the model that were left out, and why."""
+        return self.network.notes
+
+    @property
+    def statement(self) -> str:
+        """The model, for a methods section."""
+        return self.network.statement
+
+    def _for_each(self, labelled: Mapping[str, Any]) -> dict[str, Any]:
+        return {prefix + k: x for prefix in self.network.prefixes for k, x in labelled.items()}
+
+    @property
+    def units(self) -> Mapping[str, str]:
+        """The variables that a summary shows, each with its unit."""
+        return self._for_each(self.network.units)
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """The prior of each parameter, by its label."""
+        return self._for_each(self.network.priors)
+
+    def findings(self, data: Any, posterior: xr.Dataset, method: Method) -> list[str]:
+        """As for one component, there are none."""
+        return []
+
+    def likelihood(self, data: Mapping[str, Inspections]) -> SidesLikelihood:
+        """Of each component's histories, given the others' ratings."""
+        return SidesLikelihood({name: x.likelihood(data[name]) for name, x in self.sides.items()})
+
+    def _by_prefix(self, data: Mapping[str, Inspections]) -> dict[str, YearlyLikelihood]:
+        return {f"{name}_": x.likelihood(data[name]) for name, x in self.sides.items()}
+
+    def build(self, data: Mapping[str, Inspections]) -> pm.Model:
+        """The model, with an observed entry for each history of each component."""
+        return _build(self.network, self._by_prefix(data))
+
+    def reduced(self, data: Mapping[str, Inspections], method: Method) -> ReducedModel:
+        """The same with each component's likelihood as one number."""
+        return _reduced(self.network, self._by_prefix(data), method)
+
+
+def _own(draws: xr.Dataset, prefix: str) -> xr.Dataset:
+    """One component's variables, without their prefix."""
+    names = {x: str(x).removeprefix(prefix) for x in draws.data_vars if str(x).startswith(prefix)}
+    return draws[list(names)].rename(names)
+
+
+def _build(network: NetworkModel, laws: Mapping[str, YearlyLikelihood]) -> pm.Model:
+    def replicates(law: YearlyLikelihood) -> Callable[..., Integers]:
+        return lambda point, rng: law.records(*law.histories(point, rng))
+
+    with pm.Model() as model:
+        for prefix, law in laws.items():
+            values = network.variables(prefix, reduced=False)
+            observe(values, law.each, replicates(law), law.records(*law.observed), prefix)
+    return model
+
+
+def _reduced(
+    network: NetworkModel, laws: Mapping[str, YearlyLikelihood], method: Method
+) -> ReducedModel:
+    if method not in ("nuts", "laplace"):
+        raise WearlineError(
+            f"method={method!r} cannot fit the hundreds of effects of years, which need their "
+            "priors. Use method='laplace', or method='nuts', which is slower."
+        )
+    with pm.Model(check_bounds=False) as model:
+        for prefix, law in laws.items():
+            pm.Potential(f"{prefix}after", law.total(network.variables(prefix, reduced=True)))
+
+    def laplace(count: int, rng: np.random.Generator) -> Approximation:
+        check_laplace(next(iter(laws.values())), network.frailties)
+        with ThreadPoolExecutor(cpu_count()) as pool:  # the components share no parameter
+            each = partial(approximate, frailties=network.frailties, count=count)
+            found = dict(
+                zip(laws, pool.map(each, laws.values(), rng.spawn(len(laws))), strict=True)
+            )
+        values = {
+            f"_{prefix}{name[1:]}" if name.startswith("_") else prefix + name: x
+            for prefix, own in found.items()
+            for name, x in own.values.items()
+        }
+        efficiency = min(x.efficiency for x in found.values())
+        return Approximation(values, efficiency, all(x.converged for x in found.values()))
+
+    return ReducedModel(
+        model,
+        lambda draws, _: without_helpers(draws),
+        hierarchical=True,
+        caution=2.0,
+        laplace=laplace,
+    )

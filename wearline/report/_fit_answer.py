@@ -1,0 +1,132 @@
+"""The answer of a fit of hazards, in plain words."""
+
+import numpy as np
+import pandas as pd
+
+from wearline.core._errors import WearlineError, listing
+from wearline.core._fits import description_of
+from wearline.core._protocols import Deterioration, FitLike, Linked
+from wearline.diagnostics._predictive import LEAST_P
+from wearline.report._answer import Answer, joined, percent, with_range
+from wearline.report._briefing import Briefing
+
+
+def answer(briefing: Briefing) -> Answer:
+    """Of a deterioration model; of a copula's first side; or only the checks of any other."""
+    description, own = description_of(briefing.fit), briefing
+    if isinstance(description, Linked):
+        own = Briefing(briefing.fit.side(next(iter(description.sides))), briefing.question)
+    if not isinstance(description_of(own.fit), Deterioration):
+        return Answer("", "", "", trust(briefing), briefing.verdict.ok)
+    try:
+        today, ahead = _today_and_ahead(own)
+    except WearlineError as error:
+        today, ahead = "", f"No forecast can be made. {error}"
+    return Answer(today, ahead, _advice(own), trust(briefing), briefing.verdict.ok)
+
+
+def _today_and_ahead(briefing: Briefing) -> tuple[str, str]:
+    futures, years, origin = briefing.futures, briefing.question.years, briefing.origin
+    now, then = (futures.isel(rating=-1, year=k) for k in (0, 1))
+    total, (best, *_, worst) = float(futures[0, 0, 0].sum()), briefing.fit.data.ratings
+    today = (
+        f"Of {total:,.0f} assets "
+        f"{'as last inspected' if origin is None else f'in {np.floor(origin):.0f}'}, "
+        f"{float(now.mean()):,.0f} ({percent(now.mean() / total)}) are in the worst rating, "
+        f"{worst}."
+    )
+    ahead = (
+        f"{futures.attrs['assumes'].capitalize()}, {with_range(then, '{:,.0f}'.format)} will be in "
+        f"that rating in {years:g} years."
+    )
+    life = briefing.life[1].iloc[-1]
+    if np.isfinite(life).all():
+        ends = f" ({life['5%']:,.0f} to {life['95%']:,.0f})" if "5%" in life else ""
+        ahead += f" A typical asset takes {life.iloc[0]:,.0f} years{ends} from {best} to {worst}."
+    return today, ahead
+
+
+def _advice(briefing: Briefing) -> str:
+    try:
+        best = briefing.to_inspect[1]
+    except WearlineError:
+        return ""
+    plan = "For a list of works within a budget, run 'wearline plan'."
+    if not len(best):
+        return f"No inspection next year would change a decision to repair. {plan}"
+    names = [
+        f"{name} assets in rating {rating}" if str(name).startswith("any ") else str(name)
+        for name, rating in best["rating"].items()
+    ]
+    return (
+        f"Inspect {joined(names) if len(names) <= 5 else listing(names, 5)} next year. There an "
+        f"inspection is most likely to pay, by changing a decision to repair. {plan}"
+    )
+
+
+def trust(briefing: Briefing) -> str:
+    """Each check that failed, with what that means for the figures and what to try."""
+    fit = briefing.fit
+    if fit.method == "prior":
+        return "Not at all: these figures come from the priors alone, without the data."
+    parts = [estimation_failure(fit)]
+    try:
+        check = briefing.predictive_check
+    except WearlineError:
+        parts.append("The model could not be checked against the records.")
+    else:
+        if not check.ok:
+            parts.append(
+                "The records differ from what this model would produce, by more than chance"
+                f"{_worst_gap(check.table, check.p_values)}. So take the figures as a guide, and "
+                "the ranges as too narrow. Covariates, groups or age may close the gap."
+            )
+    text = " ".join(filter(None, parts))
+    text = text or "The computation passed its checks, and the model reproduces the records."
+    if fit.method == "mle":
+        text += " The ranges leave out the uncertainty of the estimates."
+    data = next(iter(fit.data.values())) if isinstance(fit.data, dict) else fit.data
+    if len(getattr(data, "improved", ())):
+        text += (
+            f" Ratings improved {len(data.improved):,} times, and this forecast has no repairs. "
+            "For one that has, run 'wearline outlook'."
+        )
+    return text
+
+
+def estimation_failure(fit: FitLike) -> str:
+    """Nothing, if the fit's own diagnosis is clean."""
+    findings = fit.diagnose().findings
+    more = f" The appendix has {len(findings) - 1} more." * (len(findings) > 1)
+    return (
+        "The computation failed a check, so the figures and their ranges may be off. "
+        f"{findings[0]}{more}"
+        if findings
+        else ""
+    )
+
+
+def _worst_gap(table: pd.DataFrame, p_values: pd.Series) -> str:
+    if p_values.get("rating", 1) >= LEAST_P:
+        return ""
+    counts = table.xs("rating")
+    gaps = (np.sqrt(counts["observed"]) - np.sqrt(counts["expected"])).abs()
+    (before, after), worst = gaps.idxmax(), counts.loc[gaps.idxmax()]
+    return (
+        f": they show {worst['observed']:,.0f} moves from {before} to {after}, where it expects "
+        f"{worst['expected']:,.0f}"
+    )
+
+
+def effects_in_words(fit: FitLike) -> pd.DataFrame:
+    """Each covariate's effect as a factor on the pace of decay. It is empty if there are none."""
+    summary, rows = fit.summary(level=0.9), []
+    for label, (change, where, step) in getattr(description_of(fit), "effect_steps", {}).items():
+        centre, low, high = np.exp(
+            step * summary.loc[label][[summary.columns[1], "5%", "95%"]].to_numpy(float)
+        )
+        digits = 2 if abs(np.log(centre)) < 0.2 or centre < 1 else 1
+        words = f"{centre:.{digits}f} times as fast ({low:.{digits}f} to {high:.{digits}f})"
+        verb = "improves" if "up" in where.split() else "decays"
+        rows.append((change, where, f"{verb} {words}" if np.isfinite(centre) else "not estimable"))
+    return pd.DataFrame(rows, columns=["an asset with", "where", "effect"])
