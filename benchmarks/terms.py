@@ -6,6 +6,7 @@ python benchmarks/terms.py [gradient] [first_fit] [new_formula] [released] [town
 import compileall
 import sys
 import time
+import timeit
 import warnings
 from pathlib import Path
 
@@ -62,11 +63,11 @@ def decks():
 
 
 def plain_process():
-    return {"life": fit(wl.markov_hazard(decks(), "~ coastal")).summary().iloc[0, 0]}
+    return {"life": fit(wl.markov_hazard(decks(), "~ coastal")).summary().loc["life", "mean"]}
 
 
 def misrated_process():
-    return {"life": fit(wl.misrated_hazard(decks(), "~ coastal")).summary().iloc[0, 0]}
+    return {"life": fit(wl.misrated_hazard(decks(), "~ coastal")).summary().loc["life", "mean"]}
 
 
 def first_fit():
@@ -141,7 +142,7 @@ def each_model():
         else:
             density = Density(recipe.description.twin(recipe.data, "nuts").model)
         x = density.start + np.random.default_rng(0).normal(0, 0.1, len(density.start))
-        once = side_by_side(rounds=5, seconds=0.02, once=lambda d=density, x=x: d(x))["once"]
+        once = min(timeit.repeat(lambda d=density, x=x: d(x), number=20, repeat=40)) / 20
         short = {"draws": 300, "tune": 300, "chains": 2}
         seconds |= {
             f"{name}, gradient": once,
@@ -151,7 +152,7 @@ def each_model():
 
 
 def released():
-    for name, ratio in over_release(each_model, rounds=1)[1].items():
+    for name, ratio in over_release(each_model, rounds=2)[1].items():
         report(f"{name}: over the release", ratio, at_most=1.2)
 
 

@@ -100,6 +100,16 @@ def find_mode(density: Density) -> Mode:
             converged = gradient @ step < 1e-5
             break
         x = x + length * step
+        # Towards a limit, as for a probability that runs to 1, each step gains only a little. More
+        # steps by the same Hessian cost far less than a new one.
+        for _ in range(_NEWTON_STEPS if length == 1 else 0):
+            here, slope = objective(x)
+            step = axes @ (axes.T @ -slope / np.maximum(np.abs(curvature), floor))
+            gains = [(here - objective(x + t * step)[0], t) for t in (1, 4, 16, 64)]
+            gain, length = max(gains)
+            if not gain > max(_TOLERANCE, 10 * rounding) / 2:
+                break
+            x = x + length * step
 
     def falls_away(curvature: float, axis: Floats) -> bool:
         """Tell a wide peak from a slope that levels off, as for a rating never left."""

@@ -144,7 +144,7 @@ def regression_logp(
     that is past the end.
     """
     worst, sums = len(intercept), start_sums(intercept, beta, slots, values)
-    work, total = lanes.zeros(WORK_ROWS), lanes.full(0.0)
+    work, total = lanes.zeros(np.int64(WORK_ROWS)), lanes.full(0.0)
     for tile in range(len(moves)):
         start, end = moves[tile, 0], moves[tile, 1]
         passed, weight = min(end + 1, worst) - start, tile_weight(values, tile)

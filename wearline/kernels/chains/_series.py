@@ -115,7 +115,7 @@ def _redo_wide_lanes(work: Floats, steps: int) -> None:
         for k in range(steps + 1):
             low, high = min(low, work[RATE + k, lane]), max(high, work[RATE + k, lane])
         if high - low > MAX_SPREAD:
-            plain = log_divided_difference(work, lane, steps + 1, -1, low)
+            plain = log_divided_difference(work, lane, steps + 1, np.int64(-1), low)
             work[_VALUE, lane] = plain - low
             for k in range(steps + 1):
                 share = math.exp(log_divided_difference(work, lane, steps + 1, k, low) - plain)

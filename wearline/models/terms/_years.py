@@ -100,7 +100,8 @@ class YearsTerm(Term):
         return variances(walk, noise, self.count)
 
     def _effects(self, variance: Tensor, scores: Tensor) -> dict[str, Tensor]:
-        effect = ((pt.sqrt(variance) * scores)[:, None] * cosines(self.count)).sum(axis=0)
+        # The intercepts hold the mean of the fitted years, which is the first frequency.
+        effect = ((pt.sqrt(variance) * scores)[1:, None] * cosines(self.count)[1:]).sum(axis=0)
         return {"year_effect": pm.Deterministic("year_effect", effect, dims="year")}
 
     def variables(self, model: HazardModel) -> dict[str, Tensor]:
@@ -118,7 +119,7 @@ class YearsTerm(Term):
             )
         pairs, variance = coded_pairs(data), self._variances()
         information = float(pairs.weight @ (pairs.end - pairs.start).clip(0)) / self.count
-        # The intercepts take up the mean, and pairs that span years blur the quicker changes.
+        # Pairs that span years blur the quicker changes.
         known = np.sinc(np.arange(self.count) * np.median(pairs.interval) / (2 * self.count)) ** 2
         log_scale = -pt.log1p(information * np.r_[0, known[1:]] * variance) / 2
         scores = pm.Flat("_year_score", dims="frequency") * pt.exp(log_scale)
@@ -127,8 +128,8 @@ class YearsTerm(Term):
 
     @property
     def caution(self) -> float:
-        """Either deviation can stand in for the other, which bends the posterior sharply."""
-        return 20.0
+        """Either deviation can stand in for the other, which bends the posterior."""
+        return 10.0
 
     def cuts(self, table: pd.DataFrame, years: Floats) -> Cuts | None:
         """The new years within each pair, if they are needed."""
@@ -197,6 +198,8 @@ class YearsTerm(Term):
             chain, scores = HiddenChain.of(process), future_scores(draws, unknown, _AHEAD, 1)[:, 0]
             walk, noise = (draws[x].values for x in _SCALES)
             effects = continued(draws["year_effect"].values, walk, noise, scores)
+            # The mean of the fitted years' noise went into the intercepts, and does not last.
+            effects[:, self.count :] -= (noise * scores[:, 0, 1])[:, None] / np.sqrt(self.count)
             factors = np.exp(np.pad(effects, [(0, 0), (1, 0)]))
             ages, rates = chain.bands or (np.full((len(since), 1), np.inf), chain.rates[None])
             ends = np.sort(np.hstack([ages, (edges - since).clip(0)]), axis=1)
