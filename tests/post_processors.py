@@ -159,6 +159,24 @@ def fleet(fit):
     return simulated(plan.losses.values.ravel())
 
 
+WORKS = {"costs": {"renew": {7: 1, 6: 2}}, "restores": {"renew": 9}, "years": 3, "draws": 20}
+
+
+def programme(fit):
+    plan = risk.programme(
+        fit, **WORKS, penalty={WORST: 1}, budget=6, origin=origin(fit), **latest(fit)
+    )
+    return simulated(np.column_stack([plan.loss, plan.shares.sel(year=3)]))
+
+
+def budget_needed(fit):
+    asked = {"poor": [WORST], "target": 0, "year": 3, "paths": 100, "origin": origin(fit)}
+    tried = risk.budget_needed(
+        fit, **WORKS | {"costs": {"renew": {7: 1}}}, **asked, **latest(fit)
+    ).tried
+    return Simulated(tried["share"].to_numpy(), (tried["95%"] - tried["5%"]).to_numpy() / 33)
+
+
 def inventory(fit):
     listed = fit.data.standing.drop(columns=["rating", "time"], errors="ignore")
     rows = forecast.inventory(
@@ -208,7 +226,10 @@ CALLS = {
     ),
     forecast.repair_gains: lambda x: numbers(forecast.repair_gains(x)),
     forecast.unseen_ratings: lambda x: numbers(forecast.unseen_ratings(x)).sum(axis=0),
+    forecast.median_years: lambda x: numbers(forecast.median_years(x)),
     risk.priority: priority,
+    risk.programme: programme,
+    risk.budget_needed: budget_needed,
     risk.RatedFleet: fleet,
     risk.repair_policy: lambda x: numbers(
         risk.repair_policy(x, **POLICY, horizon=10, paths=200).frontier

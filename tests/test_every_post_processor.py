@@ -45,6 +45,9 @@ ONLY_FOR = {
     wl.forecast.treatment_effect: WITH_CONSTANT_HAZARDS,
     wl.risk.RatedFleet: WITH_CONSTANT_HAZARDS,
     wl.risk.repair_policy: WITH_CONSTANT_HAZARDS,
+    wl.risk.programme: WITH_CONSTANT_HAZARDS,
+    wl.risk.budget_needed: WITH_CONSTANT_HAZARDS,
+    wl.forecast.median_years: WITH_CONSTANT_HAZARDS,
     wl.risk.insurance: WITH_CONSTANT_HAZARDS,
 }
 NEED_DATES = {wl.forecast.hot_spots, wl.forecast.inventory}

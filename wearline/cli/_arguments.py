@@ -202,6 +202,39 @@ def _add_outlook(command: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="PATH", help="save the fit there")
 
 
+def _penalty(text: str) -> dict[int | float | str, float]:
+    try:
+        return {_label(a.strip()): float(b) for a, b in (x.split("=") for x in text.split(","))}
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not such as 4=1,3=2") from None
+
+
+def _budgets(text: str) -> list[float]:
+    if re.fullmatch(r"\d{1,3}(,\d{3})+", text) and ",0" in text:
+        raise argparse.ArgumentTypeError(
+            f"commas part the years' budgets; write {text.replace(',', '')}"
+        )
+    return _numbers(text)
+
+
+def _add_plan(command: argparse.ArgumentParser) -> None:
+    add = _add_network(command, "deck").add_argument
+    add("--actions", metavar="FILE", help="a table with action, rating, cost and restores")
+    add("--budget", type=_budgets, metavar="X[,…]", help="the money a year, or for each year")
+    add("--years", type=int, metavar="N", help="the horizon (default: 20, or one for each budget)")
+    add(
+        "--penalty", type=_penalty, metavar="R=X,…", help="by rating (default: 1 in the last class)"
+    )
+    add("--discount-rate", type=float, metavar="SHARE", help="a year (default: 0.04)")
+    add("--committed", metavar="FILE", help="a table with asset, action, and perhaps year and cost")
+    add("--target", type=float, metavar="SHARE", help="also find the budget that gives this share")
+    add("--target-year", type=int, metavar="N", help="after so many years (default: 10)")
+    add = command.add_argument_group("fitting, and the list of works").add_argument
+    add("--effects", choices=["each", "shared"], default="each", help="by rating, or one for all")
+    add("--method", choices=["nuts", "laplace", "mle"], default="nuts")
+    add("-o", "--output", metavar="PATH", help=".csv or .xlsx (default: FILE's name, _works.csv)")
+
+
 def parser() -> argparse.ArgumentParser:
     """The parser of every command."""
     root = _Parser(prog="wearline", description="Deterioration models from inspection records.")
@@ -224,6 +257,9 @@ def parser() -> argparse.ArgumentParser:
     about = "forecast the shares good, fair and poor as the network is maintained, with a backtest"
     _add_outlook(commands.add_parser("outlook", help=about, description=about))
 
+    about = "choose this year's works within a budget, and show what the money buys"
+    _add_plan(commands.add_parser("plan", help=about, description=about))
+
     about = "write the HTML report of a saved fit"
     report = commands.add_parser("report", help=about, description=about)
     report.add_argument("fit", metavar="FIT", help="a saved fit, of any model")
@@ -241,7 +277,13 @@ def with_flags(message: object) -> str:
     _add_reading(command := _Parser())
     _add_fitting(command)
     _add_results(command, "")
-    flags = {*re.findall(r"--[a-z-]+", command.format_help()), "--size", "--classes", "--state"}
+    flags = {
+        *re.findall(r"--[a-z-]+", command.format_help()),
+        "--size",
+        "--classes",
+        "--state",
+        "--budget",
+    }
 
     def respell(match: re.Match[str]) -> str:
         name, value = match[1].replace("_", "-"), match[2]

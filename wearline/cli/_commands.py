@@ -59,6 +59,13 @@ def outlook(options: Namespace) -> None:
     _outlook.run(options)
 
 
+def plan(options: Namespace) -> None:
+    """Choose the works within a budget."""
+    from wearline.cli import _plan
+
+    _plan.run(options)
+
+
 def report(options: Namespace) -> None:
     """Write the report of a saved fit."""
     question, result = _question(options), wl.load(options.fit)

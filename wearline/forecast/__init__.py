@@ -30,7 +30,7 @@ from wearline.forecast._condition import condition, simulate, transition_matrix
 from wearline.forecast._groups import rank_groups, treatment_effect
 from wearline.forecast._hot_spots import hot_spots
 from wearline.forecast._inventory import inventory
-from wearline.forecast._life import expected_life, hazards, life_distribution
+from wearline.forecast._life import expected_life, hazards, life_distribution, median_years
 from wearline.forecast._pavement import grades, pavement_grade, pavement_index
 from wearline.forecast._repairs import repair_gains, unseen_ratings
 from wearline.forecast._shares import shares
@@ -43,6 +43,7 @@ __all__ = [
     "hot_spots",
     "inventory",
     "life_distribution",
+    "median_years",
     "pavement_grade",
     "pavement_index",
     "rank_groups",

@@ -3,12 +3,14 @@
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from wearline.core._arrays import Floats
-from wearline.core._errors import WearlineError
+from wearline.core._errors import WearlineError, check_level
 from wearline.core._keywords import checks_keywords
+from wearline.core._labels import interval_names, interval_tails
 from wearline.core._protocols import FitLike, Process
 from wearline.core._scale import Label
 from wearline.forecast._request import Request
@@ -28,6 +30,38 @@ def hazards(
     labels = request.model.scale.labels[:-1]
     values = request.each(lambda process, _: process.hazards(), len(labels))
     return request.label("hazard", "1/year", values, rating=labels)
+
+
+@checks_keywords
+def median_years(
+    fit: FitLike, *, at: Covariates | None = None, level: float = 0.9, draws: int | None = None
+) -> pd.DataFrame:
+    """The median years in each rating, as systems such as AASHTOWare BrM take them.
+
+    Half of the assets have left a rating after ln 2/θ years, where θ is its hazard. The mean stay,
+    which a summary shows, is 1/θ, so it is 44% longer and must not be entered in their place.
+
+    Parameters
+    ----------
+    fit
+        A fit with constant hazards.
+    at, draws
+        As `wearline.forecast` describes. Several assets add the level ``asset`` to the index.
+    level
+        The probability within the intervals.
+
+    Returns
+    -------
+    pd.DataFrame
+        For each rating, the posterior median of its ``median_years``, with their interval.
+    """
+    check_level(level)
+    years = (np.log(2) / hazards(fit, at=at, draws=draws)).quantile(
+        [0.5, *interval_tails(level)], ["chain", "draw"]
+    )
+    names = ["median_years", *interval_names(level)]
+    table = pd.DataFrame({name: x.to_series() for name, x in zip(names, years, strict=True)})
+    return table.iloc[:, :1] if fit.method == "mle" else table
 
 
 @checks_keywords

@@ -9,10 +9,12 @@ from wearline.plots._recovery import recovery_matrices
 from wearline.plots._risk import cost_bands, cost_risk, exceedance
 from wearline.plots._slopes import anomaly_map
 from wearline.plots._voi import placement, value_by_year
+from wearline.plots._works import budget_curve, programme
 
 __all__ = [
     "anomaly_map",
     "before_and_after",
+    "budget_curve",
     "condition_shares",
     "cost_bands",
     "cost_risk",
@@ -26,6 +28,7 @@ __all__ = [
     "paired_frailties",
     "placement",
     "predictive_check",
+    "programme",
     "rank",
     "recovery_matrices",
     "trace",

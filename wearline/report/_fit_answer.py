@@ -64,7 +64,7 @@ def _advice(briefing: Briefing) -> str:
     )
 
 
-def trust(briefing: Briefing) -> str:
+def checks_in_words(briefing: Briefing) -> str:
     """Each check that failed, with what that means for the figures and what to try."""
     fit = briefing.fit
     if fit.method == "prior":
@@ -85,6 +85,12 @@ def trust(briefing: Briefing) -> str:
     text = text or "The computation passed its checks, and the model reproduces the records."
     if fit.method == "mle":
         text += " The ranges leave out the uncertainty of the estimates."
+    return text
+
+
+def trust(briefing: Briefing) -> str:
+    """`checks_in_words`; and a caution if the records have repairs, which the forecast has not."""
+    fit, text = briefing.fit, checks_in_words(briefing)
     data = next(iter(fit.data.values())) if isinstance(fit.data, dict) else fit.data
     if len(getattr(data, "improved", ())):
         text += (

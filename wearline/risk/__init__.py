@@ -1,4 +1,4 @@
-"""Tail risk. Losses are bad when large, and level 0.9 looks at the worst 10% of them."""
+"""Tail risk and plans. Losses are bad when large, and level 0.9 looks at the worst 10% of them."""
 
 from wearline.risk._attitudes import CVaR, EVaR, Mean, MeanCVaR, VaR
 from wearline.risk._faults import FaultTree
@@ -10,6 +10,8 @@ from wearline.risk._priority import importance_thresholds, priority
 from wearline.risk._problems import MDP, POMDP, Tree
 from wearline.risk._simulators import CorrodingSlabs, FleetSimulator, FleetStep, RatedFleet
 from wearline.risk._solve import solve
+from wearline.risk.works._budget import budget_needed
+from wearline.risk.works._programme import programme
 
 __all__ = [
     "MDP",
@@ -25,12 +27,14 @@ __all__ = [
     "RatedFleet",
     "Tree",
     "VaR",
+    "budget_needed",
     "cvar",
     "evar",
     "importance_thresholds",
     "insurance",
     "plan_fleet",
     "priority",
+    "programme",
     "repair_policy",
     "solve",
     "var",

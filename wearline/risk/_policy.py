@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_count, check_level, suggest
 from wearline.core._fits import is_fit
 from wearline.core._keywords import checks_keywords
+from wearline.core._protocols import FitLike
 from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.core.environment._tables import Tables
 from wearline.forecast._request import deterioration
@@ -161,7 +162,8 @@ def repair_policy(
         raise WearlineError(
             f"No action is allowed in rating {levels.labels[stuck.argmax()]}. Give one a cost."
         )
-    effects = _effects(fit, list(costs), restores or {}, levels, draws, len(rates))
+    posterior = thinned(cast(FitLike, fit).posterior, draws) if is_fit(fit) else None
+    effects = action_effects(fit, list(costs), restores or {}, levels, posterior, len(rates))
     periods = int(np.ceil(horizon / interval - 1e-9))
     upkeep = _Upkeep(
         effects @ matrices(rates, interval)[:, None],
@@ -204,12 +206,12 @@ def repair_policy(
     )
 
 
-def _effects(
+def action_effects(
     fit: Any,
     actions: list[str],
     restores: Mapping[str, Label],
     scale: Scale,
-    draws: int,
+    posterior: Any,
     count: int,
 ) -> Floats:
     """What each action does at once, as (draw, action, rating, restored)."""
@@ -225,7 +227,7 @@ def _effects(
             best = scale.position(restores[name], "restores") if k else len(scale)
             effects[:, k] = eye[np.minimum(np.arange(len(scale)), best)]
         elif name in kinds:
-            fitted = thinned(fit.posterior, draws)["recovery"].sel(repair=name).values
+            fitted = posterior["recovery"].sel(repair=name).values
             fitted = finite(f"The fit's recovery by {name!r}", fitted)
             effects[:, k] = fitted.reshape(count, *eye.shape)
         else:

@@ -73,6 +73,11 @@ def matrices(rates: Floats, years: float) -> Floats:
     return occupancy(each, np.arange(size), np.full(each.shape[:2], float(years)))
 
 
+def year_matrices(rates: Floats) -> Floats:
+    """`matrices`, for one year."""
+    return matrices(rates, 1.0)
+
+
 def by_rating(option: str, values: Any, scale: Scale, missing: float | None = None) -> Floats:
     """From one number, a list from best to worst, or a dict by rating, which may lack some."""
     if isinstance(values, Mapping | pd.Series):

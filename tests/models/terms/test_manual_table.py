@@ -7,7 +7,16 @@ import pytest
 
 import wearline as wl
 from tests.pages import ROOT
-from tests.post_processors import COVER, FIELD, POLICY, WORST, network, read_records, repair_log
+from tests.post_processors import (
+    COVER,
+    FIELD,
+    POLICY,
+    WORKS,
+    WORST,
+    network,
+    read_records,
+    repair_log,
+)
 from tests.support import SCALE, run
 from wearline import terms
 from wearline.models._attach import recipe_of
@@ -42,6 +51,7 @@ def by_maximum_likelihood(listed):
 def decisions(listed):
     fit = prior_of(listed)
     wl.risk.repair_policy(fit, **POLICY, horizon=3, paths=100)
+    wl.risk.programme(fit, **WORKS, penalty={WORST: 1}, budget=3, paths=2)
     wl.risk.insurance(fit, **COVER, paths=100)
     return wl.risk.RatedFleet(fit, {"some": (5, 0.1)}, repair_cost=0.5, start="latest")
 
@@ -53,7 +63,7 @@ ROWS = {
         wl.read_pairs(DATA.with_history().pairs, scale=SCALE), terms=x
     ),
     "`forecast.hazards`": lambda x: wl.forecast.hazards(prior_of(x)),
-    "`risk.repair_policy`, `RatedFleet`, `insurance`": decisions,
+    "`risk.programme`, `repair_policy`, `RatedFleet`, `insurance`": decisions,
     "`forecast.unseen_ratings`": lambda x: wl.forecast.unseen_ratings(prior_of(x)),
     "a side of `copula_hazard`": lambda x: wl.copula_hazard(
         wl.hazard_model(DATA, terms=x), DATA, group="route"

@@ -22,7 +22,7 @@ def fit():
     table = table[table["time"] - 2000 < clock[-1]]
     table = table.assign(time=np.interp(table["time"] - 2000, clock, np.arange(2000, 2011)))
     table["time"] = (table["time"] * 12).round() / 12
-    return run(wl.hazard_model(read(table), terms=[wl.terms.Years()]), draws=500)
+    return run(wl.hazard_model(read(table), terms=[wl.terms.Years()]), draws=2000)
 
 
 def test_the_effects_are_recovered(fit):

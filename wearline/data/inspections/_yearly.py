@@ -179,7 +179,7 @@ def split_by(data: Inspections, keys: pd.Series) -> dict[Any, Inspections]:
     for key in sorted(found[0], key=str):
         chosen: list[Mask | Integers] = [x.get(key, np.zeros(0, int)) for x in found]
         records, pairs, improved, aside = (
-            x.iloc[own].reset_index(drop=True) for x, own in zip(tables, chosen, strict=True)
+            _rows_of(x, own) for x, own in zip(tables, chosen, strict=True)
         )
         used = len(records) - len(improved)
         counts = count_pairs(pairs, data._scale, data._roles)
@@ -193,3 +193,10 @@ def split_by(data: Inspections, keys: pd.Series) -> dict[Any, Inspections]:
         own = {"_rows": data._rows[chosen[1]], "_records": records.copy, "_departures": departed}
         parts[key] = replace(data, pairs=pairs, improved=improved, report=report, **own)
     return parts
+
+
+def _rows_of(table: pd.DataFrame, chosen: Any) -> pd.DataFrame:
+    """Without the others' categories, such as their ids, which would go to every worker."""
+    rows = table.iloc[chosen].reset_index(drop=True)
+    unordered = [x for x, own in rows.select_dtypes("category").items() if not own.cat.ordered]
+    return rows.assign(**{x: rows[x].cat.remove_unused_categories() for x in unordered})

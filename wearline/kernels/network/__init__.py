@@ -1,1 +1,1 @@
-"""The network as maintained: yearly moves up and down, with a hidden phase."""
+"""The network as it is maintained: its yearly moves up and down, and programmes of works."""

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from wearline.core._arrays import Floats, Integers
 from wearline.kernels.network._likelihood import DOWN, MOVES, STAY, TO_FAST, TO_SLOW, UP_MORE
 from wearline.kernels.simd._lanes import helper, inlined, kernel
+from wearline.kernels.simd._random import uniform
 
 RENEWED = 2  # a move of more than one rating into one of the best so many resets the age
 # The columns of an asset's state, which has a row for each component. A rating of -1 is a component
@@ -50,15 +51,6 @@ class Tables(NamedTuple):
 
 
 @inlined
-def _uniform(seed: Any) -> float:
-    """The next number of Steele, Lea and Flood's SplitMix64, whose state is ``seed[0]``."""
-    seed[0] += np.uint64(0x9E3779B97F4A7C15)
-    x = (seed[0] ^ (seed[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((x ^ (x >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
-
-
-@inlined
 def _present(state: Integers) -> tuple[int, int]:
     """How many components there are, and the sum of their ratings."""
     count, total = 0, 0
@@ -89,7 +81,7 @@ def _begin(state: Integers, start: Integers, fast: Floats, asset: int, seed: Any
     for c in range(len(state)):
         for k in range(PHASE):
             state[c, k] = start[asset, c, k]
-        state[c, PHASE] = _uniform(seed) < fast[c, asset]
+        state[c, PHASE] = uniform(seed) < fast[c, asset]
 
 
 @inlined
@@ -103,18 +95,18 @@ def _step(state: Integers, made: Integers, tables: Any, asset: int, year: int, s
             continue
         own = rating, state[c, AGE], state[c, MOVED], state[c, PHASE]
         down, up_one, up_more = _odds(tables, asset, year, c, own, count - 1, total - rating)
-        u = _uniform(seed) * (1 + down + up_one + up_more)
+        u = uniform(seed) * (1 + down + up_one + up_more)
         state[c, AGE] += state[c, AGE] > 0
         if u < 1:  # it stays, and u is uniform again
             made[c], state[c, MOVED] = STAY, 0
             state[c, PHASE] ^= u < chances[c, TO_SLOW if state[c, PHASE] else TO_FAST]
             continue
         move = DOWN if u < 1 + down or rating == 0 else 1 + (u > 1 + down + up_one and rating > 1)
-        u, after = _uniform(seed), 0
+        u, after = uniform(seed), 0
         while after < ends.shape[3] - 1 and u >= ends[c, rating, move, after]:
             u, after = u - ends[c, rating, move, after], after + 1
         made[c], state[c, RATING], state[c, MOVED] = move, after, 1
-        state[c, PHASE] = _uniform(seed) < chances[c, move]
+        state[c, PHASE] = uniform(seed) < chances[c, move]
         if move == UP_MORE and after < RENEWED:
             state[c, AGE] = 1
 

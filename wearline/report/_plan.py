@@ -1,0 +1,150 @@
+"""A programme of works, in words and as a report."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+
+from wearline import forecast, plots
+from wearline.core._errors import counted
+from wearline.data.records._actions import ActionTable
+from wearline.report import _sections
+from wearline.report._answer import Answer, Document, Section, joined, percent, with_range
+from wearline.report._briefing import Briefing
+from wearline.report._fit_answer import checks_in_words
+from wearline.report._markup import grid, paragraph, picture
+from wearline.risk.works._budget import BudgetNeeded
+from wearline.risk.works._programme import Programme
+from wearline.risk.works._rules import NO_WORKS, WORST_FIRST
+
+_LISTED = 200
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A programme, with the fit and the actions behind it, and perhaps the budget for a target."""
+
+    briefing: Briefing
+    programme: Programme
+    actions: ActionTable
+    budget: float | list[float]
+    needed: BudgetNeeded | None
+    illustrative: bool
+
+    def answer(self) -> Answer:
+        """In plain words."""
+        plan, shares = self.programme, self.programme.shares
+        poor, years = shares["condition"].values[-1], shares.sizes["year"] - 1
+        unit, now = (
+            shares.attrs["units"].removeprefix("share of "),
+            shares.isel(year=0).mean("path"),
+        )
+        listed = joined(f"{percent(x)} is {x['condition'].item()}" for x in now)
+        today = f"Of the network's {unit}, {listed}."
+        last = plan.by_year[poor].xs(years, level="year")["mean"]
+        money = "these budgets" if isinstance(self.budget, list) else f"{self.budget:,.10g} a year"
+        ahead = (
+            f"With {money}, {with_range(shares.isel(year=-1, condition=-1), percent)} will be "
+            f"{poor} in {years} years. Repairing the worst first with the same money leaves "
+            f"{percent(last[WORST_FIRST])}, and doing nothing {percent(last[NO_WORKS])}."
+        )
+        works = plan.works
+        kinds = (
+            joined(f"{name} {count:,}" for name, count in works["action"].value_counts().items())
+            if len(works)
+            else ""
+        )
+        advice = (
+            f"Do {counted(len(works), 'work')} this year ({kinds}), for "
+            f"{works['cost'].sum():,.0f}. The first are on {joined(works.index[:3])}."
+            if len(works)
+            else "No work this year both fits the budget and saves anything."
+        )
+        advice += f" {self.needed.verdict}" if self.needed else ""
+        near = (
+            "No way of spending this money can lose over "
+            f"{max(plan.gap / (1 + plan.gap), 0.001):.1%} less. " * (plan.bound > 0)
+        )
+        given = (
+            "The example's costs are illustrative."
+            if self.illustrative
+            else "The gain rests on the costs and effects that you gave."
+        )
+        large = (
+            f" {counted(len(plan.too_large), 'asset')} cannot always be repaired within a year's "
+            "budget." * bool(len(plan.too_large))
+        )
+        trust = f"{near}{given}{large} {checks_in_words(self.briefing)}"
+        return Answer(today, ahead, advice, trust, self.briefing.verdict.ok)
+
+    @property
+    def years(self) -> pd.DataFrame:
+        """For some years: each rule's last class, the spending, and the price of money."""
+        table, poor = self.programme.by_year, self.programme.shares["condition"].values[-1]
+        last = table.index[-1][1]
+        chosen = sorted({*(x for x in (0, 1, 2, 5, 10, 15, 20, 30) if x < last), last})
+        columns = {
+            f"% {poor}: {rule}": [
+                f"{a:.1f} ({b:.1f} to {c:.1f})" for a, b, c in 100 * own.to_numpy()[chosen]
+            ]
+            for rule, own in table[poor].groupby("rule", sort=False)
+        }
+        columns["spending"] = table["spending", "mean"].to_numpy()[chosen].round().tolist()
+        columns["price of money"] = self.programme.prices.reindex(chosen).tolist()
+        return pd.DataFrame(columns, pd.Index(chosen, name="year"))
+
+    def document(self) -> Document:
+        """The plan of its report."""
+        evidence: list[Section] = [
+            ("This year's works", self._works),
+            ("What the money buys", self._buys),
+        ]
+        evidence.append(("Predictive checks", partial(_sections.checks, self.briefing)))
+        appendix = [("Works and decay", self._inputs), *_sections.appendix(self.briefing.fit)]
+        caption = "The share under each way of choosing works. The bands hold 90% of the futures."
+        chart = partial(picture, caption, lambda ax: plots.programme(self.programme, ax=ax), 3.1)
+        return Document(self.answer, lambda: [chart()], evidence, appendix)
+
+    def _works(self) -> Iterator[str]:
+        plan = self.programme
+        yield paragraph(
+            "The works are in order of what they save for their cost. The saving is in the units "
+            "of the loss: the discounted sum, over the years, of the size times its rating's "
+            "penalty."
+        )
+        yield grid(plan.works, _LISTED)
+        yield paragraph(plan.note, "note")
+        yield grid(plan.too_large, 20) if len(plan.too_large) else ""
+
+    def _buys(self) -> Iterator[str]:
+        plan = self.programme
+        yield paragraph(
+            f"No policy can have an expected loss under {plan.bound:,.6g}. The gap is each rule's "
+            "loss over that, as a share. The CVaR is the mean loss in the worst tenth of the "
+            "futures."
+        )
+        yield grid(plan.rules)
+        yield paragraph(
+            "By year, with 90% intervals. A price is the loss that one more unit of that year's "
+            "money would save:"
+        )
+        yield grid(self.years)
+        if (needed := self.needed) is not None:
+            yield paragraph(needed.verdict)
+            yield picture(
+                "What each budget buys.", lambda ax: plots.budget_curve(needed, ax=ax), 3.1
+            )
+
+    def _inputs(self) -> Iterator[str]:
+        table = (
+            pd.DataFrame(self.actions.costs)
+            .T.add_prefix("in ")
+            .assign(restores=self.actions.restores)
+        )
+        yield paragraph("The works, with their costs for a unit of size in each rating:")
+        yield grid(table.rename_axis("action"))
+        yield paragraph(
+            "The typical asset's median years in each rating, as AASHTOWare BrM takes them:"
+        )
+        yield grid(forecast.median_years(self.briefing.fit))

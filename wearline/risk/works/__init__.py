@@ -1,0 +1,1 @@
+"""Programmes of works under a budget."""

@@ -1,0 +1,183 @@
+"""The rules that choose each year's works, as queues; and the paths that they lead to."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wearline.core._arrays import Floats, Integers
+from wearline.kernels.network._works import fund, simulate_works
+from wearline.risk.works._prices import Problem
+
+PROGRAMME, WORST_FIRST, NO_WORKS = "programme", "worst first", "nothing"
+
+# Some assets, the rating in which an action applies to them, that action, and their places in line.
+Entries = tuple[Integers, int, int, Floats]
+
+
+class Queue(NamedTuple):
+    """The works that a rule would fund in each year, in its order. `fund` describes the fields."""
+
+    edges: Integers
+    assets: Any
+    ratings: Any
+    actions: Any
+    costs: Floats
+    least: Any
+
+
+class Paths(NamedTuple):
+    """The size in each rating as (path, year, rating), from today on; and each year's spending."""
+
+    totals: Floats
+    spending: Floats
+
+
+def _queue(problem: Problem, entries: Callable[[int], Iterator[Entries]]) -> Queue:
+    """From each year's entries. Those that cannot be paid for, or are committed, are left out."""
+    sizes, costs, years = problem.stock.sizes, problem.actions.costs, []
+    # The least by which one work in a rating can be dearer than another.
+    steps = [
+        np.diff(np.unique(x[np.isfinite(x)])).min(initial=np.inf) * bool(x[1:].min())
+        for x in costs.T
+    ]
+    for year, budget in enumerate(problem.budgets):
+        parts = [np.zeros((0, 4))]
+        for assets, rating, action, keys in entries(year):
+            possible = (sizes[assets] * costs[action, rating] <= budget) & (
+                problem.fixed[year, assets] == 0
+            )
+            possible &= (problem.stock.likeliest[assets] == rating) | (year > 0)
+            parts.append(
+                np.column_stack(np.broadcast_arrays(assets, rating, action, keys))[possible]
+            )
+        table = np.concatenate(parts)
+        asset, rating, action = table[np.argsort(-table[:, 3], kind="stable"), :3].T.astype(
+            np.int32
+        )
+        least = np.minimum.accumulate((sizes[asset] * np.take(steps, rating))[::-1])[::-1]
+        own = (
+            asset,
+            rating.astype(np.int8),
+            action.astype(np.int8),
+            sizes[asset] * costs[action, rating],
+        )
+        years.append((*own, (least * (1 - 1e-6)).astype(np.float32)))
+    edges = np.cumsum([0, *(len(x[0]) for x in years)])
+    return Queue(edges, *map(np.concatenate, zip(*years, strict=True)))
+
+
+def savings(problem: Problem, ahead: Floats, year: int, assets: Any = slice(None)) -> Floats:
+    """The loss that each action saves for a unit of size, as (asset, action, rating).
+
+    ``ahead`` is what is still to come for each of the assets. In the first year the rating is not
+    seen, so the saving is the mean over the true one, and the last axis has the length 1.
+    """
+    stock, effects = problem.stock, problem.actions.mean_effects
+    saved = ahead[:, None] - (ahead @ effects.reshape(-1, ahead.shape[1]).T).reshape(
+        len(ahead), *effects.shape[:2]
+    )
+    return saved if year else saved @ stock.mean_now[stock.kind[assets]][..., None]
+
+
+def by_saving(problem: Problem) -> Queue:
+    """The most saved for each unit of cost comes first, at the prices of later years' money.
+
+    A dearer work ranks by what it adds to the best of the cheaper ones.
+    """
+    (values, lane), costs = problem.values(), problem.actions.costs
+    tiny = 1e-12 * problem.penalties.max()
+
+    def entries(year: int) -> Iterator[Entries]:
+        saved = savings(problem, values[year, lane], year)
+        for action, rating in np.argwhere(np.isfinite(costs[1:])) + np.array([1, 0]):
+            own, cost = saved[..., rating if year else 0], costs[:, rating]
+            cheaper = (cost < cost[action]) | (
+                (cost == cost[action]) & (np.arange(len(cost)) != action)
+            )
+            gain = own[:, [action]] - own[:, cheaper]
+            # Of two works that cost and save the same, the one listed first is taken.
+            gain += (
+                2 * tiny * ((np.flatnonzero(cheaper) > action) & (cost[cheaper] == cost[action]))
+            )
+            keys = (gain / (cost[action] - cost[cheaper]).clip(1e-100)).min(axis=1)
+            assets = np.flatnonzero(gain.min(axis=1) > tiny)
+            yield assets, rating, action, keys[assets]
+
+    return _queue(problem, entries)
+
+
+def worst_first(problem: Problem, rng: np.random.Generator) -> Queue:
+    """The cheapest work that improves a rating, for the worst assets first and else by lot."""
+    actions, lots = problem.actions, rng.random(len(problem.stock.kind))
+    improves = np.tril(actions.mean_effects, -1).sum(axis=-1) > 0
+    costs = np.where(improves, actions.costs, np.inf)
+    cheapest = [(r, x.argmin()) for r, x in enumerate(costs.T) if np.isfinite(x.min())]
+    return _queue(problem, lambda _: ((np.arange(len(lots)), r, a, r + lots) for r, a in cheapest))
+
+
+def no_works(problem: Problem) -> Queue:
+    """An empty queue."""
+    return _queue(problem, lambda _: iter(()))
+
+
+def first_works(problem: Problem, queue: Queue) -> pd.DataFrame:
+    """The first year's works in their order, those that are committed first."""
+    stock, fixed = problem.stock, problem.committed[problem.committed["year"] == 0]
+    chosen, paid = np.zeros(len(stock.kind), np.int8), np.zeros(len(stock.kind))
+    fund(tuple(queue), 0, stock.likeliest, problem.budgets[0], chosen, paid)
+    listed = queue.assets[: queue.edges[1]]
+    assets = np.r_[
+        fixed["asset"], listed[chosen[listed] == queue.actions[: queue.edges[1]]]
+    ].astype(int)
+    chosen[fixed["asset"]], paid[fixed["asset"]] = fixed["action"], fixed["cost"]
+    (values, lane), actions = problem.values(), chosen[assets]
+    saved = savings(problem, values[0, lane[assets]], 0, assets)[np.arange(len(assets)), actions, 0]
+    works = {
+        "rating": stock.scale.decode(stock.likeliest[assets]),
+        "action": np.array(problem.actions.names, object)[actions],
+        "size": stock.sizes[assets],
+        "cost": paid[assets],
+        "saves": saved * stock.sizes[assets],
+        "total_cost": paid[assets].cumsum(),
+    }
+    works |= {"committed": np.arange(len(assets)) < len(fixed)} if len(fixed) else {}
+    return pd.DataFrame(works, stock.ids[assets].rename("asset"))
+
+
+def simulate(
+    problem: Problem, queues: Mapping[str, Queue], paths: int, seed: int, with_bound: bool = False
+) -> tuple[dict[str, Paths], float]:
+    """Each rule's paths, on the same random numbers; and the mean of their draws' bounds.
+
+    A path keeps one draw of the parameters throughout, and no queue depends on that draw.
+    """
+    stock, years = problem.stock, len(problem.budgets)
+    seeds, draw = (
+        np.random.SeedSequence(seed).generate_state(paths, np.uint64),
+        np.arange(paths) * len(stock.rates) // paths,
+    )
+    found = {
+        x: Paths(np.empty((paths, years + 1, len(stock.scale))), np.empty((paths, years)))
+        for x in queues
+    }
+    pledged, bound = np.bincount(problem.committed["year"], problem.committed["cost"], years), 0.0
+    for k in np.unique(draw):
+        moves, own = stock.moves(k), draw == k
+        given = (
+            moves,
+            stock.now[k].astype(float),
+            stock.kind,
+            stock.sizes,
+            stock.likeliest,
+            problem.actions.effects[k],
+        )
+        for name, queue in queues.items():
+            acts = name != NO_WORKS
+            totals, spent = simulate_works(
+                *given, problem.fixed * np.int8(acts), tuple(queue), problem.budgets, seeds[own]
+            )
+            found[name].totals[own], found[name].spending[own] = totals, spent + acts * pledged
+        bound += own.mean() * problem.bound_given(k, moves) if with_bound else 0
+    return found, bound

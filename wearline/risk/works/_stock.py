@@ -1,0 +1,217 @@
+"""The assets that a programme looks after, and what may be done to them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from wearline.core._arrays import Floats, Integers
+from wearline.core._checks import finite
+from wearline.core._errors import WearlineError
+from wearline.core._fits import is_fit
+from wearline.core._scale import Label, Scale, ScaleLike
+from wearline.data.files._table import column_of
+from wearline.forecast._request import Request, deterioration
+from wearline.forecast._roster import Roster
+from wearline.forecast._shares import sizes_of
+from wearline.forecast._starting_state import PRESENT, fleet_start, is_latest
+from wearline.risk._policy import NOTHING, action_effects
+from wearline.risk._sources import by_rating, check_no_scale, plain_hazards, year_matrices
+
+
+@dataclass(frozen=True)
+class Stock:
+    """Whole assets, each of some ``kind``: assets of one kind decay alike and start alike.
+
+    Attributes
+    ----------
+    ids, sizes, kind
+        Of each asset.
+    rates, now
+        As (draw, kind, ...): the hazards, and the probability of each true rating today.
+    posterior
+        The draws that those came from, if they came from a fit.
+    """
+
+    scale: Scale
+    ids: pd.Index
+    sizes: Floats
+    kind: Integers
+    rates: Floats
+    now: Floats
+    posterior: xr.Dataset | None = None
+    left_out: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        fit: Any,
+        size: Any,
+        at: Any,
+        start: Any,
+        origin: float | None,
+        scale: ScaleLike | None,
+        draws: int,
+        seed: int,
+    ) -> Self:
+        """From the arguments of `programme`."""
+        if not is_fit(fit):
+            return cls._of_hazards(*plain_hazards(fit, scale), size, at, start, origin)
+        check_no_scale(scale)
+        model, start = deterioration(fit), fleet_start(at, start)
+        if is_latest(start) or not isinstance(at, Mapping | pd.DataFrame | pd.Series | None):
+            at = Roster.of(model, fit.data, pd.DataFrame(at) if isinstance(at, Mapping) else at)
+            at = at.forecastable(model)
+        request = Request.make(fit, at, start, draws, PRESENT if origin is None else origin, seed)
+        request = request.for_futures(draws if request.plug_in and model.group else 0)
+        whole, (state, kind) = request.state, request.state.merged()
+        rates, now = (
+            None,
+            request.allocate(request.samples, len(state), len(model.scale), dtype="f4"),
+        )
+        for chosen, rows, process in request.of(state).chunks():
+            own = finite("The fit's hazard", process.hazards())
+            if rates is None:
+                rates = request.allocate(request.samples, len(state), *own.shape[2:], dtype="f4")
+            rates[chosen, rows], now[chosen, rows] = own, process.advance(state.lag[rows])
+        assert rates is not None
+        ids = pd.RangeIndex(1) if whole.index is None else whole.index
+        table = at.rows if isinstance(at, Roster) else at
+        copies, weight = whole.copies()
+        row = np.repeat(np.arange(len(whole)), copies)
+        sizes = (_sizes(size, table, ids) * weight)[row]
+        return cls(
+            model.scale, ids[row], sizes, kind[row], rates, now, request.posterior, whole.left_out
+        )
+
+    @classmethod
+    def _of_hazards(
+        cls, rates: Floats, scale: Scale, size: Any, at: Any, start: Any, origin: Any
+    ) -> Self:
+        if start is None and isinstance(at, pd.DataFrame):
+            start = at[column_of(at, "rating", "at")]
+        if np.ndim(start) != 1 or not len(start) or origin is not None:
+            raise WearlineError(
+                "Plain hazards need start=, a list of the assets' ratings today, which are counted "
+                "from 1 unless you give scale=. They take no origin."
+            )
+        ids = start.index if isinstance(start, pd.Series) else pd.RangeIndex(len(start))
+        ratings, kind = np.unique(scale.encode(list(start), "start"), return_inverse=True)
+        now = np.tile(np.eye(len(scale))[ratings], (len(rates), 1, 1))
+        return cls(
+            scale, ids, _sizes(size, at, ids), kind, np.repeat(rates[:, None], len(ratings), 1), now
+        )
+
+    def moves(self, draw: int) -> Floats:
+        """A year's transition matrices under one draw, as (kind, before, after)."""
+        return year_matrices(self.rates[draw].astype(float))
+
+    @cached_property
+    def mean_moves(self) -> Floats:
+        """Their mean over the draws, which is all that a plan may know."""
+        return sum(map(self.moves, range(1, len(self.rates))), self.moves(0)) / len(self.rates)
+
+    @cached_property
+    def mean_now(self) -> Floats:
+        """The same of today's ratings."""
+        return self.now.mean(axis=0, dtype=float)
+
+    @cached_property
+    def likeliest(self) -> Any:
+        """Each asset's likeliest rating today, by which its first year's work is priced."""
+        return self.mean_now.argmax(axis=1).astype(np.int8)[self.kind]
+
+
+def _sizes(size: Any, table: Any, ids: pd.Index) -> Floats:
+    if size is None:
+        return np.ones(len(ids))
+    if isinstance(size, str):
+        if not isinstance(table, pd.DataFrame):
+            raise WearlineError(
+                f"size={size!r} names a column, so it needs a table of assets in at=."
+            )
+        return sizes_of(table, size)
+    if isinstance(size, pd.Series) and ids.astype(str).isin(size.index.astype(str)).all():
+        size = size.set_axis(size.index.astype(str))[ids.astype(str)]
+    if (sizes := finite("size", size)).shape not in ((), (len(ids),)) or (sizes <= 0).any():
+        raise WearlineError(
+            f"size must name a column, or give a positive number for each of the {len(ids):,} "
+            "assets."
+        )
+    return sizes + np.zeros(len(ids))
+
+
+@dataclass(frozen=True)
+class Actions:
+    """Their ``names``, with doing nothing first; ``costs`` (action, rating) and ``effects``.
+
+    The effects are (draw, action, rating, restored). A cost is infinite where it is not allowed.
+    """
+
+    names: list[str]
+    costs: Floats
+    effects: Floats
+
+    @classmethod
+    def of(cls, stock: Stock, fit: Any, costs: Any, restores: Mapping[str, Label] | None) -> Self:
+        """From the arguments of `programme`."""
+        if not isinstance(costs, Mapping) or not costs or NOTHING in costs:
+            raise WearlineError(
+                "costs must be a dict of the works, such as {'overlay': {6: 12, 5: 20}, 'replace': "
+                "100}. Doing nothing is always allowed, and free; what it loses is penalty=."
+            )
+        names = [NOTHING, *costs]
+        each = [by_rating(f"costs[{name!r}]", x, stock.scale, np.inf) for name, x in costs.items()]
+        if (table := np.array([np.zeros(len(stock.scale)), *each])).min() < 0:
+            raise WearlineError("A cost is negative. Give each work's cost for a unit of size.")
+        effects = action_effects(
+            fit, names, restores or {}, stock.scale, stock.posterior, len(stock.rates)
+        )
+        return cls(names, table, effects)
+
+    @cached_property
+    def mean_effects(self) -> Floats:
+        """Over the draws."""
+        return self.effects.mean(axis=0)
+
+
+def read_committed(committed: Any, stock: Stock, actions: Actions, years: int) -> pd.DataFrame:
+    """For each work that is committed: the positions of its asset and action, its year and cost."""
+    if committed is None or isinstance(committed, Mapping):
+        committed = pd.DataFrame((committed or {}).items(), columns=["asset", "action"])
+    if not isinstance(committed, pd.DataFrame):
+        raise WearlineError(
+            "committed must be a dict from assets to actions, or a table with the columns asset, "
+            "action and perhaps year and cost."
+        )
+    given = committed.rename(columns=lambda x: str(x).strip().lower())
+    for name in ("asset", "action"):
+        column_of(given, name, "committed")
+    first = pd.Series(np.arange(len(stock.ids)), stock.ids.astype(str)).groupby(level=0).first()
+    table = pd.DataFrame({"asset": first.reindex(given["asset"].astype(str)).to_numpy()})
+    table["action"] = pd.Index(actions.names).get_indexer(given["action"])
+    numbers = given.reindex(columns=["year", "cost"]).reset_index(drop=True)
+    parsed = pd.DataFrame({k: pd.to_numeric(x, errors="coerce") for k, x in numbers.items()})
+    table = table.join(parsed.fillna({"year": 0}))
+    faults = {
+        "names no asset that stands": table["asset"].isna(),
+        f"names no action among {actions.names[1:]}": table["action"] < 1,
+        "has a year or a cost that is no number": (parsed.isna() & numbers.notna()).any(axis=1),
+        f"must have a year from 0, the first, to {years - 1}": ~table["year"].isin(range(years)),
+        "has a negative cost": table["cost"] < 0,
+        "is the second for its asset and year": table.duplicated(["asset", "year"]),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            asset, action = given[["asset", "action"]].iloc[rows.argmax()]
+            raise WearlineError(f"committed: {action!r} of {asset!r} {fault}. Correct that row.")
+    table = table.astype({"asset": int, "year": int})
+    # A work that is not listed for the asset's rating costs the most that it ever does.
+    unit = actions.costs[table["action"], stock.likeliest[table["asset"]]]
+    dearest = np.where(np.isinf(actions.costs), 0, actions.costs).max(axis=1)[table["action"]]
+    usual = np.where(np.isinf(unit), dearest, unit) * stock.sizes[table["asset"]]
+    return table.assign(cost=np.where(table["cost"].isna(), usual, table["cost"]).astype(float))
