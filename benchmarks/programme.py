@@ -27,8 +27,8 @@ def gaps():
     """An average work is of the mean area, at the mean of the overlays' and replacement's costs."""
     fit = decks()
     work = fit.data.standing["area"].mean() * np.mean([12, 20, 45, 100])
-    for count in (20, 50, 100, 200):
-        plan = wl.risk.programme(fit, COSTS, budget=count * work, size="area", **ASKED)
+    for count in (20, 35, 50, 75, 100, 200):
+        plan = wl.risk.programme(fit, COSTS, budget=count * work, size="area", paths=2000, **ASKED)
         rules, done = plan.rules["loss"], len(plan.works)
         print(
             f"  {count} average works ({done} in the first year): bound {plan.bound:,.0f}, "

@@ -44,14 +44,17 @@ def plan_at_prices(
     penalties: Floats,
     prices: Floats,
     budgets: Floats,
+    crowding: float,
     kept: Floats,
 ) -> tuple[float, Floats]:
     """The least expected loss plus priced spending, by backward induction; and the spending.
 
     ``moves`` (tile, before × after, lane) holds a year's transition matrices, and ``kinds`` is
     (tile, field, lane). ``penalties`` (year, rating) are discounted. No work may cost more than its
-    year's budget. Unless ``kept`` is empty, it gets the loss and priced spending still to come for
-    a unit of size, just after each year's works, as (tile, year × rating, lane).
+    year's budget. With ``crowding``, a work's price rises by that much of itself for each whole
+    budget that the work takes; the result is then no bound. Unless ``kept`` is empty, it gets the
+    loss and priced spending still to come for a unit of size, just after each year's works, as
+    (tile, year × rating, lane).
     """
     (actions, size), years, fields = costs.shape, len(prices), kinds.shape[1]
     value, ahead, share = lanes.empty(size), lanes.empty(size), lanes.empty(size)
@@ -89,9 +92,10 @@ def plan_at_prices(
                         )
                     else:
                         continue
-                    whole = lanes.if_less(
-                        budgets[t], cost * own_size, BARRED, loss + cost * prices[t]
-                    )
+                    price = (cost * own_size * (crowding / max(budgets[t], 1e-100)) + 1.0) * prices[
+                        t
+                    ]
+                    whole = lanes.if_less(budgets[t], cost * own_size, BARRED, loss + cost * price)
                     whole = lanes.if_less(
                         0.5,
                         fixed,

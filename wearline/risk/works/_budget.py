@@ -112,7 +112,7 @@ def budget_needed(
 
     def meets(budget: float) -> bool:
         problem = with_budget(stock, actions, penalties, fixed, budget)
-        queues = {_rules.PROGRAMME: _rules.by_saving(problem)}
+        queues = {_rules.PROGRAMME: _rules.best_queue(problem, shared_seed + 1)[0]}
         (found,) = _rules.simulate(problem, queues, paths, shared_seed)[0].values()
         shares = found.totals[:, year] @ within / stock.sizes.sum()
         met = (shares <= target + 1e-12).mean()

@@ -9,7 +9,7 @@ level method.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -22,18 +22,8 @@ from wearline.kernels.simd._lanes import WIDTH
 from wearline.risk.works._stock import Actions, Stock
 
 _TOLERANCE, _MOST_CUTS = 1e-4, 600  # of the bound
+_SHARES = (0.75, 0.88, 1, 1.13, 1.3)  # of the budgets, whose prices are tried for each draw
 _LEVEL = 0.5  # of the way from the best value to the most that the cuts allow
-
-
-class Prices(NamedTuple):
-    """The best ``prices``; the spending at them; and the ``cuts`` that were met on the way.
-
-    A cut is a row of slopes and then a constant, of a plane that lies above the bound.
-    """
-
-    prices: Floats
-    spending: Floats
-    cuts: Floats
 
 
 @dataclass(frozen=True)
@@ -85,9 +75,13 @@ class Problem:
         """The kernel's first arguments, for what the planner knows."""
         return self._laid_out(self.stock.mean_moves, self.stock.mean_now, self.actions.mean_effects)
 
-    def _bound(self, laid_out: tuple[Floats, ...], prices: Floats) -> tuple[float, Floats]:
-        value, spending = plan_at_prices(*laid_out, prices, self.budgets, np.zeros((0, 0, WIDTH)))
-        return value - prices @ self.budgets, spending
+    def _bound(
+        self, laid_out: tuple[Floats, ...], prices: Floats, money: Floats
+    ) -> tuple[float, Floats]:
+        value, spending = plan_at_prices(
+            *laid_out, prices, self.budgets, 0.0, np.zeros((0, 0, WIDTH))
+        )
+        return value - prices @ money, spending
 
     @cached_property
     def _dearest(self) -> Floats:
@@ -96,44 +90,63 @@ class Problem:
         return at_stake / costs[costs > 0].min(initial=BARRED) + 1e-300
 
     @cached_property
-    def solution(self) -> Prices:
-        """For the mean transition matrices. It works in shares of the dearest prices."""
+    def prices(self) -> Floats:
+        """Those that give the best bound for the mean transition matrices."""
+        return self._solve(self.budgets)
+
+    def _solve(self, money: Floats) -> Floats:
+        """It works in shares of the dearest prices. A cut is a plane's slopes and its constant."""
         unit, cuts, best = self._dearest, [], None
         point = np.zeros(len(unit))
         for _ in range(_MOST_CUTS):
-            value, spending = self._bound(self._as_known, point * unit)
-            slopes = (spending - self.budgets) * unit
+            value, spending = self._bound(self._as_known, point * unit, money)
+            slopes = (spending - money) * unit
             cuts.append(np.r_[slopes, value - slopes @ point])
             if best is None or value > best[0]:
-                best = value, point, spending
+                best = value, point
             top, peak = _highest(np.array(cuts))
             if top - best[0] <= _TOLERANCE * abs(best[0]) + 1e-12 * np.abs(cuts[0]).max():
                 break
             point = _nearest(np.array(cuts), best[1], best[0] + _LEVEL * (top - best[0]), peak)
         assert best is not None
-        return Prices(best[1] * unit, best[2], np.array(cuts))
+        return best[1] * unit
 
-    def values(self) -> tuple[Floats, Integers]:
-        """What is to come after a year's works, as (year, lane, rating); and each asset's lane."""
+    def values(self, markup: float, crowding: float) -> tuple[Floats, Integers]:
+        """What is to come after a year's works, as (year, lane, rating); and each asset's lane.
+
+        The prices are raised by a ``markup``, and by ``crowding`` as in `plan_at_prices`.
+        """
         (years, size), tiles = self.penalties.shape, len(self._as_known[0])
         kept = np.empty((tiles, years * size, WIDTH))
-        plan_at_prices(*self._as_known, self.solution.prices, self.budgets, kept)
+        plan_at_prices(*self._as_known, markup * self.prices, self.budgets, crowding, kept)
         kept = kept.reshape(tiles, years, size, WIDTH).transpose(1, 0, 3, 2)
         return kept.reshape(years, -1, size), self._distinct[1]
+
+    @cached_property
+    def _other_prices(self) -> list[Floats]:
+        """The best prices for less money and for more, in that order, with some between."""
+        solved = [
+            self._solve(share * self.budgets) if share != 1 else self.prices for share in _SHARES
+        ]
+        return [x for one, two in pairwise(solved) for x in (one, (one + two) / 2)] + solved[-1:]
 
     def bound_given(self, draw: int, moves: Floats) -> float:
         """A bound for one who knows a draw. Any prices give one, and these are nearly its best.
 
-        They follow from the cuts of the mean, tilted by how the draw's spending differs.
+        Faster decay acts much as less money does, so its prices are sought among those for that.
         """
-        now, (prices, usual, cuts) = self.stock.now[draw].astype(float), self.solution
-        laid_out = self._laid_out(moves, now, self.actions.effects[draw])
-        value, spending = self._bound(laid_out, prices)
-        if len(self.stock.rates) == 1:
-            return value
-        peak = _highest(cuts + np.r_[(spending - usual) * self._dearest, 0])[1] * self._dearest
-        others = (self._bound(laid_out, prices + step * (peak - prices))[0] for step in (0.15, 0.6))
-        return max(value, *others)
+        laid_out = self._laid_out(
+            moves, self.stock.now[draw].astype(float), self.actions.effects[draw]
+        )
+        candidates = self._other_prices if len(self.stock.rates) > 1 else [self.prices]
+        middle = len(candidates) // 2
+        best = self._bound(laid_out, candidates[middle], self.budgets)[0]
+        for side in (candidates[middle + 1 :], candidates[:middle][::-1]):
+            for prices in side:
+                if (value := self._bound(laid_out, prices, self.budgets)[0]) <= best:
+                    break
+                best = value
+        return best
 
 
 def _highest(cuts: Floats) -> tuple[float, Floats]:

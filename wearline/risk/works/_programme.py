@@ -157,7 +157,8 @@ def programme(
     problem = with_budget(
         stock, actions, penalties, read_committed(committed, stock, actions, years), budget
     )
-    queues = {PROGRAMME: _rules.by_saving(problem), WORST_FIRST: _rules.worst_first(problem, rng)}
+    queue, choice = _rules.best_queue(problem, int(rng.integers(2**32)))
+    queues = {PROGRAMME: queue, WORST_FIRST: _rules.worst_first(problem, rng)}
     queues[NO_WORKS] = _rules.no_works(problem)
     found, bound = _rules.simulate(
         problem, queues, paths, int(rng.integers(2**32)), with_bound=True
@@ -182,12 +183,12 @@ def programme(
     coords: dict[str, Any] = {"path": path, "year": year, "condition": named.names}
     counts_by = size if isinstance(size, str) else "assets" if size is None else "size"
     unit = {"units": f"share of {counts_by}"}
-    prices = np.where(problem.budgets > 0, problem.solution.prices, np.nan)
+    prices = np.where(problem.budgets > 0, problem.prices, np.nan)
     too_large = _too_large(problem)
     return Programme(
         rules,
         float(bound),
-        _rules.first_works(problem, queues[PROGRAMME]),
+        _rules.first_works(problem, queue, choice),
         " ".join(filter(None, [stock.left_out, _about(too_large)])),
         xr.DataArray(losses[PROGRAMME], {"path": path}, name="loss"),
         xr.DataArray(found[PROGRAMME].spending, {"path": path, "year": year[:-1]}, name="spending"),

@@ -11,6 +11,8 @@ from wearline.kernels.network._works import fund, simulate_works
 from wearline.risk.works._prices import Problem
 
 PROGRAMME, WORST_FIRST, NO_WORKS = "programme", "worst first", "nothing"
+_MARKUPS, _CROWDINGS, _TRIALS = (1.0, 1.25, 1.6), (0.0, 0.4, 1.0), 96
+_LUMPY = 0.05  # the share of a budget that a work must take for crowding to matter
 
 # Some assets, the rating in which an action applies to them, that action, and their places in line.
 Entries = tuple[Integers, int, int, Floats]
@@ -81,12 +83,39 @@ def savings(problem: Problem, ahead: Floats, year: int, assets: Any = slice(None
     return saved if year else saved @ stock.mean_now[stock.kind[assets]][..., None]
 
 
-def by_saving(problem: Problem) -> Queue:
+def best_queue(problem: Problem, seed: int) -> tuple[Queue, tuple[float, float]]:
+    """`by_saving`, with the markup and crowding that do best on some trial paths; and those two.
+
+    The bound's prices take money to be there on average. A work that needs much of a year's budget
+    will in truth be dearer, since it must crowd others out, and so its asset should not wait.
+    """
+    stock, tried = problem.stock, dict[tuple[float, float], float]()
+    seeds, given = (
+        np.random.SeedSequence(seed).generate_state(_TRIALS, np.uint64),
+        (stock.kind, stock.sizes, stock.likeliest),
+    )
+    known = stock.mean_moves, stock.mean_now, *given, problem.actions.mean_effects, problem.fixed
+
+    def loss(choice: tuple[float, float]) -> float:
+        if choice not in tried:
+            queue = tuple(by_saving(problem, *choice))
+            totals = simulate_works(*known, queue, problem.budgets, seeds)[0]
+            tried[choice] = (totals[:, 1:] * problem.penalties).sum()
+        return tried[choice]
+
+    costs = problem.actions.costs
+    lumpy = stock.sizes.max() * costs[np.isfinite(costs)].max() > _LUMPY * problem.budgets.max()
+    crowding = min(((1.0, x) for x in _CROWDINGS), key=loss)[1] if lumpy else 0.0
+    choice = min(((x, crowding) for x in _MARKUPS), key=loss)
+    return by_saving(problem, *choice), choice
+
+
+def by_saving(problem: Problem, markup: float, crowding: float) -> Queue:
     """The most saved for each unit of cost comes first, at the prices of later years' money.
 
     A dearer work ranks by what it adds to the best of the cheaper ones.
     """
-    (values, lane), costs = problem.values(), problem.actions.costs
+    (values, lane), costs = problem.values(markup, crowding), problem.actions.costs
     tiny = 1e-12 * problem.penalties.max()
 
     def entries(year: int) -> Iterator[Entries]:
@@ -122,7 +151,7 @@ def no_works(problem: Problem) -> Queue:
     return _queue(problem, lambda _: iter(()))
 
 
-def first_works(problem: Problem, queue: Queue) -> pd.DataFrame:
+def first_works(problem: Problem, queue: Queue, choice: tuple[float, float]) -> pd.DataFrame:
     """The first year's works in their order, those that are committed first."""
     stock, fixed = problem.stock, problem.committed[problem.committed["year"] == 0]
     chosen, paid = np.zeros(len(stock.kind), np.int8), np.zeros(len(stock.kind))
@@ -132,7 +161,7 @@ def first_works(problem: Problem, queue: Queue) -> pd.DataFrame:
         fixed["asset"], listed[chosen[listed] == queue.actions[: queue.edges[1]]]
     ].astype(int)
     chosen[fixed["asset"]], paid[fixed["asset"]] = fixed["action"], fixed["cost"]
-    (values, lane), actions = problem.values(), chosen[assets]
+    (values, lane), actions = problem.values(*choice), chosen[assets]
     saved = savings(problem, values[0, lane[assets]], 0, assets)[np.arange(len(assets)), actions, 0]
     works = {
         "rating": stock.scale.decode(stock.likeliest[assets]),
