@@ -15,6 +15,7 @@ from wearline import diagnostics, forecast, risk, terms, voi
 
 SHARED = {"formula": "~ load", "effects": "shared"}
 FIELD = {"coords": ["lon", "lat"], "basis": 3}
+MOVES = {9: [8, 7], 8: [9, 7], 7: [8, 6]}
 ORIGIN, WORST = 2020, SCALE[-1]
 
 
@@ -63,6 +64,7 @@ OF_PAIRS = {
         x, "~ load + (1 | route) + (1 | material)", effects="shared"
     ),
     "spatial": lambda x: wl.spatial_hazard(x, **SHARED, **FIELD),
+    "moves": lambda x: wl.hazard_model(x, **SHARED, terms=[terms.Frailty("route")], moves=MOVES),
 }
 MODELS = OF_PAIRS | {
     "past": lambda x: wl.markov_hazard(x.with_history(), "~ age + just_dropped", effects="shared"),
@@ -72,6 +74,12 @@ MODELS = OF_PAIRS | {
     "spatial_frailty": lambda x: wl.spatial_hazard(x, **SHARED, **FIELD, frailty=True),
     "years": lambda x: wl.hazard_model(
         x, **SHARED, terms=[terms.Years(), terms.AgeBands([6]), terms.Misrating()]
+    ),
+    "moves_of_records": lambda x: wl.hazard_model(
+        x,
+        **SHARED,
+        terms=[terms.AgeBands([6]), terms.Field(**FIELD), terms.Years(), terms.Misrating()],
+        moves=MOVES,
     ),
     "network": lambda x: wl.network_model(x, "~ load + (1 | route)"),
     "components": lambda x: wl.network_model({"first": x.until(2008), "second": x}, "~ load"),
@@ -208,6 +216,8 @@ CALLS = {
         x, forecast.transition_matrix(x, 3, **standing(x))
     ),
     forecast.hazards: lambda x: pooled(x, forecast.hazards(x, **standing(x))),
+    forecast.intensities: lambda x: pooled(x, forecast.intensities(x, **standing(x))),
+    forecast.ends: lambda x: pooled(x, forecast.ends(x, **latest(x))["probability"]),
     forecast.expected_life: lambda x: pooled(x, np.log1p(forecast.expected_life(x, **latest(x)))),
     forecast.life_distribution: lambda x: pooled(
         x, np.log1p(forecast.life_distribution(x, quantiles=[0.5], draws=4, **latest(x)))

@@ -25,10 +25,10 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 WITH_GROUPS = {"mixed", "per_rating", "copula", "spatial_frailty", "crossed"}
-WITH_GROUPS |= {"grouped_weibull", "grouped_records", "network"}
+WITH_GROUPS |= {"grouped_weibull", "grouped_records", "network", "moves"}
 WITH_LIVES = set(MODELS) - {"network", "components"}
 WITH_CONSTANT_HAZARDS = WITH_LIVES - {"banded", "past", "weibull", "grouped_weibull", "years"}
-WITH_CONSTANT_HAZARDS -= {"ageing_records"}
+WITH_CONSTANT_HAZARDS -= {"ageing_records", "moves_of_records"}
 ONLY_FOR = {
     wl.forecast.rank_groups: WITH_GROUPS,
     wl.forecast.repair_gains: {"repair", "grouped_records"},
@@ -38,9 +38,12 @@ ONLY_FOR = {
         "grouped_records",
         "ageing_records",
         "years",
+        "moves_of_records",
     },
     wl.forecast.expected_life: WITH_LIVES,
     wl.forecast.life_distribution: WITH_LIVES,
+    wl.forecast.ends: WITH_LIVES,
+    wl.forecast.intensities: WITH_CONSTANT_HAZARDS,
     wl.forecast.hazards: WITH_CONSTANT_HAZARDS,
     wl.forecast.treatment_effect: WITH_CONSTANT_HAZARDS,
     wl.risk.RatedFleet: WITH_CONSTANT_HAZARDS,

@@ -15,7 +15,7 @@ from wearline.report._fit_answer import effects_in_words
 def results(briefing: Briefing) -> Iterator[str]:
     """Lives, groups if there are any, tail risk, and what to inspect."""
     about, life = briefing.life
-    yield f"Years for {about}, if nothing is repaired\n" + as_text(
+    yield f"Years for {about}, {briefing.assumes}\n" + as_text(
         life, float_format="{:.1f}".format, na_rep="n/a", col_space=8
     )
     if len(effects := effects_in_words(briefing.fit)):

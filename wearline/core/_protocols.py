@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._assets import Assets, Histories
+from wearline.core._moves import Moves
 from wearline.core._prior import Prior
 from wearline.core._scale import Scale
 from wearline.core._unknowns import UnknownFrailties
@@ -153,7 +154,7 @@ class Process(Protocol):
         """
 
     def hazards(self) -> Floats:
-        """The rate per year of leaving each rating but the worst. Raises unless constant."""
+        """The rate per year of each of the model's moves. Raises unless they are constant."""
 
     def unimproved(self, visits: Floats) -> Floats:
         """The probability that no record improves on the one before, and of the last record.
@@ -175,6 +176,10 @@ Future: TypeAlias = Callable[[xr.Dataset, UnknownFrailties], Process]  # takes d
 @runtime_checkable
 class Deterioration(Protocol):
     """A description that can advance assets through time."""
+
+    @property
+    def moves(self) -> Moves:
+        """Those that a rating may make."""
 
     @property
     def counts_repairs(self) -> bool:

@@ -43,7 +43,7 @@ def row_keys(data: Data) -> Any:
 def common_rows(fits: Fits) -> Data:
     """The data that all the fits used. Fit each model to it again, and `compare` takes them."""
     first, *others = (fit.data for fit in _named(fits).values())
-    first = as_read(first) if isinstance(first, Inspections) else first
+    first = as_read(first, censored=True) if isinstance(first, Inspections) else first
     keys = row_keys(first)
     return some_of(first, np.all([np.isin(keys, row_keys(x)) for x in [first, *others]], axis=0))
 

@@ -30,17 +30,26 @@ from wearline.forecast._condition import condition, simulate, transition_matrix
 from wearline.forecast._groups import rank_groups, treatment_effect
 from wearline.forecast._hot_spots import hot_spots
 from wearline.forecast._inventory import inventory
-from wearline.forecast._life import expected_life, hazards, life_distribution, median_years
+from wearline.forecast._life import (
+    ends,
+    expected_life,
+    hazards,
+    intensities,
+    life_distribution,
+    median_years,
+)
 from wearline.forecast._pavement import grades, pavement_grade, pavement_index
 from wearline.forecast._repairs import repair_gains, unseen_ratings
 from wearline.forecast._shares import shares
 
 __all__ = [
     "condition",
+    "ends",
     "expected_life",
     "grades",
     "hazards",
     "hot_spots",
+    "intensities",
     "inventory",
     "life_distribution",
     "median_years",

@@ -1,20 +1,24 @@
 """Hazards, and the years that it takes to reach a rating."""
 
+from dataclasses import replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from wearline.core._arrays import Floats
-from wearline.core._errors import WearlineError, check_level
+from wearline.core._arrays import Floats, Mask
+from wearline.core._errors import FitWarning, WearlineError, check_level, warn
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_names, interval_tails
 from wearline.core._protocols import FitLike, Process
 from wearline.core._scale import Label
-from wearline.forecast._request import Request
+from wearline.forecast._request import Request, check_one_way
 from wearline.forecast._starting_state import Covariates, Start
+
+_NEVER = 1e15  # years
 
 
 @checks_keywords
@@ -27,9 +31,43 @@ def hazards(
     arguments.
     """
     request = Request.make(fit, at, draws=draws)
+    check_one_way(request.model, "forecast.hazards")
     labels = request.model.scale.labels[:-1]
     values = request.each(lambda process, _: process.hazards(), len(labels))
     return request.label("hazard", "1/year", values, rating=labels)
+
+
+@checks_keywords
+def intensities(
+    fit: FitLike, *, at: Covariates | None = None, draws: int | None = None
+) -> xr.DataArray:
+    """The rate per year of each move, for models in which it is constant: the generator matrix.
+
+    Parameters
+    ----------
+    fit
+        A fitted deterioration model.
+    at, draws
+        As `wearline.forecast` describes.
+
+    Returns
+    -------
+    xr.DataArray
+        Rates by ``before`` and ``after``. Each row sums to 0, so the diagonal is minus the rate of
+        leaving.
+    """
+    request = Request.make(fit, at, draws=draws)
+    moves, labels = request.model.moves, request.model.scale.labels
+
+    def generator(process: Process, _: slice) -> Floats:
+        matrix = np.zeros((*(rates := process.hazards()).shape[:2], len(labels), len(labels)))
+        matrix[..., moves.array[0], moves.array[1]] = rates
+        ratings = np.arange(len(labels))
+        matrix[..., ratings, ratings] = -matrix.sum(axis=-1)
+        return matrix
+
+    values = request.each(generator, len(labels), len(labels))
+    return request.label("intensity", "1/year", values, before=labels, after=labels)
 
 
 @checks_keywords
@@ -82,12 +120,21 @@ def expected_life(
     at, start, draws
         As `wearline.forecast` describes.
     until
-        The rating that ends the life. The default is the worst.
+        The life ends on first reaching this rating or a worse one. The default is the worst; or
+        with ``moves=``, any final rating.
     """
     request = Request.make(fit, at, start, draws)
-    end = _end(request, start, until)
+    request, target = _until(request, start, until)
     # A life counts from the last thing known of an asset, which may be a logged repair.
-    values = request.each(lambda process, _: process.after_repairs().mean_years(end))
+    values = request.each(
+        lambda process, _: process.after_repairs().mean_years(int(target.argmax()))
+    )
+    if not request.model.moves.one_way and np.isinf(values).any():
+        warn(
+            "Another final rating may come first, so the mean life is infinite. forecast.ends "
+            "gives each end's probability, and the years given that end.",
+            FitWarning,
+        )
     return request.label("expected_life", "years", values)
 
 
@@ -114,46 +161,102 @@ def life_distribution(
     at, start, draws
         As `wearline.forecast` describes.
     until
-        The rating that ends the life. The default is the worst.
+        The life ends on first reaching this rating or a worse one. The default is the worst; or
+        with ``moves=``, any final rating.
     """
     shares = np.asarray(quantiles, float)
     if shares.ndim > 1 or not shares.size or not np.all((shares > 0) & (shares < 1)):
         raise WearlineError(f"quantiles must lie strictly between 0 and 1, not {quantiles!r}.")
     request = Request.make(fit, at, start, draws)
-    end = _end(request, start, until)
+    request, target = _until(request, start, until)
 
     def compute(process: Process, _: slice) -> Floats:
         process = process.after_repairs()
-        return np.stack([_quantile(process, end, share) for share in shares.ravel()], axis=-1)
+        return np.stack([_quantile(process, target, share) for share in shares.ravel()], axis=-1)
 
     return request.label("life", "years", request.each(compute, shares.size), quantile=shares)
 
 
-def _end(request: Request, start: Start | None, until: Label | None) -> int:
-    scale = request.model.scale
+@checks_keywords
+def ends(
+    fit: FitLike,
+    *,
+    at: Covariates | None = None,
+    start: Start | None = None,
+    draws: int | None = None,
+) -> xr.Dataset:
+    """Where final ratings compete: the probability of each end, and the mean years given that end.
+
+    Parameters
+    ----------
+    fit
+        A fitted deterioration model with at least one rating that is never left.
+    at, start, draws
+        As `wearline.forecast` describes.
+
+    Returns
+    -------
+    xr.Dataset
+        ``probability`` and ``years``, by ``end``, for each draw. The years are NaN for an end that
+        cannot be reached.
+    """
+    request = Request.make(fit, at, start, draws)
+    final, one_way = request.model.moves.final, request.model.moves.one_way
+    if not final.any():
+        raise WearlineError(
+            "Every rating of this model can be left, so it has no ends. forecast.expected_life "
+            "gives the years until a rating is first reached."
+        )
+
+    def compute(process: Any, _: slice) -> Floats:
+        if one_way:
+            years = process.after_repairs().mean_years(len(final) - 1)
+            return np.stack([np.ones(years.shape), years], axis=-1)[..., None]
+        total = np.zeros((*process.advance(0.0).shape[:2], 2, final.sum()))
+        for some, weight, own in process.scenarios():
+            total[:, some] += np.stack(own.passage(), axis=2)[..., final] * weight[:, None, None]
+        return total
+
+    values = _until(request, None, None)[0].each(compute, 2, final.sum())
+    labels = [x for x, is_final in zip(request.model.scale.labels, final, strict=True) if is_final]
+    chance = request.label("probability", "probability", values[:, :, 0], end=labels)
+    years = request.label("years", "years", values[:, :, 1], end=labels) / chance.where(chance > 0)
+    return xr.Dataset(
+        {"probability": chance, "years": years.assign_attrs(chance.attrs, units="years")}
+    )
+
+
+def _until(request: Request, start: Start | None, until: Label | None) -> tuple[Request, Mask]:
+    """The request for futures that stop at the ratings which end a life, and those ratings."""
+    model: Any = request.model
+    scale = model.scale
     end = len(scale) - 1 if until is None else scale.position(until, "until")
     if isinstance(start, Real | str) and start != "latest" and end < request.state.assets.rating[0]:
         raise WearlineError(
-            f"until={until!r} is better than start={start!r}, and ratings only worsen. Swap them."
+            f"until={until!r} is better than start={start!r}, and a life runs down. Swap them."
         )
-    return end
+    target = model.moves.target(None if until is None else end)
+    if not model.moves.one_way and hasattr(model, "stopped_at"):
+        request = replace(request, model=model.stopped_at(target))
+    return request, target
 
 
-def _quantile(process: Process, end: int, share: float) -> Floats:
+def _quantile(process: Process, target: Mask, share: float) -> Floats:
     """The root by false position, which asks nothing of a process but `advance`."""
 
     def excess(years: Floats) -> Floats:
-        return process.advance(years)[..., :end].sum(axis=-1) - (1 - share)
+        return process.advance(years)[..., ~target].sum(axis=-1) - (1 - share)
 
     # The bracket grows from one year, since far-off probes would take the kernel's slow path.
     f_a = excess(np.zeros(()))
     a, b = np.zeros_like(f_a), np.ones_like(f_a)
     settled = np.where(np.isnan(f_a), np.nan, 0.0)  # for assets that have already arrived
     open_ = f_a > 0
-    while (short := ((f_b := excess(b)) > 0) & (b < 1e200)).any():
+    while (short := ((f_b := excess(b)) > 0) & (b < _NEVER)).any():
         a, f_a, b = np.where(short, b, a), np.where(short, f_b, f_a), np.where(short, 3 * b, b)
+    never = f_b > 0
     for _ in range(100):
-        moving = open_ & (np.abs(b - a) > 1e-10 * b) & (np.abs(f_b) > 1e-14)
+        moving = open_ & ~never & (np.abs(b - a) > 1e-10 * b) & (np.abs(f_b) > 1e-14)
         if not moving.any():
             break
         c = b - np.divide(
@@ -163,4 +266,4 @@ def _quantile(process: Process, end: int, share: float) -> Floats:
         # The Illinois rule: an end that stays has its value halved, so that it cannot stall.
         crossed = f_c * f_b < 0
         a, f_a, b, f_b = np.where(crossed, b, a), np.where(crossed, f_b, f_a / 2), c, f_c
-    return np.where(open_, b, settled)
+    return np.where(open_, np.where(never, np.inf, b), settled)

@@ -53,6 +53,20 @@ def deterioration(fit: FitLike) -> Deterioration:
     return description
 
 
+def assumption_of(model: Deterioration) -> str:
+    """What its forecasts take for granted about repairs, as a clause."""
+    return AS_MAINTAINED if model.counts_repairs else NO_REPAIRS
+
+
+def check_one_way(model: Deterioration, purpose: str) -> None:
+    """Raise for a model of hazards with other moves than to the next worse rating."""
+    if not model.moves.one_way and not getattr(model, "by_years", False):
+        raise WearlineError(
+            f"{purpose} needs ratings that go down one at a time, and this fit has other moves. "
+            "Use forecast.intensities, transition_matrix or condition; or refit without moves=."
+        )
+
+
 @dataclass(frozen=True)
 class Request:
     """The draws, the starting state, and the way to label results about them.
@@ -99,9 +113,9 @@ class Request:
     @property
     def assumes(self) -> str:
         """What the forecast takes for granted about repairs, as a clause."""
-        if self.model.counts_repairs:
-            return AS_MAINTAINED
-        return NO_REPAIRS + " but as logged or scheduled" * (self.state.repairs is not None)
+        return assumption_of(self.model) + " but as logged or scheduled" * (
+            self.state.repairs is not None
+        )
 
     @property
     def samples(self) -> int:

@@ -17,6 +17,7 @@ from wearline.core._errors import DataWarning, WearlineError, check_year, listin
 from wearline.core._protocols import Deterioration
 from wearline.core._scale import Label
 from wearline.data.files._table import find_column
+from wearline.data.inspections._censoring import CENSORED
 from wearline.data.inspections._earlier import was_surveyed
 from wearline.data.inspections._inspections import Inspections, source_of
 from wearline.data.inspections._internal import roles_of
@@ -170,6 +171,8 @@ def starting_state(
     ratings = model.scale.encode(start if np.ndim(start) else [start] * len(table), "start")
 
     covariates = _covariates(model, table)
+    if not latest and model.typical.get(CENSORED) == "":  # a rating that is given is known
+        covariates[CENSORED] = ""
     state = StartingState(
         Assets(ratings, model.identified(covariates)),
         asset_weights(table, source),
@@ -265,7 +268,8 @@ def asset_weights(table: pd.DataFrame, source: Inspections | None) -> Floats:
 
 def _covariates(model: Deterioration, table: pd.DataFrame) -> pd.DataFrame:
     """The columns that the model reads, under its own headers."""
-    for name in (name for term in model.frailties for name in term.columns):
+    optional = [CENSORED] * (model.typical.get(CENSORED) == "")
+    for name in (*optional, *(name for term in model.frailties for name in term.columns)):
         if find_column(name, table.columns) is None:
             table = table.assign(**{name: model.typical[name]})
     columns = {

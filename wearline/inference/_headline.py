@@ -10,6 +10,7 @@ from wearline import forecast
 from wearline.core._errors import WearlineError
 from wearline.core._fits import description_of
 from wearline.core._protocols import Deterioration, FitLike
+from wearline.forecast._request import assumption_of
 from wearline.forecast._starting_state import PRESENT
 
 _DRAWS, _YEARS = 100, 10
@@ -20,7 +21,7 @@ def headline(fit: FitLike, summary: pd.DataFrame) -> str:
     description, found = description_of(fit), ""
     # Each of these forecasts gives its own warnings to whoever asks for it.
     with suppress(WearlineError), warnings.catch_warnings(action="ignore"):
-        if getattr(description, "counts_repairs", False):
+        if getattr(description, "by_years", False):
             found = _outlook(fit)
         elif isinstance(description, Deterioration):
             found = _life(fit, description, summary)
@@ -46,9 +47,10 @@ def _life(fit: FitLike, description: Deterioration, summary: pd.DataFrame) -> st
         centre, (low, high) = lives.mean(), np.quantile(lives, [0.05, 0.95])
     if not np.isfinite(centre):
         return ""
-    best, *_, worst = description.scale.labels
+    labels = np.array(description.scale.labels, object)
+    best, worst = labels[0], " or ".join(map(str, labels[description.moves.target(None)]))
     interval = f" (90%: {low:.1f} to {high:.1f})" * bool(high > low)
     return (
-        f"If nothing is repaired, the typical asset takes {centre:.1f} years{interval} from rating "
-        f"{best} to {worst}."
+        f"{assumption_of(description).capitalize()}, the typical asset takes {centre:.1f} "
+        f"years{interval} from rating {best} to {worst}."
     )

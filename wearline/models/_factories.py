@@ -7,10 +7,13 @@ import pymc as pm
 
 from wearline.core._errors import WearlineError
 from wearline.core._keywords import checks_keywords
+from wearline.core._moves import MovesLike
 from wearline.core._prior import Prior
+from wearline.core._scale import Label
 from wearline.data.formulas._formula import split_groups
-from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._inspections import Inspections, as_read
 from wearline.models._attach import attach
+from wearline.models.moves._term import MovesTerm
 from wearline.models.ratings._building import describe
 from wearline.models.ratings._effects import EffectsLike
 from wearline.models.terms._frailty import FrailtyTerm
@@ -23,6 +26,8 @@ def hazard_model(
     formula: str = "~ 1",
     *,
     terms: Sequence[Options] = (),
+    moves: MovesLike = None,
+    exact: Sequence[Label] = (),
     priors: Mapping[str, Prior] | None = None,
     effects: EffectsLike = "each",
 ) -> pm.Model:
@@ -39,19 +44,37 @@ def hazard_model(
     terms
         From `wearline.terms`, in any order. Any set of them combines, but that `Weibull` combines
         only with `Frailty` and `Field`.
+    moves
+        A dict from each rating to those that it may go to, or ``"any"``. A rating that goes to none
+        is final. Left out, each goes to the next worse. With moves up, improved pairs are data. The
+        rates then lie along ``move``, with labels such as ``"7 to 3"``.
+    exact
+        The ratings that are entered at the very time of their record, such as a burst.
     priors
         As in `markov_hazard`, and those that each term describes.
     effects
-        As in `markov_hazard`.
+        As in `markov_hazard`. A list may also name moves, as ``"7 to 3"``, or all those that go
+        ``"down"`` or ``"up"``. An inner list shares one effect.
 
     Returns
     -------
     pm.Model
         A model with the variables of `markov_hazard` and of each term. The observed variable is
         ``after`` (pair); or with `Misrating` or `Weibull`, ``recorded_rating`` (history, visit).
+
+    Examples
+    --------
+    >>> import wearline as wl
+    >>> columns = {"asset": "bridge", "time": "year", "rating": "deck", "built": "built"}
+    >>> decks = wl.read_inspections(wl.example_file(), **columns, scale=range(9, 3, -1))
+    >>> ageing = [wl.terms.AgeBands([20])]
+    >>> model = wl.hazard_model(decks, "~ coastal", terms=ageing, effects="shared")
+    >>> table = wl.fit(model, method="mle", progress=False).summary()
+    >>> print(table.loc["beta[coastal]", "estimate"].round(1))
+    0.5
     """
     listed = list(terms) if isinstance(terms, list | tuple) else [terms]
-    return with_terms("hazard_model", data, formula, listed, priors, effects)
+    return with_terms("hazard_model", data, formula, listed, priors, effects, moves, exact)
 
 
 def with_terms(
@@ -61,6 +84,8 @@ def with_terms(
     terms: Sequence[Any],
     priors: Mapping[str, Prior] | None,
     effects: EffectsLike,
+    moves: MovesLike = None,
+    exact: Sequence[Label] = (),
 ) -> pm.Model:
     """`hazard_model`, under the name of the factory that asks for it."""
     formula, groups = split_groups(formula)
@@ -68,5 +93,7 @@ def with_terms(
     kinds = [type(term) for term in listed if not term.repeatable]
     if twice := [x.__name__.removesuffix("Term") for x in kinds if kinds.count(x) > 1]:
         raise WearlineError(f"terms lists {twice[0]} twice, and a model takes it once.")
-    kind = "hazard_model" if groups else kind
+    if (multistate := MovesTerm.of(as_read(data, censored=True), moves, exact)) is not None:
+        listed.append(multistate)
+    kind = "hazard_model" if groups or multistate else kind
     return attach(*describe(kind, data, formula, listed, priors, effects))

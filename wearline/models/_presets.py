@@ -135,7 +135,7 @@ def spatial_hazard(
     """
     listed: list[terms.Options] = [terms.Field(coords, degrees=degrees, basis=basis)]
     if frailty:
-        if (asset := roles_of(as_read(data)).asset) is None:
+        if (asset := roles_of(as_read(data, censored=True)).asset) is None:
             raise DataError("frailty=True needs the assets' ids. Read the data with asset=.")
         listed.append(terms.Frailty(asset))
     return with_terms("spatial_hazard", data, formula, listed, priors, effects)

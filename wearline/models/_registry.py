@@ -9,6 +9,7 @@ from wearline.models.linked._copula import CopulaHazard
 from wearline.models.measured._field import GaussianField
 from wearline.models.measured._frontier import CostFrontier
 from wearline.models.measured._trend import SmoothTrend
+from wearline.models.moves import _term as _moves  # noqa: F401 - a saved fit may name its class
 from wearline.models.network._description import JointNetwork, NetworkModel
 from wearline.models.ratings._description import HazardModel
 

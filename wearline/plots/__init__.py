@@ -5,6 +5,7 @@ from wearline.plots._forecasts import condition_shares, deterioration_curve, gro
 from wearline.plots._frailties import paired_frailties
 from wearline.plots._frontier import before_and_after, frontier
 from wearline.plots._maps import hazard_field, hot_spots
+from wearline.plots._moves import moves, prevalence
 from wearline.plots._recovery import recovery_matrices
 from wearline.plots._risk import cost_bands, cost_risk, exceedance
 from wearline.plots._slopes import anomaly_map
@@ -25,9 +26,11 @@ __all__ = [
     "group_curves",
     "hazard_field",
     "hot_spots",
+    "moves",
     "paired_frailties",
     "placement",
     "predictive_check",
+    "prevalence",
     "programme",
     "rank",
     "recovery_matrices",

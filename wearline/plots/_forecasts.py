@@ -48,10 +48,14 @@ def deterioration_curve(
         Where to draw.
     """
     check_level(level)
-    labels = deterioration(fit).scale.labels
+    model = deterioration(fit)
+    final, labels = model.moves.final, list[Any](model.scale.labels)
+    if final.sum() > 1:  # ends that compete count as one
+        labels = [*(x for x, own in zip(labels, final, strict=True) if not own), None]
     years = xr.concat(
         [expected_life(fit, at=at, until=label, draws=draws) for label in labels], "rating"
     )
+    labels = ["any end" if x is None else x for x in labels]
     several = "asset" in years.dims
     if "varied" in years.attrs:
         rows = pd.DataFrame(json.loads(years.attrs["varied"])).to_dict("records")

@@ -14,7 +14,7 @@ from wearline.core._errors import WearlineError, check_count, check_level, listi
 from wearline.data.inspections._internal import roles_of
 from wearline.diagnostics._convergence import Diagnosis
 from wearline.diagnostics._predictive import PredictiveCheck
-from wearline.forecast._request import Request
+from wearline.forecast._request import Request, assumption_of, deterioration
 from wearline.forecast._starting_state import PRESENT
 from wearline.report._tables import summarise
 from wearline.report._verdict import with_predictive_check
@@ -56,6 +56,11 @@ class Briefing:
         return Request.make(self.fit, None, "latest", _DRAWS, PRESENT)
 
     @property
+    def assumes(self) -> str:
+        """What the forecasts take for granted about repairs, as a clause."""
+        return assumption_of(deterioration(self.fit))
+
+    @property
     def origin(self) -> float | None:
         """The last date in the data, if they have dates."""
         return self._network.state.origin
@@ -79,7 +84,11 @@ class Briefing:
     def life(self) -> tuple[str, pd.DataFrame]:
         """Whose they are; and the years in each rating and in all, with 90% intervals."""
         fit, ratings = self.fit, self.fit.data.ratings
-        summary, name = fit.summary(level=0.9), f"expected life, {ratings[0]} to {ratings[-1]}"
+        ends = np.array(ratings, object)[deterioration(fit).moves.target(None)]
+        summary, name = (
+            fit.summary(level=0.9),
+            f"expected life, {ratings[0]} to {' or '.join(map(str, ends))}",
+        )
         about = forecast.expected_life(fit, until=ratings[0], draws=1).attrs["at"]
         if "life" in summary.index:
             rows = {f"stay[{x}]": f"in rating {x}" for x in ratings[:-1]} | {"life": name}

@@ -28,7 +28,7 @@ def answer(briefing: Briefing) -> Answer:
 def _today_and_ahead(briefing: Briefing) -> tuple[str, str]:
     futures, years, origin = briefing.futures, briefing.question.years, briefing.origin
     now, then = (futures.isel(rating=-1, year=k) for k in (0, 1))
-    total, (best, *_, worst) = float(futures[0, 0, 0].sum()), briefing.fit.data.ratings
+    total, worst = float(futures[0, 0, 0].sum()), briefing.fit.data.ratings[-1]
     today = (
         f"Of {total:,.0f} assets "
         f"{'as last inspected' if origin is None else f'in {np.floor(origin):.0f}'}, "
@@ -42,7 +42,8 @@ def _today_and_ahead(briefing: Briefing) -> tuple[str, str]:
     life = briefing.life[1].iloc[-1]
     if np.isfinite(life).all():
         ends = f" ({life['5%']:,.0f} to {life['95%']:,.0f})" if "5%" in life else ""
-        ahead += f" A typical asset takes {life.iloc[0]:,.0f} years{ends} from {best} to {worst}."
+        span = str(life.name).removeprefix("expected life, ")
+        ahead += f" A typical asset takes {life.iloc[0]:,.0f} years{ends} from {span}."
     return today, ahead
 
 

@@ -122,7 +122,7 @@ def about_method(fit: "Fit") -> str:
         "chains": counted(chains, "chain"),
         "total": chains * settings.get("draws", 1),
     }
-    nested = fit.method == "laplace" and getattr(description_of(fit), "counts_repairs", False)
+    nested = fit.method == "laplace" and getattr(description_of(fit), "by_years", False)
     text = (_NESTED if nested else _METHODS[fit.method]).format(**words)
     if fit.method == "prior":
         return text

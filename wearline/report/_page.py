@@ -134,7 +134,7 @@ def document_of(briefing: Briefing) -> Document:
     """The plan of a fit's report."""
     fit, description = briefing.fit, description_of(briefing.fit)
     checks: Section = "Predictive checks", partial(_sections.checks, briefing)
-    if getattr(description, "counts_repairs", False):
+    if getattr(description, "by_years", False):
         scale = (
             next(iter(description.sides.values()))
             if isinstance(description, Linked)

@@ -25,6 +25,7 @@ from wearline.report._methods import (
     about_versions,
     table_of_priors,
 )
+from wearline.report._tables import summarise
 
 if TYPE_CHECKING:
     from wearline.inference._result import Fit
@@ -110,7 +111,7 @@ def fleet(briefing: Briefing) -> Iterator[str]:
     """The chart of the first screen."""
     asked: dict[str, Any] = {"start": "latest", "origin": briefing.origin, "draws": 40}
     years, fit = max(3 * briefing.question.years, 10), briefing.fit
-    caption = "The expected share of the assets in each rating, if nothing is repaired."
+    caption = f"The expected share of the assets in each rating, {briefing.assumes}."
     yield picture(caption, lambda ax: plots.condition_shares(fit, years, ax=ax, **asked), 3.1)
 
 
@@ -118,13 +119,24 @@ def forecasts(briefing: Briefing) -> Iterator[str]:
     """Lives and effects, and what only some models offer."""
     fit, (about, life) = briefing.fit, briefing.life
     description = deterioration(fit)
-    yield paragraph(f"Years for {about}, if nothing is repaired, with 90% intervals:") + grid(life)
+    yield paragraph(f"Years for {about}, {briefing.assumes}, with 90% intervals:") + grid(life)
     if len(effects := effects_in_words(fit)):
         yield paragraph("What speeds decay up, other things being equal, with 90% intervals:")
         yield grid(effects, _LISTED, wrap=True)
     yield picture(
         "The deterioration curve.", lambda ax: plots.deterioration_curve(fit, ax=ax, draws=400)
     )
+    if not description.moves.one_way:
+        rows = 1 + 0.3 * len(description.scale)
+        if "stay" in fit.posterior:  # the rates are constant
+            yield picture(
+                "The moves, with their rates a year.", lambda ax: plots.moves(fit, ax=ax), rows + 1
+            )
+        if description.moves.final.sum() > 1:
+            found = forecast.ends(fit, draws=400)
+            yield paragraph("How a new asset's life ends:") + "".join(
+                grid(summarise(x)) for x in found.values()
+            )
     for group in (x.group for x in description.frailties if fit.posterior[x.variable].ndim == 3):
         yield paragraph(
             f"By {group}, the groups that decay fastest. A frailty multiplies the hazards:"

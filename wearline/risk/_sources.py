@@ -11,10 +11,12 @@ from wearline.core._arrays import Floats
 from wearline.core._checks import finite
 from wearline.core._errors import WearlineError
 from wearline.core._fits import is_fit
+from wearline.core._moves import Moves
 from wearline.core._protocols import FitLike
 from wearline.core._scale import Scale, ScaleLike
-from wearline.forecast._request import Request
+from wearline.forecast._request import Request, check_one_way
 from wearline.kernels.chains._advance import occupancy
+from wearline.kernels.chains._any_moves import propagate_moves
 
 HazardSource: TypeAlias = FitLike | ArrayLike
 
@@ -42,6 +44,7 @@ def one_asset_hazards(
 
 def constant_hazards(request: Request) -> Floats:
     """The hazards as (draw, asset, rating), unless they change with time or are not estimable."""
+    check_one_way(request.model, "This plan")
     rates = request.each(lambda process, _: process.hazards(), len(request.model.scale) - 1)
     return finite("The fit's hazard", rates)
 
@@ -73,9 +76,13 @@ def matrices(rates: Floats, years: float) -> Floats:
     return occupancy(each, np.arange(size), np.full(each.shape[:2], float(years)))
 
 
-def year_matrices(rates: Floats) -> Floats:
-    """`matrices`, for one year."""
-    return matrices(rates, 1.0)
+def year_matrices(rates: Floats, moves: Moves) -> Floats:
+    """`matrices`, for one year of any moves."""
+    if moves.one_way:
+        return matrices(rates, 1.0)
+    size = len(moves.scale)
+    rows = np.tile(np.eye(size), (len(rates), 1)), np.repeat(rates, size, axis=0)
+    return propagate_moves(*rows, moves.array).reshape(-1, size, size)
 
 
 def by_rating(option: str, values: Any, scale: Scale, missing: float | None = None) -> Floats:

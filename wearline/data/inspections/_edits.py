@@ -14,17 +14,23 @@ from wearline.data.inspections._past import pasts_of_records, record_positions
 from wearline.data.inspections._runs import from_new
 
 
-def set_aside(data: Inspections, drop: Mask, reason: str, detail: str) -> Inspections:
-    """Move some pairs to the report, with a warning."""
+def set_aside(
+    data: Inspections,
+    drop: Mask,
+    reason: str,
+    detail: str,
+    when: str = " at the earlier inspection",
+) -> Inspections:
+    """Move some pairs to the report, with a warning. Without ``when``, blame the later row."""
     if not drop.any():
         return data
-    first = data.report._origin.place(data._rows[drop, 0].min())
+    first = data.report._origin.place(data._rows[drop, 0 if when else 1].min())
     warn(
         f"{counted(int(drop.sum()), 'pair')} of {len(data):,} set aside, as {detail} (first at "
         f"{first}). The fit's data.report lists them.",
         DataWarning,
     )
-    return data._without(drop, reason, f"{detail} at the earlier inspection")
+    return data._without(drop, reason, detail + when)
 
 
 def take_in_improved(data: Inspections, chosen: Mask) -> Inspections:
@@ -40,6 +46,12 @@ def set_improved_aside(data: Inspections, drop: Mask) -> Inspections:
 def noting(data: Inspections, note: str) -> Inspections:
     """Add a line to the report."""
     return data._noting(note)
+
+
+def without_notes(data: Inspections, openings: tuple[str, ...]) -> Inspections:
+    """Take out of the report the notes that a model makes untrue."""
+    notes = tuple(x for x in data.report.notes if not x.startswith(openings))
+    return replace(data, report=replace(data.report, notes=notes))
 
 
 def unused_name(data: Inspections, name: str) -> str:

@@ -14,6 +14,7 @@ from wearline.core._errors import DataError, WearlineError, check_year
 from wearline.core._keywords import checks_keywords
 from wearline.core._scale import Label, Scale, label_key
 from wearline.data.files._table import column_of, find_column
+from wearline.data.inspections._censoring import CENSORED, CENSORED_AFTER, Censoring
 from wearline.data.inspections._past import with_history
 from wearline.data.inspections._report import Report, entries
 from wearline.data.inspections._standing import Standing, standing_by_dates
@@ -34,6 +35,7 @@ class Roles:
     weight: str | None = None
     built: tuple[str | float, ...] = ()  # or one time for all
     past: tuple[str, ...] = ()  # those that forecasts must advance
+    censored: Censoring = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,6 +102,8 @@ class Inspections:
                 ranks = ranks.sort_values(["after", *keys])
                 latest = latest.loc[ranks.index]
             latest, rating = latest.drop(columns=["before", "interval"]), "after"
+            if self._roles.censored:
+                latest[CENSORED] = latest.pop(CENSORED_AFTER)
         if asset is not None:
             latest = latest.drop_duplicates(asset, keep="last").sort_values(asset)
             latest = latest.set_axis(pd.Index(latest[asset].astype(str), name="asset"))
@@ -276,13 +280,28 @@ def source_of(rows: Any) -> Inspections | None:
     return source.data if isinstance(source, _Source) else None
 
 
-def as_read(data: Inspections) -> Inspections:
-    """The data with every improved pair set aside, even if a model had taken some in."""
+def as_read(data: Inspections, censored: bool = False) -> Inspections:
+    """The data with every improved pair set aside, even if a model had taken some in.
+
+    Data with ``censored`` records stay as they are, if the caller can take those.
+    """
     if not isinstance(data, Inspections):
         raise WearlineError(
             f"data must come from read_pairs or read_inspections, not be a {type(data).__name__}."
         )
+    if data._roles.censored and censored:
+        return data
+    check_uncensored(data)
     return data._setting_improved_aside(data._end < data._start)
+
+
+def check_uncensored(data: Inspections) -> None:
+    """Raise for whatever would take a censored record for the best of its ratings."""
+    if codes := [code for code, _ in data._roles.censored]:
+        raise DataError(
+            "These data have censored records, which only hazard_model and its fits can use. For "
+            f"this, read them again with missing={codes} in place of censored=."
+        )
 
 
 def read_flags(table: pd.DataFrame, name: str, option: str) -> NDArray[np.bool_]:

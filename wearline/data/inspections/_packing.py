@@ -58,8 +58,8 @@ def unpack(layout: Any, table: Callable[[str], xr.Dataset]) -> Data:
         return parts
     facts, pairs = layout["inspections"], parts["pairs"]
     scale, origin = Scale.parse(facts["scale"]), facts["origin"]
-    named = {key: tuple(x) if isinstance(x, list) else x for key, x in facts["roles"].items()}
-    roles, rows = Roles(**named), parts["rows"].to_numpy()  # type: ignore[arg-type]
+    named = {key: _tuples(x) for key, x in facts["roles"].items()}
+    roles, rows = Roles(**named), parts["rows"].to_numpy()
     report = Report(
         facts["rows_read"],
         facts["rows_used"],
@@ -73,6 +73,10 @@ def unpack(layout: Any, table: Callable[[str], xr.Dataset]) -> Data:
     return Inspections(
         pairs, parts["improved"], report, scale, roles, rows, records, *since_format_3
     )
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
 
 
 def _to_dataset(frame: pd.DataFrame) -> xr.Dataset:

@@ -9,7 +9,12 @@ import pandas as pd
 from wearline.core._arrays import Floats, Integers, Mask, ranges
 from wearline.core._assets import AGE
 from wearline.core._errors import DataError, WearlineError
-from wearline.data.inspections._inspections import IMPROVED, Inspections, count_pairs
+from wearline.data.inspections._inspections import (
+    IMPROVED,
+    Inspections,
+    check_uncensored,
+    count_pairs,
+)
 from wearline.data.inspections._past import pasts_of_records, record_positions
 from wearline.data.inspections._runs import from_new
 
@@ -38,13 +43,15 @@ class Calendar:
     dated: bool
 
     @classmethod
-    def of(cls, data: Inspections, purpose: str) -> Self:
+    def of(cls, data: Inspections, purpose: str, censored: bool = False) -> Self:
         """A first round of inspections, and a last year that was only begun, are not whole."""
         if not isinstance(data, Inspections):
             raise WearlineError(
                 f"{purpose} takes data from read_inspections or read_nbi, not a "
                 f"{type(data).__name__}."
             )
+        if not censored:
+            check_uncensored(data)
         if data.records is None or data._roles.built == (0,) or not len(data.records):
             raise DataError(
                 f"{purpose} follows assets through calendar years, and these data have none. Use "

@@ -16,6 +16,7 @@ from wearline.core._scale import Scale, ScaleLike, fold, label_key
 from wearline.data.files._numbers import numbers, parse_numbers
 from wearline.data.files._table import Table
 from wearline.data.files._text import distinct, is_blank, is_gap, some_texts, where_marked
+from wearline.data.inspections._censoring import Censoring, parse_censored
 from wearline.data.records._placeholders import placeholders
 
 MISSING = -1
@@ -32,16 +33,28 @@ class Rater:
     scale: Scale
     cuts: tuple[float, ...] | None = None
     sign: int = 1  # -1 where a lower measure is worse
+    censoring: Censoring = ()
 
     @classmethod
-    def parse(cls, scale: ScaleLike, thresholds: Sequence[float] | None, worse: str | None) -> Self:
+    def parse(
+        cls,
+        scale: ScaleLike,
+        thresholds: Sequence[float] | None,
+        worse: str | None,
+        censored: Any = None,
+    ) -> Self:
         """Check the readers' options."""
         levels = Scale.parse(scale)
         check_choice("worse", worse, [None, "above", "below"])
         if thresholds is None:
             if worse is not None:
                 raise WearlineError("worse= says how to cut a measure, so it needs thresholds=.")
-            return cls(levels)
+            return cls(levels, censoring=parse_censored(censored, levels))
+        if censored:
+            raise WearlineError(
+                "censored= is for codes among ratings, and thresholds= for a measure. Cut the "
+                "measure first."
+            )
         cuts = np.atleast_1d(thresholds)
         if cuts.dtype.kind not in "iuf" or cuts.shape != (len(levels) - 1,) or np.isnan(cuts).any():
             raise WearlineError(
@@ -67,6 +80,7 @@ class Rater:
         codes, texts = distinct(table.cells[column])
         keys = [label_key(text) for text in texts.to_pylist()]
         known = self._positions(table, column, keys)
+        known = known | {label_key(code): own[0] for code, own in self.censoring}
         places = np.array([known.get(key, MISSING) for key in keys], np.int64)
         for code in np.flatnonzero(places == MISSING):
             if not is_gap(table, texts[code].as_py()):
@@ -78,6 +92,12 @@ class Rater:
                     noun="rating ",
                 )
         return places[codes]
+
+    def codes(self, table: Table, column: str) -> Integers:
+        """The position of each cell's code of censoring, or -1."""
+        cells, texts = distinct(table.cells[column])
+        keys = pd.Index([label_key(code) for code, _ in self.censoring])
+        return keys.get_indexer([label_key(text) for text in texts.to_pylist()])[cells]
 
     def _positions(self, table: Table, column: str, keys: list[str]) -> dict[str, int]:
         known = self.scale.positions

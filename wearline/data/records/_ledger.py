@@ -11,6 +11,7 @@ from wearline.core._errors import DataWarning, warn
 from wearline.core._scale import Scale
 from wearline.data.files._table import Table
 from wearline.data.files._threads import each_column
+from wearline.data.inspections._censoring import CENSORED, CENSORED_AFTER, codes_in
 from wearline.data.inspections._inspections import (
     IMPROVED,
     RESERVED,
@@ -94,7 +95,12 @@ class Ledger:
         end and interval. ``openers`` counts the rows that start a pair but end none.
         """
         start, end, interval = moves
-        kept = end >= start
+        kept, later = end >= start, {}
+        if roles.censored:  # a code has improved only if even the worst of its ratings has
+            name = CENSORED_AFTER if roles.time is None else CENSORED
+            later[CENSORED_AFTER] = take(columns[[name]], second)[name].to_numpy()
+            worst = np.array([*(own[-1] for _, own in roles.censored), -1])
+            kept |= worst[codes_in(pd.DataFrame(later), CENSORED_AFTER, roles.censored)] >= start
         detail = phrase("from {} to {}", start[~kept], end[~kept], scale)
         self.set_aside(second[~kept], IMPROVED, detail)
 
@@ -103,6 +109,7 @@ class Ledger:
             ends = [scale.decode(_chosen(x, chosen)) for x in (start, end)]
             own = dict(zip(RESERVED, [*ends, years], strict=True))
             own |= {name: rest[name].array for name in rest}
+            own |= {name: _chosen(x, chosen) for name, x in later.items()}
             if roles.time is not None and (new := _chosen(first == second, chosen)).any():
                 # A pair from construction has one row, and starts before it.
                 own[roles.time] = rest[roles.time].to_numpy() - new * years
@@ -139,7 +146,7 @@ class Ledger:
         if len(rises) <= len(drops):
             return
         counts = f"of the ratings that changed, {len(rises):,} improved and {len(drops):,} worsened"
-        causes = "repairs, or errors of rating, which repair_recovery and misrated_hazard can model"
+        causes = "repairs, or errors of rating, which hazard_model takes by moves= or its terms"
         small = rises.mean() <= max(1.5, drops.mean() if len(drops) else 0)
         if small and len(rises) > 2 * len(drops):
             self.caution(

@@ -1,7 +1,7 @@
 """The readers of tables, pairs and histories."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Literal, Unpack
@@ -19,12 +19,13 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._keywords import checks_keywords
-from wearline.core._scale import ScaleLike, fold
+from wearline.core._scale import Label, ScaleLike, fold
 from wearline.data.files._numbers import numbers
 from wearline.data.files._sources import Sources, load_table
 from wearline.data.files._stacking import dated_by_file
 from wearline.data.files._table import Table, TableOptions, find_column
 from wearline.data.files._wide import Wide, dated_columns, lengthen
+from wearline.data.inspections._censoring import CENSORED, CENSORED_AFTER
 from wearline.data.inspections._inspections import RESERVED, Inspections, Roles
 from wearline.data.records._cells import MISSING, Rater, covariate
 from wearline.data.records._histories import FromNew, pair_histories
@@ -93,6 +94,7 @@ def read_pairs(
     interval_unit: Literal["years", "months", "days"] | None = None,
     thresholds: Sequence[float] | None = None,
     worse: Literal["above", "below"] | None = None,
+    censored: Mapping[Label, Sequence[Label]] | None = None,
     **options: Unpack[TableOptions],
 ) -> Inspections:
     """Read a table with one row for each pair of inspections.
@@ -111,12 +113,12 @@ def read_pairs(
         A column that says how many pairs each row stands for.
     interval_unit
         The default is years, unless the header speaks of days or months: that is an error.
-    thresholds, worse
+    thresholds, worse, censored
         As in `read_inspections`.
     **options
         Those of `read_table`.
     """
-    rate = Rater.parse(scale, thresholds, worse)
+    rate = Rater.parse(scale, thresholds, worse, censored)
     check_choice("interval_unit", interval_unit, [None, *PER_YEAR])
     named = {"before": [before], "after": [after], "interval": [interval]}
     named |= {"asset": _listed(asset), "weight": _listed(weight)}
@@ -138,9 +140,10 @@ def read_pairs(
         ledger.set_aside(np.isnan(weights), "missing weight")
         ledger.set_aside(weights == 0, "zero weight")
 
+    parsed |= _codes(ledger, rate, {CENSORED: before, CENSORED_AFTER: after})
     columns = ledger.columns(parsed, leave=[before, after, interval])
     rows = np.flatnonzero(ledger.usable)
-    roles = Roles(asset=ledger.asset_column, weight=weight)
+    roles = Roles(asset=ledger.asset_column, weight=weight, censored=rate.censoring)
     return ledger.close(
         columns, rows, rows, (start[rows], end[rows], years[rows]), rate.scale, roles
     )
@@ -161,6 +164,7 @@ def read_inspections(
     time_format: str | None = None,
     thresholds: Sequence[float] | None = None,
     worse: Literal["above", "below"] | None = None,
+    censored: Mapping[Label, Sequence[Label]] | None = None,
     **options: Unpack[TableOptions],
 ) -> Inspections:
     """Read a table with one row for each inspection, and pair each with its asset's next.
@@ -199,10 +203,13 @@ def read_inspections(
         threshold gets the worse rating.
     worse
         Whether a measure ``"above"`` or ``"below"`` a threshold is worse. Needed for only one.
+    censored
+        Codes that mean "one of these ratings", as in ``{"3-": [3, 2, 1]}``, for `hazard_model`.
+        Such a record stands under the best of them, with its code in the column ``censored``.
     **options
         Those of `read_table`.
     """
-    rate = Rater.parse(scale, thresholds, worse)
+    rate = Rater.parse(scale, thresholds, worse, censored)
     check_choice("from_new", from_new, [None, "single", "all", "none"])
     check_choice("dayfirst", dayfirst, [None, True, False])
     if from_new is not None and built is None:
@@ -257,12 +264,33 @@ def read_inspections(
             "A spreadsheet may have put a year of two digits in the wrong century."
         )
 
+    parsed |= _codes(ledger, rate, {CENSORED: rating})
     columns = ledger.columns(parsed, leave=[rating])
     origins = (float(built),) if isinstance(built, Real) else tuple(named["built"])
-    roles = Roles(asset=ledger.asset_column, time=time, rating=rating, built=origins)
+    roles = Roles(
+        asset=ledger.asset_column, time=time, rating=rating, built=origins, censored=rate.censoring
+    )
     return pair_histories(
         ledger, columns, years, places, rate.scale, roles, starts, from_new or "single"
     )
+
+
+def _codes(ledger: Ledger, rate: Rater, columns: Mapping[str, str]) -> dict[str, Any]:
+    """The new columns that hold the codes of censoring in some columns of ratings, or else ""."""
+    if not rate.censoring:
+        return {}
+    if taken := [
+        x for x in (CENSORED, CENSORED_AFTER) if find_column(x, ledger.table.cells.columns)
+    ]:
+        raise DataError(f"censored= makes a column {taken[0]!r}, and the table has one. Rename it.")
+    names = np.array([*(code for code, _ in rate.censoring), ""], object)
+    found = {name: ledger.parse(rate.codes, x, -1) for name, x in columns.items()}
+    count = sum(int((x >= 0).sum()) for x in found.values())
+    ledger.table.notes.append(
+        f"{counted(count, 'censored rating')}. The table of pairs has each under the best that it "
+        "may be."
+    )
+    return {name: names[x] for name, x in found.items()}
 
 
 def _numbered(table: Table) -> tuple[Table, list[str]]:

@@ -95,7 +95,22 @@ class HiddenChain(SimpleProcess):
 
     @property
     def _plain(self) -> bool:
-        return self.chances is None and self.repairs is None and self.bands is None
+        return self.chances is None and self._only_worsens
+
+    @property
+    def _size(self) -> int:
+        return self.rates.shape[-1] + 1
+
+    def _moved(self, state: Floats, rates: Floats, years: Floats) -> Floats:
+        return moved(state, rates, years)
+
+    def _ends(self, passed: Floats, start: Integers, rng: np.random.Generator) -> Integers:
+        return draw_ends(passed, start, rng)
+
+    @property
+    def _only_worsens(self) -> bool:
+        """Whether a path is a sum of stays at constant hazards."""
+        return self.repairs is None and self.bands is None
 
     def _stretches(self) -> Iterator[tuple[Floats, Floats, Floats]]:
         """For each band: when each asset enters it and leaves it, and the rates."""
@@ -107,14 +122,14 @@ class HiddenChain(SimpleProcess):
         state = state[chosen]
         for begin, end, rates in self._stretches():
             years = (np.minimum(until, end) - np.maximum(since, begin)).clip(0)[chosen]
-            state = moved(state, rates[chosen], years) if years.any() else state
+            state = self._moved(state, rates[chosen], years) if years.any() else state
         return state
 
     @cached_property
     def _now(self) -> Floats:
         if self.chances is not None:
             return self.chances
-        return np.tile(np.eye(self.rates.shape[-1] + 1)[self.recorded], (len(self.rates), 1, 1))
+        return np.tile(np.eye(self._size)[self.recorded], (len(self.rates), 1, 1))
 
     def _between(self, state: Floats, since: Any, until: Any) -> Floats:
         """A state at one time, as it is at a later one. Repairs at the later time are made."""
@@ -140,9 +155,9 @@ class HiddenChain(SimpleProcess):
 
     def unimproved(self, visits: Floats) -> Floats:
         """The forward algorithm over the true rating and the last record together."""
-        if self.records is None and self.repairs is None:
+        if self.records is None and self._only_worsens:
             return super().unimproved(visits)
-        size = self.rates.shape[-1] + 1
+        size = self._size
         records = np.eye(size)[None] if self.records is None else self.records
         # The state is (last record, draw, asset, true rating).
         state = self._now * (np.arange(size)[:, None] == self.recorded)[:, None, :, None]
@@ -186,7 +201,7 @@ class HiddenChain(SimpleProcess):
                 "fit.diagnose() names it."
             )
         rating = draw_from(self._now[:, source], rng)
-        if self.repairs is None and self.bands is None:
+        if self._only_worsens:
             return sample_paths(
                 self.rates, rating.astype(np.int8), years.copy(), source.copy(), rng
             )
@@ -199,7 +214,7 @@ class HiddenChain(SimpleProcess):
                 own = np.minimum(until, end[source]) - np.maximum(now, begin[source])
                 passed = rates[:, source[chosen]] * own.clip(0)[chosen, None]
                 flat = np.ascontiguousarray(passed).reshape(-1, passed.shape[-1])
-                ends = draw_ends(flat, rating[:, chosen].ravel(), rng)
+                ends = self._ends(flat, rating[:, chosen].ravel(), rng)
                 rating[:, chosen] = ends.reshape(len(rating), -1)
             now[chosen] = until[chosen]
 

@@ -17,7 +17,7 @@ from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import FitLike, Method, Point, ReducedModel
 from wearline.data.inspections._edits import noting
-from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._inspections import Inspections, as_read
 from wearline.kernels.latent._copulas import FAMILIES, partner_scores_at
 from wearline.models import _priors
 from wearline.models._attach import attach, recipe_if_intact
@@ -127,7 +127,7 @@ def _with_frailty(side: HazardModel, **changes: Any) -> HazardModel:
 
 def _describe_side(name: str, side: Any, group: str) -> tuple[HazardModel, Inspections]:
     if isinstance(side, Inspections):
-        return describe("mixed_hazard", side, "~ 1", [FrailtyTerm((group,))], None, "each")
+        return describe("mixed_hazard", as_read(side), "~ 1", [FrailtyTerm((group,))], None, "each")
     description: Any = None
     data: Any = None
     if (recipe := recipe_if_intact(side)) is not None:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import permutations
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +17,7 @@ from joblib import cpu_count
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import AGE, CALENDAR_YEAR, Assets, Histories
 from wearline.core._errors import WearlineError, check_choice, listing
+from wearline.core._moves import Moves
 from wearline.core._prior import Prior
 from wearline.core._protocols import Approximation, Future, Method, ReducedModel
 from wearline.core._scale import Scale, label_key
@@ -74,6 +76,7 @@ class NetworkModel:
 
     kind: ClassVar[str] = "network_model"
     counts_repairs: ClassVar[bool] = True
+    by_years: ClassVar[bool] = True
     field: ClassVar[None] = None
     repairs: ClassVar[None] = None
     carried: ClassVar[tuple[str, ...]] = ()
@@ -202,6 +205,11 @@ class NetworkModel:
         return self.parameters.scale
 
     @property
+    def moves(self) -> Moves:
+        """From any rating to any other."""
+        return Moves(self.scale, tuple(permutations(range(len(self.scale)), 2)))
+
+    @property
     def group(self) -> str | None:
         """The column of the groups that the variable ``frailty`` belongs to."""
         return self.frailties[0].group if self.frailties else None
@@ -280,6 +288,7 @@ class JointNetwork:
 
     kind: ClassVar[str] = "network_model_of_components"
     counts_repairs: ClassVar[bool] = True
+    by_years: ClassVar[bool] = True
 
     @property
     def sides(self) -> Mapping[str, NetworkModel]:

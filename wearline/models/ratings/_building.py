@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from wearline.core._errors import DataError, WearlineError
+from wearline.core._moves import Moves
 from wearline.core._prior import Prior
 from wearline.data.files._table import find_column
 from wearline.data.formulas._design import unusable_rows
 from wearline.data.formulas._formula import parse
 from wearline.data.inspections._edits import set_aside
 from wearline.data.inspections._inspections import Inspections, as_read
-from wearline.data.inspections._internal import account_in_brief, coded_pairs
+from wearline.data.inspections._internal import account_in_brief, coded_pairs, scale_of
 from wearline.models.ratings._description import HazardModel
 from wearline.models.ratings._effects import EffectsLike
 from wearline.models.ratings._regression import Regression
@@ -27,13 +28,14 @@ def describe(
     effects: EffectsLike,
 ) -> tuple[HazardModel, Inspections]:
     """Let each term in turn admit the data, screen them, and learn from them."""
-    data, listed = as_read(data), sorted(terms, key=lambda term: term.position)
+    data, listed = as_read(data, censored=True), sorted(terms, key=lambda term: term.position)
     for k in range(len(listed)):
         listed[k], data = listed[k].admit(data, listed)
     data = usable_pairs(data, formula)
     for term in reversed(listed):  # a term that needs whole histories sees the others' gaps
         data = term.screen(data)
-    if not (coded_pairs(data).start < len(data.ratings) - 1).any():
+    moves = next(filter(None, (term.moves for term in listed)), Moves.parse(None, scale_of(data)))
+    if moves.final[coded_pairs(data).start].all():
         raise DataError(
             "No pair is left that starts above the worst rating, so there is nothing to fit.\n"
             + account_in_brief(data.report)
@@ -45,7 +47,7 @@ def describe(
     others = (
         {k: x for k, x in priors.items() if k not in own} if isinstance(priors, Mapping) else priors
     )
-    regression = Regression.learn(pieces, formula, effects, others, own)
+    regression = Regression.learn(pieces, formula, effects, others, own, moves)
     learnt = tuple(term.learn(data, regression, priors or {}) for term in listed)
     return HazardModel(regression, learnt, kind), data
 

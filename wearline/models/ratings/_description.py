@@ -1,8 +1,9 @@
 """The description of a model of ratings: a regression of the log hazards, and a list of terms."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, reduce
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
 from itertools import combinations
 from math import prod
 from typing import Any, ClassVar
@@ -16,6 +17,8 @@ from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import Assets, Histories
 from wearline.core._draws import draw_count
 from wearline.core._errors import WearlineError
+from wearline.core._json import NOT_STORED
+from wearline.core._moves import Moves
 from wearline.core._prior import Prior
 from wearline.core._protocols import (
     Frailties,
@@ -35,6 +38,7 @@ from wearline.data.inspections._internal import roles_of
 from wearline.data.inspections._parts import some_of
 from wearline.models._pytensor import Tensor
 from wearline.models.futures._constant import ConstantHazards, exp_hazards
+from wearline.models.futures._multistate import MultistateChain
 from wearline.models.ratings._likelihood import RatingLikelihood
 from wearline.models.ratings._past_covariates import stepped_future, times_since_a_drop
 from wearline.models.ratings._regression import Regression
@@ -51,8 +55,10 @@ class HazardModel:
     regression: Regression
     terms: tuple[Term, ...] = ()
     kind: str = "markov_hazard"
+    target: tuple[bool, ...] = dataclasses.field(
+        default=(), metadata=NOT_STORED
+    )  # see `stopped_at`
 
-    counts_repairs: ClassVar[bool] = False
     may_be_unknown: ClassVar[tuple[str, ...]] = ()
 
     # The model in words.
@@ -157,7 +163,7 @@ class HazardModel:
 
     def plain_data(self, data: Inspections) -> Inspections:
         """The pairs that `markov_hazard` would keep."""
-        return as_read(self._not_lost(data))
+        return as_read(self._not_lost(data), censored=True)
 
     # What only some terms offer.
 
@@ -224,6 +230,20 @@ class HazardModel:
         return self.regression.scale
 
     @property
+    def moves(self) -> Moves:
+        """Those that have a rate."""
+        return self.regression.moves
+
+    @property
+    def counts_repairs(self) -> bool:
+        """Moves up hold the repairs that were usual."""
+        return self.moves.improve
+
+    def stopped_at(self, target: Mask) -> "HazardModel":
+        """The model in whose futures some ratings are never left, for the time to reach them."""
+        return replace(self, target=tuple(target.tolist()))
+
+    @property
     def typical(self) -> Mapping[str, Any]:
         """Every column that a forecast reads, with its value for the typical asset."""
         known, past = self.regression.design.typical, self.regression.past
@@ -244,7 +264,9 @@ class HazardModel:
     @property
     def width(self) -> int:
         """The values that a forecast holds for each rating, which bounds its chunks."""
-        return prod((term.width for term in self.terms), start=times_since_a_drop(self.regression))
+        return prod(
+            (term.width for term in self.terms), start=times_since_a_drop(self.regression)
+        ) * (1 + len(self.regression.allowed) // 4)
 
     @property
     def reads_histories(self) -> bool:
@@ -304,7 +326,10 @@ class HazardModel:
 
     def _constant(self, table: pd.DataFrame, assets: Assets) -> Callable[[xr.Dataset], Any]:
         x, log_hazards = self.regression.design.matrix(table), self.regression.log_hazards
-        return lambda draws: ConstantHazards(exp_hazards(log_hazards(draws, x)), assets.rating)
+        kind: Any = ConstantHazards
+        if not self.moves.one_way:
+            kind = partial(MultistateChain, moves=self.moves, target=np.array(self.target, bool))
+        return lambda draws: kind(exp_hazards(log_hazards(draws, x)), assets.rating)
 
 
 def without_helpers(draws: xr.Dataset) -> xr.Dataset:

@@ -300,6 +300,12 @@ class RatingLikelihood:
     def _draw(self, point: Point, rng: np.random.Generator) -> Integers:
         return self.as_observed(*self.replicate(point, rng))
 
+    def _moved(self, state: Floats, rates: Floats, years: Floats) -> Floats:
+        return moved(state, rates, years)
+
+    def _pair_by_pair(self, point: Point, rng: np.random.Generator) -> tuple[Integers, Integers]:
+        return self.pairs.start, draw_from(self.chances(point, rng), rng)
+
     def _ahead(
         self, state: Floats, pairs: Integers, rates: Floats, matrices: Floats, rng: Any
     ) -> Floats:
@@ -320,7 +326,7 @@ class RatingLikelihood:
                 [*dates[live].T, end], [*kinds[live].T, steps.matrix[step]], strict=True
             ):
                 due = (now <= date) & (date <= end)
-                own = moved(state[live[due]], rates[step[due]], (date - now)[due])
+                own = self._moved(state[live[due]], rates[step[due]], (date - now)[due])
                 repaired = kind[due] >= 0
                 own[repaired] = np.einsum(
                     "na,nab->nb", own[repaired], matrices[kind[due][repaired]]
@@ -342,7 +348,7 @@ class RatingLikelihood:
             rates = exp_hazards(self.log_hazards(point)) * pairs.years[:, None]
             return pairs.start, draw_ends(rates, pairs.start, rng)
         if not self.of_histories:
-            return pairs.start, draw_from(self.chances(point, rng), rng)
+            return self._pair_by_pair(point, rng)
 
         # Each record is drawn given those before it, so that a pair's chance of loss is right.
         rates, (*_, emissions, matrices) = (

@@ -15,6 +15,7 @@ from scipy.linalg import block_diag
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import listing
+from wearline.core._moves import Moves
 from wearline.core._prior import Prior
 from wearline.core._protocols import Method, Point
 from wearline.core._scale import Scale
@@ -27,6 +28,8 @@ from wearline.models._conflict import prior_conflicts
 from wearline.models._mixing import Mixing
 from wearline.models._pytensor import Tensor
 from wearline.models.ratings._effects import Effect, EffectsLike, list_effects
+
+_NO_RATE = 1e-6  # a year
 
 
 def coefficients_at(point: Point, prefix: str = "") -> tuple[Floats, Floats]:
@@ -52,6 +55,8 @@ class Regression:
     limits, step
         For each covariate from an asset's past, the largest value fitted; and the usual interval,
         by which forecasts advance them.
+    allowed
+        The pairs of the `moves`, unless those are one-way.
     """
 
     scale: Scale
@@ -64,6 +69,7 @@ class Regression:
     limits: tuple[tuple[str, float], ...] = ()
     step: float = 1.0
     mixing: Mixing = field(default_factory=Mixing)
+    allowed: tuple[tuple[int, int], ...] = ()
 
     @classmethod
     def learn(
@@ -72,12 +78,13 @@ class Regression:
         formula: str,
         effects: EffectsLike,
         priors: Mapping[str, Prior] | None,
-        others: tuple[str, ...] = (),
+        others: tuple[str, ...],
+        allowed: Moves,
     ) -> Self:
         """Scale the defaults to the data. ``others`` are the model's further names of priors."""
         pairs, scale = coded_pairs(data), scale_of(data)
         design = Design.learn(formula, data.pairs, pairs.weight)
-        listed = list_effects(effects, design, scale)
+        listed = list_effects(effects, design, allowed)
 
         # On merged rows, so that neither their order nor weights for copies move the last bit.
         moves = [pairs.start, pairs.end, pairs.interval]
@@ -90,9 +97,13 @@ class Regression:
         # A rare category has a small deviation, yet its effect is no larger for being rare.
         two_valued = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
         spread = np.where(two_valued, np.ptp(x, axis=0) / 2, spread)
-        worst = len(scale) - 1
-        drops, exposure = weight @ (end - start).clip(0), weight @ (interval * (start < worst))
-        crude_rate = (drops + 0.5) / exposure
+        drops = (end - start).clip(0) if allowed.one_way else end != start
+        crude_rate = (weight @ drops + 0.5) / (
+            weight @ (interval * ~allowed.final[start.astype(int)])
+        )
+        # A move past a rating, or up, is taken to be rarer, and to depend less on the covariates.
+        before, after = allowed.array
+        rarity = (abs(after - before) - 1).clip(max=2) + (after < before)
 
         scope = {"beta": list(range(len(listed)))} if listed else {}
         for key in (lambda e: design.terms[e.column], lambda e: e.column, lambda e: e.label):
@@ -100,9 +111,14 @@ class Regression:
                 scope[name] = [k for k, effect in enumerate(listed) if key(effect) == name]
         given = _priors.check_priors(priors, ["intercept", *others, *scope])
 
-        intercept = given.get("intercept", Prior("Normal", mu=np.log(crude_rate), sigma=2))
+        intercept = given.get(
+            "intercept",
+            Prior("Normal", mu=np.log(crude_rate) - rarity, sigma=2 - 0.5 * (rarity > 0)),
+        )
         spreads = dict(zip(design.terms, spread, strict=True))
-        defaults: list[Any] = [1 / spreads[effect.column] for effect in listed]
+        defaults: list[Any] = [
+            (0.5 if rarity[list(x.ratings)].all() else 1) / spreads[x.column] for x in listed
+        ]
         slopes = [Prior("Normal", mu=0, sigma=sigma) for sigma in defaults]
         for name, members in scope.items():  # from the widest name to the narrowest
             if name in given and name not in ("intercept", *others):
@@ -111,14 +127,29 @@ class Regression:
                     slopes[k], defaults[k] = prior, None
         acting = [(effect.column, effect.ratings) for effect in listed]
         mixing = Mixing.learn(design, x, weight, defaults, effects=acting)
-        intercepts = tuple(_priors.for_each(intercept, "intercept", worst))
+        intercepts = tuple(_priors.for_each(intercept, "intercept", len(allowed)))
         moments = tuple(centre.tolist()), tuple(spread.tolist())
         limits = tuple(
             (x, float(data.pairs[x].max())) for x in roles_of(data).past if x in design.typical
         )
         step = float(np.median(pairs.interval)) if limits else 1.0
         own_priors = intercepts, tuple(slopes)
-        return cls(scale, design, listed, *moments, *own_priors, limits, step, mixing)
+        return cls(
+            scale,
+            design,
+            listed,
+            *moments,
+            *own_priors,
+            limits,
+            step,
+            mixing,
+            () if allowed.one_way else allowed.pairs,
+        )
+
+    @cached_property
+    def moves(self) -> Moves:
+        """Those that have a rate."""
+        return Moves(self.scale, self.allowed) if self.allowed else Moves.parse(None, self.scale)
 
     @property
     def statement(self) -> str:
@@ -127,12 +158,12 @@ class Regression:
             return "The rates have no covariates."
         spans, hazards = {len(x.ratings) for x in self.effects}, len(self.slots)
         if spans == {1} and len(self.effects) == self.slots.size:
-            effects = "an effect for each rating"
+            effects = f"an effect for each {self.moves.dim}"
         elif spans == {hazards}:
-            effects = "each effect shared by all ratings"
+            effects = f"each effect shared by all {self.moves.dim}s"
         else:
             effects = f"the effects {listing((x.label for x in self.effects), 100)}"
-            effects += ", each on the ratings in its brackets or else on all"
+            effects += f", each on the {self.moves.dim}s in its brackets or else on all"
         linear = f"The log rates are linear in the formula {self.design.formula}, with {effects}."
         return linear + self.mixing.statement
 
@@ -146,12 +177,14 @@ class Regression:
         """The variables that `coefficients` makes, years first."""
         slopes = {"beta": "log hazard ratio per unit"} if self.effects else {}
         years = {} if self.past else {"life": "years", "stay": "years"}
+        if self.allowed and years:
+            years = {"rate": "1/year", "stay": "years"}
         return {**years, "intercept": "log(1/year)", **slopes}
 
     @property
     def priors(self) -> dict[str, Prior]:
         """The prior of each coefficient, by its label in a summary."""
-        labels = [f"intercept[{label}]" for label in self.scale.labels[:-1]]
+        labels = [f"intercept[{label}]" for label in self.moves.labels]
         labels += [f"beta[{effect.label}]" for effect in self.effects]
         priors = self.intercept_priors + self.mixing.marginal(self.effect_priors)
         return dict(zip(labels, priors, strict=True))
@@ -160,7 +193,7 @@ class Regression:
     def slots(self) -> Integers:
         """For each rating and column, the position of its effect; one past the last if none."""
         columns = list(self.design.terms)
-        slots = np.full((len(self.scale) - 1, len(columns)), len(self.effects))
+        slots = np.full((len(self.moves), len(columns)), len(self.effects))
         for k, effect in enumerate(self.effects):
             slots[list(effect.ratings), columns.index(effect.column)] = k
         return slots
@@ -182,12 +215,15 @@ class Regression:
                 f"{level[1]} {level[2]}" if level else f"{effect.column} higher by {step:,.10g}"
             )
             everywhere = len(effect.ratings) == len(self.slots)
-            where = "in every rating" if everywhere else self._where(effect.ratings)
+            where = f"in every {self.moves.dim}" if everywhere else self._where(effect.ratings)
             steps[f"beta[{effect.label}]"] = change, where, step
         return steps
 
     def _where(self, hazards: tuple[int, ...]) -> str:
-        return f"in rating {listing(self.scale.labels[k] for k in hazards)}"
+        if not self.allowed:
+            return f"in rating {listing(self.scale.labels[k] for k in hazards)}"
+        upward = all(self.allowed[k][1] < self.allowed[k][0] for k in hazards)
+        return f"{'going up ' * upward}from {listing(self.moves.names[k] for k in hazards)}"
 
     def centred(self, table: pd.DataFrame) -> Floats:
         """The design matrix about its centre."""
@@ -219,8 +255,8 @@ class Regression:
 
         ``mean_stay`` is that at a rate of 1, or None if the rates do not last through a stay.
         """
-        model, rating, effect = pm.modelcontext(None), f"{prefix}rating", f"{prefix}effect"
-        model.add_coord(rating, self.scale.labels[:-1])
+        model, rating, effect = pm.modelcontext(None), prefix + self.moves.dim, f"{prefix}effect"
+        model.add_coord(rating, self.moves.labels)
         name = f"{prefix}centred_intercept" if self.effects else f"{prefix}intercept"
         at_typical = at_centre = _priors.vector(name, self.intercept_priors, rating)
         beta = pt.as_tensor(np.zeros(0))
@@ -234,7 +270,14 @@ class Regression:
             pm.Deterministic(f"{prefix}intercept", at_zero, dims=rating)
             typical = self.centred(pd.DataFrame([self.design.typical]))
             at_typical = at_centre + (slopes * typical.T).sum(axis=0)
-        if mean_stay is not None and not self.past:
+        if self.allowed and not self.past:
+            rate = pm.Deterministic("rate", pt.exp(at_typical), dims=rating)
+            if mean_stay is not None:
+                left = np.flatnonzero(~self.moves.final)
+                model.add_coord("rating", [self.scale.labels[k] for k in left])
+                leaving = (rate * (self.moves.array[0] == left[:, None])).sum(axis=1)
+                pm.Deterministic("stay", 1 / leaving, dims="rating")
+        elif mean_stay is not None and not self.past:
             stay = pm.Deterministic(f"{prefix}stay", mean_stay * pt.exp(-at_typical), dims=rating)
             pm.Deterministic(f"{prefix}life", stay.sum())
         return at_centre, beta
@@ -254,6 +297,8 @@ class Regression:
             result += x @ np.where(unknown, 0, slopes)
             if unknown.any():  # a slope that is not estimable spoils only the rows it acts on
                 result[(x != 0) @ unknown] = np.nan
+        if "rate" in draws and np.isnan(result).any():  # an estimate of 0 has no logarithm
+            result = np.where(np.asarray(draws["rate"])[..., None, :] < _NO_RATE, -np.inf, result)
         return result
 
     def findings(self, data: Inspections, posterior: xr.Dataset, method: Method) -> list[str]:
@@ -267,13 +312,13 @@ class Regression:
         name = "centred_intercept" if self.effects else "intercept"
         draws = posterior[name].values.reshape(-1, worst)
         start, end, interval, weight, _ = coded_pairs(data)
-        end = np.maximum(start, end)
-        years, x = interval / (end - start + 1), np.column_stack([np.ones(len(x)), x])
+        years = interval if self.allowed else interval / ((end - start).clip(0) + 1)
+        x = np.column_stack([np.ones(len(x)), x])
         size = worst + len(self.effects)
         information = np.zeros((size + 1, size + 1))  # the last is for columns with no effect
         for k, rate in enumerate(np.exp(draws.mean(axis=0))):
-            expected = (rate * years).clip(max=1) * (start <= k) * (k <= end)
-            moves = weight * (expected + (start <= k) * (k < end)) / 2
+            exposed, made = self._exposed_and_made(k, start, end)
+            moves = weight * ((rate * years).clip(max=1) * exposed + made) / 2
             places = np.r_[k, worst + self.slots[k]]
             information[np.ix_(places, places)] += (x.T * moves) @ x
         mixing = block_diag(np.eye(worst), self.mixing.matrix(len(self.effects)))
@@ -282,11 +327,21 @@ class Regression:
         priors = dict(zip(self.priors, self.intercept_priors + self.effect_priors, strict=True))
         return prior_conflicts(priors, draws, mixing.T @ information[:size, :size] @ mixing)
 
+    def _exposed_and_made(self, k: int, start: Integers, end: Integers) -> tuple[Any, Any]:
+        """Roughly, which pairs could make a move, and which did."""
+        if not self.allowed:
+            return (start <= k) & (k <= np.maximum(start, end)), (start <= k) & (k < end)
+        before, after = self.allowed[k]
+        return start == before, (start == before) & (end == after)
+
     def _unbounded_ratings(self, data: Inspections, method: Method) -> list[str]:
         verdict = "is not estimable" if method == "mle" else "is driven by its prior"
         findings, (start, end, *_) = [], coded_pairs(data)
-        for k, label in enumerate(self.scale.labels[:-1]):
-            if not ((start <= k) & (end > k)).any():
+        for k, label in enumerate(self.scale.labels):
+            leaves = (start == k) & (end != k) if self.allowed else (start <= k) & (end > k)
+            if self.moves.final[k]:
+                continue
+            if not leaves.any():
                 cause = f"No asset was seen to leave rating {label}"
             elif not (end == k).any():
                 cause = f"No pair ends in rating {label}"

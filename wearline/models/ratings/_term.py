@@ -12,6 +12,7 @@ from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import Assets, Histories
 from wearline.core._draws import samples
 from wearline.core._json import Named
+from wearline.core._moves import Moves
 from wearline.core._prior import Prior
 from wearline.core._protocols import Method, Process, ReducedModel
 from wearline.core._unknowns import UnknownFrailties
@@ -110,6 +111,11 @@ class Term(Named):
         return data, formula
 
     @property
+    def moves(self) -> Moves | None:
+        """The moves that have a rate, if the term says which."""
+        return None
+
+    @property
     def prior_names(self) -> tuple[str, ...]:
         """The keys of the user's ``priors=`` that are this term's."""
         return ()
@@ -194,6 +200,10 @@ class Term(Named):
     def likelihood(self, markov: "RatingLikelihood") -> "RatingLikelihood":
         """Another law for the same pairs, if the term's process is not Markov."""
         return markov
+
+    def known_exactly(self) -> Sequence[int]:
+        """The positions of the ratings that are never recorded wrongly."""
+        return ()
 
     def moves_ratings(self, table: pd.DataFrame) -> Mask:
         """The pairs in which the term may improve the true rating."""

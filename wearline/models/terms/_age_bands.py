@@ -97,7 +97,7 @@ class AgeBandsTerm(Term):
 
     def units(self, units: dict[str, str]) -> dict[str, str]:
         """There is no one stay in a rating to show."""
-        return {name: unit for name, unit in units.items() if name not in ("life", "stay")}
+        return {name: unit for name, unit in units.items() if name not in ("life", "stay", "rate")}
 
     def typical(self, typical: dict[str, Any]) -> dict[str, Any]:
         """The typical asset, whatever its age."""

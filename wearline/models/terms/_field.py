@@ -113,7 +113,8 @@ class FieldTerm(Term):
             )
         basis, own, pairs = self.basis, self._hyperparameters(), coded_pairs(data)
         cover = basis.cover(basis.shortest / 2)
-        drops = max(float(pairs.weight @ (pairs.end - pairs.start)), 0) * _INFORMATION
+        changes = pairs.end - pairs.start if model.moves.one_way else pairs.end != pairs.start
+        drops = max(float(pairs.weight @ changes), 0) * _INFORMATION
         information = np.full(basis.counts, drops / (cover * basis.sides.prod()))
         if (phi := values.get("phi")) is not None:  # a frailty takes up part of what its drops say
             information = (

@@ -15,6 +15,7 @@ from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import Assets
 from wearline.core._draws import estimable
 from wearline.core._errors import DataError, DataWarning, WearlineError, warn
+from wearline.core._moves import Moves
 from wearline.core._prior import Prior
 from wearline.core._protocols import Method, Point, ReducedModel
 from wearline.core._scale import label_key
@@ -179,7 +180,7 @@ class FrailtyTerm(Term):
                 f"out, which method={method!r} needs. Use method='nuts'"
                 f"{', or laplace for a first look' * (count <= _MOST_FOR_LAPLACE)}."
             )
-        drops, years = self._drops_and_years(data)
+        drops, years = self._drops_and_years(data, model.moves)
         expected = years * pt.exp(coefficients_at(values)[0])
         if not self.per_rating:
             drops, expected = drops.sum(axis=1), expected.sum(axis=1)
@@ -191,8 +192,8 @@ class FrailtyTerm(Term):
         pm.Potential(f"{self.variable}_prior", (prior + log_spread).sum())
         return {self.variable: pm.Deterministic(self.variable, pt.exp(logs), dims=self.dims)}
 
-    def _drops_and_years(self, data: Inspections) -> tuple[Floats, Floats]:
-        """Roughly, as (group, rating): the drops from each rating, and the years spent in it."""
+    def _drops_and_years(self, data: Inspections, moves: Moves) -> tuple[Floats, Floats]:
+        """Roughly, as (group, move): how often each was made, and its years at risk."""
         start, end, interval, weight, _ = (x[:, None] for x in coded_pairs(data))
         ratings, worst = np.arange(len(data.ratings) - 1), np.maximum(start, end)
         # A rise by one rating most often undoes a drop that was an error.
@@ -200,7 +201,13 @@ class FrailtyTerm(Term):
             (end == ratings) & (start == end + 1)
         )
         years = interval / (worst - start + 1) * ((start <= ratings) & (ratings <= worst))
-        totals = np.zeros((2, len(self.groups), len(ratings)))
+        if not moves.one_way:
+            exposed = start == moves.array[0]
+            drops, years = (
+                exposed * (end != start) / exposed.sum(axis=1, keepdims=True).clip(1),
+                interval * exposed,
+            )
+        totals = np.zeros((2, len(self.groups), len(moves)))
         for total, each in zip(totals, (drops, years), strict=True):
             np.add.at(total, self.places(data.pairs), weight * each)
         return totals[0].clip(0), totals[1]

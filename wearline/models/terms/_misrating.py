@@ -9,6 +9,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from wearline.core._arrays import Mask
 from wearline.core._assets import Assets
 from wearline.core._draws import points
 from wearline.core._errors import WearlineError, counted
@@ -24,6 +25,13 @@ from wearline.models.ratings._regression import Regression
 from wearline.models.ratings._term import Change, Priors, Records, Term, Values
 from wearline.models.terms._dirichlet import DirichletRows, dirichlet_prior
 from wearline.models.terms._rating_filter import RatingFilter, beyond_errors, repaired_pairs
+
+
+def error_pattern(size: int, reach: int, certain: Sequence[int]) -> Mask:
+    """As (true, recorded): what may be recorded. The ``certain`` ratings have no part in errors."""
+    doubtful = ~np.isin(np.arange(size), certain)
+    near = abs(np.subtract.outer(np.arange(size), np.arange(size))) <= reach
+    return (near & doubtful & doubtful[:, None]) | np.eye(size, dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -73,6 +81,8 @@ class MisratingTerm(Term):
         labels = model.scale.labels
         pm.modelcontext(None).add_coords({"true": labels, "recorded": labels})
         error = DirichletRows.by_distance(self.priors["error"], len(labels), worsen=True)
+        certain = [k for term in model.terms for k in term.known_exactly()]
+        error = DirichletRows(error.concentration * error_pattern(len(labels), self.reach, certain))
         initial = DirichletRows(np.array([self.priors["initial"].parameters["a"]]))
         variables = {"error": error.variable("error", ("true", "recorded"))}
         return variables | {"initial": initial.variable("initial", ("true",))}

@@ -1,7 +1,8 @@
-"""Each asset's true rating at its last record, given all its records, where those may be wrong."""
+"""Each asset's true rating at its last record, given all its records, where those may be unsure."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,12 @@ import xarray as xr
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import AGE, Assets
 from wearline.core._draws import samples
+from wearline.data.inspections._censoring import (
+    CENSORED,
+    CENSORED_AFTER,
+    codes_in,
+    possible_ratings,
+)
 from wearline.models.ratings._description import HazardModel
 from wearline.models.ratings._likelihood import RatingLikelihood
 from wearline.models.ratings._steps import Pairs
@@ -47,12 +54,14 @@ class RatingFilter:
     ----------
     likelihood
         Of the histories that have at least one pair.
+    possible
+        As (asset, rating): the ratings that each last record may stand for.
     paired, certain
         Which assets have such a history; and whose last rating is known to be true.
     """
 
     likelihood: RatingLikelihood
-    recorded: Integers
+    possible: Mask
     paired: Mask
     certain: Mask
 
@@ -65,6 +74,8 @@ class RatingFilter:
         now = assets.covariates[list(model.defaults)].iloc[owner].reset_index(drop=True)
         covariates, ago = own.covariates.assign(**now), time[own.last][owner] - time
         table = model.as_pairs(covariates, np.nan_to_num(ago))
+        if CENSORED in table:
+            table[CENSORED_AFTER] = np.roll(table[CENSORED].to_numpy(), -1)
         usable, logged = model.regression.design.accepts(table), repaired_pairs(model.terms, table)
         lost = [table[x].isin([True]).to_numpy() for term in model.terms if (x := term.lost_column)]
         restarts = own["opens"] | own["true"] | np.roll(np.any([~usable, *lost], axis=0), 1)
@@ -83,31 +94,44 @@ class RatingFilter:
         rows.loc[new, model.carried] = np.nan
         rows = model.as_pairs(rows, ago[ends] + years)
         rows = rows.assign(**{x: False for term in model.terms if (x := term.lost_column)})
+        censoring = next((x for term in model.terms if (x := getattr(term, "censoring", ()))), ())
+        codes = np.where(own["true"], -1, codes_in(covariates, CENSORED, censoring))
+        if censoring:
+            rows[CENSORED_AFTER] = np.where(codes < 0, "", covariates[CENSORED])[ends]
         follows = np.diff(owner[ends], prepend=-1) == 0
         pairs = Pairs(
             rows, rating[ends - 1] * ~new, rating[ends], years, 1.0 + 0 * years, follows, new
         )
         offsets = [Offsets(owner[ends], lambda values: values[_FACTOR])]
         likelihood = RatingLikelihood(model.regression, model.terms, pairs, offsets)
+        likelihood = reduce(lambda law, term: term.likelihood(law), model.terms, likelihood)
+        possible = possible_ratings(assets.rating, codes[own.last], censoring, len(model.scale))
         paired = np.isin(np.arange(len(assets)), owner[ends])
-        return cls(likelihood, assets.rating, paired, own["true"][own.last])
+        return cls(likelihood, possible, paired, own["true"][own.last])
+
+    @cached_property
+    def _last_entries(self) -> Integers:
+        """Where a plain record ends an entry, a history has several. These are the last of each."""
+        likelihood = self.likelihood
+        return likelihood.entry[np.r_[~likelihood.pairs.follows[1:], True]]
 
     def true_ratings(self, draws: xr.Dataset, factor: Floats) -> Floats:
         """The probability of each true rating at the last record, as (draw, asset, rating)."""
-        size, shape = self.likelihood.columns.size, (draws.sizes["sample"], len(self.recorded))
+        shape = (draws.sizes["sample"], len(self.possible))
         logs = np.broadcast_to(np.log(factor), (*shape, factor.shape[-1]))
-        as_recorded = np.eye(size)[self.recorded]
-        found = (
-            draws["initial"].values[:, None]
-            * draws["error"].values.swapaxes(1, 2)[:, self.recorded]
-        )
+        as_recorded = self.possible / self.possible.sum(axis=1, keepdims=True)
+        found = np.tile(as_recorded, (shape[0], 1, 1))
+        if "error" in draws:
+            found = draws["initial"].values[:, None] * (
+                found @ draws["error"].values.swapaxes(1, 2)
+            )
         for chances, point, own in (
             zip(found, samples(draws), logs, strict=True) if self.paired.any() else ()
         ):
             unknowns = self.likelihood.unknowns({**point, _FACTOR: own})
             intercept = np.nan_to_num(unknowns.intercept, nan=_NEVER_LEFT)
             unknowns = unknowns._replace(intercept=intercept, beta=np.nan_to_num(unknowns.beta))
-            chances[self.paired] = self.likelihood.chains.last_ratings(unknowns)
+            chances[self.paired] = self.likelihood.chains.last_ratings(unknowns)[self._last_entries]
         total = found.sum(axis=-1, keepdims=True)
         # An estimate at its bound may rule a new record out. That record is then believed.
         believed = self.certain[:, None] | (total == 0)

@@ -14,7 +14,7 @@ from wearline.core._arrays import Floats, ranges
 from wearline.core._assets import CALENDAR_YEAR, Assets, Histories
 from wearline.core._errors import DataError, WearlineError
 from wearline.core._prior import Prior
-from wearline.core._protocols import Method, Process
+from wearline.core._protocols import Method, Process, Repairable
 from wearline.core._unknowns import UnknownFrailties
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs, roles_of
@@ -61,10 +61,10 @@ class YearsTerm(Term):
 
     def admit(self, data: Inspections, terms: Sequence[Term]) -> tuple[Self, Inspections]:
         """Find the dates. Pairs from construction may reach back before the first fitted year."""
-        Calendar.of(data, "Years")
+        Calendar.of(data, "Years", censored=True)
         assert data.records is not None
         column = str(roles_of(data).time)
-        time, cutting = data.records[column], any(x.moves_ratings(data.pairs).any() for x in terms)
+        time, cutting = data.records[column], any(isinstance(x, Repairable) for x in terms)
         first, last = year_of([time.min(), time.max() - _INSTANT]).tolist()
         if last - first < 2:
             raise DataError("Years needs records that span three calendar years. Take it out.")

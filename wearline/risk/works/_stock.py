@@ -13,6 +13,7 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import finite
 from wearline.core._errors import WearlineError
 from wearline.core._fits import is_fit
+from wearline.core._moves import Moves
 from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.data.files._table import column_of
 from wearline.forecast._request import Request, deterioration
@@ -37,7 +38,7 @@ class Stock:
         The draws that those came from, if they came from a fit.
     """
 
-    scale: Scale
+    allowed: Moves
     ids: pd.Index
     sizes: Floats
     kind: Integers
@@ -63,6 +64,12 @@ class Stock:
             return cls._of_hazards(*plain_hazards(fit, scale), size, at, start, origin)
         check_no_scale(scale)
         model, start = deterioration(fit), fleet_start(at, start)
+        if model.counts_repairs:
+            raise WearlineError(
+                "This fit already counts the repairs that were made, as network_model and moves up "
+                "do, so a programme built on it would count repairs twice. Fit hazard_model with "
+                "moves that only go down."
+            )
         if is_latest(start) or not isinstance(at, Mapping | pd.DataFrame | pd.Series | None):
             at = Roster.of(model, fit.data, pd.DataFrame(at) if isinstance(at, Mapping) else at)
             at = at.forecastable(model)
@@ -85,7 +92,7 @@ class Stock:
         row = np.repeat(np.arange(len(whole)), copies)
         sizes = (_sizes(size, table, ids) * weight)[row]
         return cls(
-            model.scale, ids[row], sizes, kind[row], rates, now, request.posterior, whole.left_out
+            model.moves, ids[row], sizes, kind[row], rates, now, request.posterior, whole.left_out
         )
 
     @classmethod
@@ -103,12 +110,22 @@ class Stock:
         ratings, kind = np.unique(scale.encode(list(start), "start"), return_inverse=True)
         now = np.tile(np.eye(len(scale))[ratings], (len(rates), 1, 1))
         return cls(
-            scale, ids, _sizes(size, at, ids), kind, np.repeat(rates[:, None], len(ratings), 1), now
+            Moves.parse(None, scale),
+            ids,
+            _sizes(size, at, ids),
+            kind,
+            np.repeat(rates[:, None], len(ratings), 1),
+            now,
         )
+
+    @property
+    def scale(self) -> Scale:
+        """The ratings."""
+        return self.allowed.scale
 
     def moves(self, draw: int) -> Floats:
         """A year's transition matrices under one draw, as (kind, before, after)."""
-        return year_matrices(self.rates[draw].astype(float))
+        return year_matrices(self.rates[draw].astype(float), self.allowed)
 
     @cached_property
     def mean_moves(self) -> Floats:

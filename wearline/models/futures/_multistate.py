@@ -1,0 +1,82 @@
+"""The future of assets whose ratings may move in any way."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._moves import Moves
+from wearline.kernels.chains._any_moves import draw_moves, propagate_moves
+from wearline.models.futures._hidden_chain import HiddenChain
+
+_CERTAIN = 1 - 1e-9
+
+
+def moved_by(moves: Moves, chances: Floats, passed: Floats) -> Floats:
+    """Weights on the ratings, along the last axis, after the time that makes the rates ``passed``.
+
+    Where a rate is not estimable they are NaN.
+    """
+    passed = np.broadcast_to(passed, (*chances.shape[:-1], len(moves)))
+    flat = (np.nan_to_num(x).reshape(-1, x.shape[-1]) for x in (chances, passed))
+    result = propagate_moves(*map(np.ascontiguousarray, flat), moves.array).reshape(chances.shape)
+    result[np.isnan(passed).any(axis=-1) | np.isnan(chances).any(axis=-1)] = np.nan
+    return result
+
+
+@dataclass(frozen=True)
+class MultistateChain(HiddenChain):
+    """A `Process` with a rate for each of some ``moves``. Any ``target`` ratings are never left."""
+
+    moves: Moves = field(kw_only=True)
+    target: Mask = field(kw_only=True)
+
+    @property
+    def _size(self) -> int:
+        return len(self.moves.scale)
+
+    @property
+    def _only_worsens(self) -> bool:
+        return False
+
+    @cached_property
+    def _open(self) -> Mask:
+        """Which moves can be made."""
+        return ~np.isin(self.moves.array[0], np.flatnonzero(self.target))
+
+    def _moved(self, state: Floats, rates: Floats, years: Floats) -> Floats:
+        return moved_by(self.moves, state, np.where(self._open, rates * years[..., None], 0))
+
+    def _ends(self, passed: Floats, start: Integers, rng: np.random.Generator) -> Integers:
+        return draw_moves(passed * self._open, start, self.moves.array, rng)
+
+    def passage(self) -> tuple[Floats, Floats]:
+        """For each rating of the target: the chance of reaching it first, and that times the years.
+
+        Both are (draw, asset, rating). In each stretch, the years spent in the ratings on the way,
+        and their moment, solve linear equations in the generator.
+        """
+        (before, after), size = self.moves.array, self._size
+        on_the_way = ~self.target & self.moves.reach[:, self.target].any(axis=1)
+        state, chance, moment = self._now, self._now * self.target, 0 * self._now
+        for begin, end, rates in self._stretches():
+            generator = np.zeros((*rates.shape[:2], size, size))
+            generator[..., before, after] = rates
+            generator -= generator.sum(axis=-1, keepdims=True) * np.eye(size)
+            inverse = np.linalg.inv(
+                -np.nan_to_num(generator[..., on_the_way, :][..., on_the_way], nan=1.0)
+            )
+            length = np.where(np.isinf(end), 0, end - begin)[:, None]
+            later = 0 * state if np.isinf(end).all() else self._moved(state, rates, length[:, 0])
+            spent = np.einsum("dak,dakl->dal", (state - later)[..., on_the_way], inverse)
+            timed = np.einsum("dak,dakl->dal", spent - length * later[..., on_the_way], inverse)
+            exits, state = generator[..., on_the_way, :] * self.target, later
+            chance = chance + np.einsum("dak,dakl->dal", spent, exits)
+            moment = moment + np.einsum("dak,dakl->dal", begin[:, None] * spent + timed, exits)
+        return chance, moment
+
+    def mean_years(self, until: int) -> Floats:
+        """Until the target is reached. It is infinite if that may never be."""
+        chance, moment = (x.sum(axis=-1) for x in self.passage())
+        return np.where(chance < _CERTAIN, np.inf, moment)

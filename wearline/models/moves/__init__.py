@@ -1,0 +1,1 @@
+"""Any moves between ratings, exactly timed entries, and censored records."""

@@ -1,0 +1,143 @@
+"""The moves as a diagram, and the observed against the expected share in each rating."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.ticker import PercentFormatter
+
+from wearline.core._errors import WearlineError
+from wearline.core._keywords import checks_keywords
+from wearline.core._protocols import FitLike
+from wearline.forecast import intensities
+from wearline.forecast._request import deterioration
+from wearline.plots._fonts import legible
+from wearline.plots._prevalence import prevalence_table
+from wearline.plots._style import COLOURS, axes, literal, panels
+
+_BEND, _FAINT = (
+    0.55,
+    0.01,
+)  # of an arc; and the share of the largest rate under which one has no label
+
+
+@checks_keywords
+@legible
+def moves(fit: FitLike, *, at: Mapping[str, Any] | None = None, ax: Axes | None = None) -> Axes:
+    """The ratings in a row, with an arrow for each move: down above the row, and up below it.
+
+    Parameters
+    ----------
+    fit
+        A fit with constant rates.
+    at
+        One asset's covariates. The default is the typical asset.
+    ax
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+        Each arrow has its median rate a year, unless that is under a hundredth of the largest. A
+        final rating is a square.
+    """
+    rates, allowed = intensities(fit, at=at, draws=400), deterioration(fit).moves
+    if "asset" in rates.dims:
+        raise WearlineError("at must describe one asset here, with one value for each column.")
+    median = np.median(rates.values, axis=(0, 1))[tuple(allowed.array)]
+    ax, largest, nodes = axes(ax, 4.4), np.nanmax(median), []
+    for k, label in enumerate(allowed.scale.labels):
+        box = {
+            "boxstyle": "square" if allowed.final[k] else "round",
+            "fc": "white",
+            "ec": "0.3",
+            "pad": 0.5,
+        }
+        nodes.append(ax.text(k, 0, literal(label), ha="center", va="center", bbox=box, zorder=3))
+    heights = _BEND / 2 * (allowed.array[1] - allowed.array[0])
+    for (before, after), rate, height in zip(allowed.pairs, median, heights, strict=True):
+        share, colour = np.nan_to_num(rate / largest), COLOURS[int(after < before)]
+        style = {
+            "color": colour,
+            "linewidth": 0.4 + 3 * np.sqrt(share),
+            "alpha": 0.9 if share > _FAINT else 0.25,
+        }
+        # A parabola that stops short of the two boxes.
+        margin = min(0.3, 0.11 / abs(after - before) ** 0.8 * (1 + len(nodes) / 7))
+        t = np.linspace(margin, 1 - margin, 16)
+        points = np.column_stack([before + t * (after - before), 4 * height * t * (1 - t)])
+        ax.plot(*points[:-1].T, **style)
+        ax.add_patch(
+            FancyArrowPatch(
+                *points[-3::2], shrinkA=0, shrinkB=0, arrowstyle="-|>", mutation_scale=11, **style
+            )
+        )
+        if share > _FAINT:
+            box = {"fc": "white", "ec": "none", "pad": 0.8}
+            ax.text(
+                (before + after) / 2,
+                height,
+                f"{rate:.2g}",
+                ha="center",
+                va="center",
+                fontsize="x-small",
+                color=colour,
+                bbox=box,
+            )
+    ax.set(
+        xlim=(-0.6, len(nodes) - 0.4),
+        ylim=(min(heights.min(), -0.1) - 0.12, max(heights.max(), 0.1) + 0.12),
+    )
+    ax.set_title(literal(f"Rates a year, for {rates.attrs['at']}"), loc="left", fontsize="medium")
+    ax.set_axis_off()
+    return ax
+
+
+@checks_keywords
+@legible
+def prevalence(
+    fit: FitLike, *, draws: int = 100, ax: Axes | Sequence[Axes] | None = None
+) -> list[Axes]:
+    """The observed and expected share in each rating, by years since an asset's first record.
+
+    Both are of the same records, in up to ten bins of time. An asset whose records stop in a final
+    rating counts in it at its usual interval, for as long as the others were followed.
+
+    Parameters
+    ----------
+    fit
+        A fitted deterioration model. With `Misrating`, the expected shares are of true ratings.
+    draws
+        How many of its draws to average over.
+    ax
+        Where to draw: one for each rating.
+
+    Returns
+    -------
+    list of Axes
+        A panel for each rating. The observed shares have 90% binomial intervals.
+    """
+    table = prevalence_table(fit, draws)
+    ratings = list(table.index.unique("rating"))
+    drawn = panels(ax, len(ratings), (3, 2.3))
+    for own, rating in zip(drawn, ratings, strict=True):
+        rows = table.xs(rating, level="rating")
+        error = 1.645 * np.sqrt(rows["observed"] * (1 - rows["observed"]) / rows["records"])
+        own.plot(rows.index, rows["expected"], color=COLOURS[0], label="expected")
+        own.errorbar(
+            rows.index,
+            rows["observed"],
+            error,
+            fmt="o",
+            color="black",
+            ms=3,
+            lw=0.8,
+            label="observed",
+        )
+        own.set_title(literal(f"Rating {rating}"), loc="left", fontsize="medium")
+        own.set(xlabel="Years since the first record", xlim=(0, None), ylim=(0, None))
+        own.yaxis.set_major_formatter(PercentFormatter(1))
+    drawn[0].legend(frameon=False, fontsize="small")
+    return drawn
