@@ -14,7 +14,10 @@ theme:
     primary: blue grey
   features: [navigation.sections, content.code.copy]
 
-markdown_extensions: [tables, pymdownx.superfences]
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - l2m4m:LaTeX2MathMLExtension  # equations become MathML, so the site needs no script or network
 
 plugins:
   - search
@@ -35,52 +38,59 @@ plugins:
 
 nav:
   - Choosing a model: index.md
-  - Coming from msm: msm.md
-  - Data:
-      - Reading data: data.md
-      - File formats: files.md
-      - National Bridge Inventory: nbi.md
-  - Models:
+  - Tutorial:
+      - From a file to a programme: tutorial.md
+      - Coming from msm: msm.md
+  - How-to guides:
+      - Read your data: data.md
+      - Read the National Bridge Inventory: nbi.md
+      - Fit a model: fitting.md
+      - Check a model: diagnostics.md
+      - When a fit goes wrong: troubleshooting.md
+      - Forecast condition and life: forecasts.md
+      - Make a network's outlook: outlook.md
+      - Plan works under a budget: programme.md
+      - Weigh risks and repair policies: risk.md
+      - Value an inspection: value-of-information.md
+      - Write reports and papers: papers.md
+  - The models:
       - Markov hazard: markov-hazard.md
       - Combining extensions: terms.md
-      - Mixed hazard: mixed-hazard.md
-      - Linked inspections: copula-hazard.md
+      - Groups (mixed hazard): mixed-hazard.md
+      - Ageing: ageing.md
       - Repairs: repairs.md
       - Lost pairs: lost-pairs.md
       - Misrating: misrating.md
-      - Ageing: ageing.md
       - Maps of a network: maps.md
+      - Any moves between ratings: moves.md
+      - The network as maintained: network-model.md
+      - Linked inspections: copula-hazard.md
       - Gaussian fields: fields.md
       - Pavement trends: pavements.md
       - Cost frontier: cost-frontier.md
       - Slope scans: slopes.md
       - Counting methods: baselines.md
-  - Fits:
-      - Fitting: fitting.md
-      - Checking a model: diagnostics.md
-      - Saved fits: saved-fits.md
-  - Decisions:
-      - Forecasts and risk: forecasts.md
-      - Risk and repair plans: risk.md
-      - Value of information: value-of-information.md
-  - Publishing:
-      - Reports and papers: papers.md
+  - Reference:
+      - Glossary: glossary.md
       - Command line: command-line.md
-  - API reference:
-      - Reading, models and fits: api/wearline.md
-      - terms: api/terms.md
-      - forecast: api/forecast.md
-      - risk: api/risk.md
-      - voi: api/voi.md
-      - diagnostics: api/diagnostics.md
-      - studies: api/studies.md
-      - efficiency: api/efficiency.md
-      - baselines: api/baselines.md
-      - pointcloud: api/pointcloud.md
-      - plots: api/plots.md
-      - report: api/report.md
-      - kernels: api/kernels.md
-  - The project:
+      - File formats: files.md
+      - Saved fits: saved-fits.md
+      - Results on real data: real-data.md
+      - Published figures reproduced: reproduced.md
       - Performance: performance.md
       - Architecture: architecture.md
       - Sources: sources.md
+      - Python API:
+          - Reading, models and fits: api/wearline.md
+          - terms: api/terms.md
+          - forecast: api/forecast.md
+          - risk: api/risk.md
+          - voi: api/voi.md
+          - diagnostics: api/diagnostics.md
+          - studies: api/studies.md
+          - efficiency: api/efficiency.md
+          - baselines: api/baselines.md
+          - pointcloud: api/pointcloud.md
+          - plots: api/plots.md
+          - report: api/report.md
+          - kernels: api/kernels.md
