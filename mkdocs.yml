@@ -14,6 +14,8 @@ theme:
     primary: blue grey
   features: [navigation.sections, content.code.copy]
 
+extra_css: [equations.css]
+
 markdown_extensions:
   - tables
   - pymdownx.superfences
