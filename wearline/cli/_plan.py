@@ -17,6 +17,7 @@ from wearline.core.environment._tables import as_text, spreadsheet_safe
 from wearline.data.inspections._internal import scale_of
 from wearline.data.records._actions import read_actions
 from wearline.forecast._shares import Classes
+from wearline.report._answer import for_any_reader
 from wearline.report._briefing import Briefing, Question
 from wearline.report._outlook import usual_classes
 from wearline.report._page import publish
@@ -85,7 +86,8 @@ def run(options: Namespace) -> None:
         f"\nLoss over {years} years; no policy can beat "
         f"{programme.bound:,.6g}\n{as_text(programme.rules)}"
     )
-    print(f"\n{programme.note}" * bool(programme.note), end="\n" * bool(programme.note))
+    if programme.note:
+        print(f"\n{for_any_reader(programme.note)}")
     print(f"\nFitted by {fit.method}, seed {fit.settings['seed']}. The works are in {output}")
     if page is not None:
         publish(plan.document(), page, options.title, not options.quiet)

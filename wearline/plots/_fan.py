@@ -38,7 +38,7 @@ def fan_chart(
             )
         draws = forecast.sel(condition=record.name)
         over, years = [x for x in draws.dims if x != "year"], last + draws["year"].values
-        ax.plot(years, draws.median(over), color=COLOURS[0], label="Forecast (50% and 90%)")
+        ax.plot(years, draws.mean(over), color=COLOURS[0], label="Forecast (50% and 90%)")
         for tails in ([0.05, 0.95], [0.25, 0.75]):
             ax.fill_between(
                 years, *draws.quantile(tails, over), color=COLOURS[0], alpha=0.2, linewidth=0

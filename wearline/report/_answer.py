@@ -55,6 +55,11 @@ def with_range(draws: Any, show: Callable[[Any], str]) -> str:
     return f"{show(values.mean())} (nine times in ten, {show(low)} to {show(high)})"
 
 
+def for_any_reader(note: str) -> str:
+    """A note on the assets left out, for one who may have come from the command line."""
+    return note.replace("To bring them back,", "To bring them back in Python,")
+
+
 def joined(items: Iterable[object], word: str = "and") -> str:
     """Such as '2, 6 and 10'."""
     *first, last = map(str, items)

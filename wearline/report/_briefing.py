@@ -16,6 +16,7 @@ from wearline.diagnostics._convergence import Diagnosis
 from wearline.diagnostics._predictive import PredictiveCheck
 from wearline.forecast._request import Request, assumption_of, deterioration
 from wearline.forecast._starting_state import PRESENT
+from wearline.report._answer import for_any_reader
 from wearline.report._tables import summarise
 from wearline.report._verdict import with_predictive_check
 from wearline.voi._shortlist import Tie, shortlist
@@ -120,7 +121,7 @@ class Briefing:
             f"CVaR {100 * level:g}% {float(risk.cvar(then, level)):,.1f}",
         ]
         if left_out := futures.attrs.get("left_out"):
-            lines.append(left_out.replace("To bring them back,", "To bring them back in Python,"))
+            lines.append(for_any_reader(left_out))
         if (roles := roles_of(data)).asset is None:
             counts_as = "one asset" if roles.weight is None else "as many assets as its weight"
             lines.append(f"Each pair counts as {counts_as}, since no asset= column was named.")

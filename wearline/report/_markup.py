@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Callable
 from html import escape
@@ -28,7 +29,11 @@ def paragraph(text: object, style: str = "") -> str:
 
 def grid(table: pd.DataFrame, most: int = _MOST_ROWS, wrap: bool = False) -> str:
     """A table that scrolls sideways on a narrow screen, unless its text may ``wrap``."""
-    (head, *body), numeric = cells(flat(table.head(most)))
+    (head, *body), numeric = cells(shown := flat(table.head(most)))
+    for k, (_, own) in enumerate(shown.items()):
+        if own.dtype.kind == "f" and (own.abs() >= 10_000).any():  # amounts, and never years
+            for texts in body:
+                texts[k] = re.sub(r"^-?\d{4,}", lambda x: f"{int(x[0]):,}", texts[k])
 
     def row(tag: str, texts: list[str]) -> str:
         return (

@@ -26,7 +26,15 @@ from wearline.forecast._shares import (
 from wearline.forecast._starting_state import PRESENT
 from wearline.plots._fan import fan_chart
 from wearline.report import _sections
-from wearline.report._answer import Answer, Document, Section, joined, percent, with_range
+from wearline.report._answer import (
+    Answer,
+    Document,
+    Section,
+    for_any_reader,
+    joined,
+    percent,
+    with_range,
+)
 from wearline.report._fit_answer import estimation_failure
 from wearline.report._markup import folded, grid, paragraph, picture
 
@@ -40,7 +48,7 @@ _APART = (
     "Each network was fitted apart, with years of its own. If good and bad years come to all at "
     "once, the range is too narrow."
 )
-_CAPTION = "The share on record, and its forecast. The bands hold 50% and 90% of the futures."
+_CAPTION = "The share on record, and its mean forecast. The bands hold 50% and 90% of the futures."
 
 
 def usual_classes(scale: Scale) -> Any:
@@ -229,8 +237,8 @@ class Outlook:
         lean = f", mostly too {'high' if gaps.mean() > 0 else 'low'}" if leans else ""
         parts.append(
             f"Made in {joined(origins)}, the same forecast was off by {gaps.abs().mean():.1f} "
-            f"points on average{lean}, and its range held what came in {own['covered'].sum()} of "
-            f"{counted(len(own), 'case')}."
+            f"percentage points on average{lean}, and its range held the outcome in "
+            f"{own['covered'].sum()} of {counted(len(own), 'case')}."
         )
         errors = self.record_of_forecasts.iloc[:, :-1]
         best = errors.idxmin(axis=1)
@@ -240,7 +248,8 @@ class Outlook:
                 percent(self.record.iloc[-1, -1]),
             )
             says = f", and says {now}" * (rule == "nothing changes")
-            parts.append(f"The simple rule '{rule}' did better {horizons} years ahead{says}.")
+            unit = "year" if horizons == "1" else "years"
+            parts.append(f"The simple rule '{rule}' did better {horizons} {unit} ahead{says}.")
         parts += ["It did better than each of three simple rules."] * bool((best == MODEL).all())
         sound = not failed and own["covered"].mean() >= 0.7 and (best == MODEL).mean() >= 0.5
         return " ".join([*parts, *rest]), bool(sound)
@@ -274,7 +283,8 @@ class Outlook:
             "intervals:"
         )
         yield grid(self.table)
-        yield paragraph(self.shares.attrs.get("left_out") if len(self.fits) == 1 else "", "aside")
+        if len(self.fits) == 1:
+            yield paragraph(for_any_reader(self.shares.attrs.get("left_out") or ""), "aside")
 
     def _past(self) -> Iterator[str]:
         assert self.backtest is not None

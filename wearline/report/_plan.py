@@ -10,7 +10,15 @@ from wearline import forecast, plots
 from wearline.core._errors import counted
 from wearline.data.records._actions import ActionTable
 from wearline.report import _sections
-from wearline.report._answer import Answer, Document, Section, joined, percent, with_range
+from wearline.report._answer import (
+    Answer,
+    Document,
+    Section,
+    for_any_reader,
+    joined,
+    percent,
+    with_range,
+)
 from wearline.report._briefing import Briefing
 from wearline.report._fit_answer import checks_in_words
 from wearline.report._markup import grid, paragraph, picture
@@ -51,7 +59,7 @@ class Plan:
         )
         works = plan.works
         kinds = (
-            joined(f"{name} {count:,}" for name, count in works["action"].value_counts().items())
+            joined(f"{count:,} × {name}" for name, count in works["action"].value_counts().items())
             if len(works)
             else ""
         )
@@ -63,8 +71,8 @@ class Plan:
         )
         advice += f" {self.needed.verdict}" if self.needed else ""
         near = (
-            "No way of spending this money can lose over "
-            f"{max(plan.gap / (1 + plan.gap), 0.001):.1%} less. " * (plan.bound > 0)
+            "No other use of this money could cut the expected loss by more than "
+            f"{max(plan.gap / (1 + plan.gap), 0.001):.1%}. " * (plan.bound > 0)
         )
         given = (
             "The example's costs are illustrative."
@@ -86,7 +94,8 @@ class Plan:
         chosen = sorted({*(x for x in (0, 1, 2, 5, 10, 15, 20, 30) if x < last), last})
         columns = {
             f"% {poor}: {rule}": [
-                f"{a:.1f} ({b:.1f} to {c:.1f})" for a, b, c in 100 * own.to_numpy()[chosen]
+                f"{a:.1f}" + f" ({b:.1f} to {c:.1f})" * bool(c - b > 0.05)
+                for a, b, c in 100 * own.to_numpy()[chosen]
             ]
             for rule, own in table[poor].groupby("rule", sort=False)
         }
@@ -114,8 +123,10 @@ class Plan:
             "penalty."
         )
         yield grid(plan.works, _LISTED)
-        yield paragraph(plan.note, "note")
-        yield grid(plan.too_large, 20) if len(plan.too_large) else ""
+        yield paragraph(for_any_reader(plan.note), "note")
+        if len(plan.too_large):
+            yield paragraph("Those assets, with the ratings in question and the budget they need:")
+            yield grid(plan.too_large, 20)
 
     def _buys(self) -> Iterator[str]:
         plan = self.programme
