@@ -1,7 +1,7 @@
-# The reference value in test_misrated.py: the log-likelihood of a simulated panel at its true
+# The reference value in terms/test_misrating.py: the log-likelihood of a simulated panel at its true
 # parameters, and at the maximum. Then the seconds that the maximum took.
 #
-#   python -c "from tests.models.test_misrated import panel; panel(400).to_csv('panel.csv')"
+#   python -c "from tests.models.terms.test_misrating import panel; panel(400).to_csv('panel.csv')"
 #   Rscript tests/models/msm_misrated.R panel.csv
 library(msm)
 panel <- read.csv(commandArgs(TRUE)[1])

@@ -39,6 +39,16 @@ def expected_life(matrix: xr.DataArray) -> xr.DataArray:
     """Expected years to the worst rating from each ``before``, by the fundamental matrix.
 
     With matrices by age, the asset starts at age 0. A rating that is never left gives infinity.
+
+    Parameters
+    ----------
+    matrix
+        A result of `transition_matrix` or `weibull_shortcut`.
+
+    Returns
+    -------
+    xr.DataArray
+        Years, by ``before``.
     """
     last, earlier = _by_step(matrix)
     size = last.shape[-1]
@@ -63,6 +73,18 @@ def expected_rating(matrix: xr.DataArray, years: float = 100) -> xr.DataArray:
     """The mean rating of an asset that starts in the best, at each step up to some ``years``.
 
     Ratings that are text count as 1, 2, 3, … from the best.
+
+    Parameters
+    ----------
+    matrix
+        A result of `transition_matrix` or `weibull_shortcut`.
+    years
+        How many years to follow the asset.
+
+    Returns
+    -------
+    xr.DataArray
+        The mean rating at each step.
     """
     (last, earlier), labels = _by_step(matrix), matrix["after"].values
     if not 0 < years < 1e5 * matrix.attrs["step"]:
@@ -82,6 +104,18 @@ def rating_curve(matrix: xr.DataArray, years: float = 100) -> pd.DataFrame:
     """Four functions of the years t fitted to `expected_rating`, the closest first.
 
     Each row has the ``formula``, its ``coefficients`` from a on, and the root mean square error.
+
+    Parameters
+    ----------
+    matrix
+        A result of `transition_matrix` or `weibull_shortcut`.
+    years
+        How many years to fit the functions over.
+
+    Returns
+    -------
+    pd.DataFrame
+        A row for each function.
     """
     curve = expected_rating(matrix, years).isel(draw=0, missing_dims="ignore")
     t, y = curve["year"].values, curve.values
@@ -119,6 +153,18 @@ def interval(result: xr.DataArray, *, level: float = 0.9) -> pd.DataFrame:
     """The estimate and the percentile interval of a bootstrapped matrix, life or curve.
 
     ``resamples`` counts those in which the value could be estimated.
+
+    Parameters
+    ----------
+    result
+        A result of this package that was made with ``bootstrap=``.
+    level
+        The probability that the interval holds.
+
+    Returns
+    -------
+    pd.DataFrame
+        A row for each entry, in the unit of ``result``.
     """
     check_level(level)
     if "draw" not in result.dims:

@@ -58,6 +58,11 @@ def transition_matrix(
     bootstrap, seed
         Resample the assets this many times, or the pairs if they have no ids. This adds the
         dimension ``draw``, whose first entry is the estimate itself. `interval` summarises it.
+
+    Returns
+    -------
+    xr.DataArray
+        Probabilities, by ``before`` and ``after``.
     """
     check_choice("method", method, METHODS)
     data = as_read(data)

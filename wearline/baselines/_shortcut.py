@@ -23,6 +23,22 @@ def weibull_shortcut(
     Each rating is fitted by maximum likelihood to whether its pairs stayed, so a drop of several
     ratings counts as one. ``attrs`` hold ``theta`` and ``alpha``. The arguments are those of
     `transition_matrix`.
+
+    Parameters
+    ----------
+    data
+        Inspections, from one of the readers.
+    step
+        The years of one step.
+    bootstrap
+        How many resamples to add, for `interval`.
+    seed
+        Makes the random numbers repeatable.
+
+    Returns
+    -------
+    xr.DataArray
+        Probabilities, by ``age``, ``before`` and ``after``.
     """
     data, ages = with_ages(as_read(data), "weibull_shortcut")
     (steps, short), size = whole_steps(data, step), len(scale_of(data))

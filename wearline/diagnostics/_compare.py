@@ -41,7 +41,18 @@ def row_keys(data: Data) -> Any:
 
 @checks_keywords
 def common_rows(fits: Fits) -> Data:
-    """The data that all the fits used. Fit each model to it again, and `compare` takes them."""
+    """The data that all the fits used. Fit each model to it again, and `compare` takes them.
+
+    Parameters
+    ----------
+    fits
+        Fits of the same file, which may have set different rows aside.
+
+    Returns
+    -------
+    Inspections or pd.DataFrame
+        The shared rows, as data that the models take.
+    """
     first, *others = (fit.data for fit in _named(fits).values())
     first = as_read(first, censored=True) if isinstance(first, Inspections) else first
     keys = row_keys(first)

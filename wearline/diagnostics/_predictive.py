@@ -69,6 +69,11 @@ def predictive_check(
         How many replicates, and their seed.
     level
         The probability within the intervals.
+
+    Returns
+    -------
+    PredictiveCheck
+        The observed counts, beside the replicates' means and intervals.
     """
     check_level(level)
     check_count("draws", draws, least=20)

@@ -41,6 +41,11 @@ def prior_sensitivity(fit: FitLike) -> pd.DataFrame:
 
     Nothing is refitted: the draws are reweighted. Only the priors that `Fit.priors` lists count.
 
+    Parameters
+    ----------
+    fit
+        A fit, from `wearline.fit` or `wearline.load`.
+
     Returns
     -------
     pd.DataFrame

@@ -120,6 +120,11 @@ def regime_effect(
         The regimes. They may be left out if those are 0 and 1, or false and true.
     level
         The probability within the intervals.
+
+    Returns
+    -------
+    RegimeEffect
+        Each facility's efficiency before and after, and the change.
     """
     index, draws = frontier_of(fit).clusters(fit.data)[1], _efficiency(fit)
     if index.nlevels < 2 or len(draws) < 2:

@@ -32,6 +32,11 @@ def translog(
         Columns. For a production frontier, give the output and then the inputs.
     homogeneous
         Divide the cost and the prices by the last price, so that doubling all prices doubles cost.
+
+    Returns
+    -------
+    str
+        A formula for `cost_frontier`.
     """
     names = [cost, *_listed(outputs), *_listed(prices)]
     if len(set(names)) < max(len(names), 2):
@@ -71,6 +76,11 @@ def elasticities(
         Where to take them. The default is each of those columns' geometric mean.
     level
         The probability within the intervals.
+
+    Returns
+    -------
+    pd.DataFrame
+        A row for each column, in percent per percent, with its interval.
     """
     model, names = frontier_of(fit), [*_listed(outputs), *_listed(prices)]
     linear = model.linear

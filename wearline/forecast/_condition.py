@@ -27,6 +27,22 @@ def transition_matrix(
 
     ``years`` is a number, or a list, which adds the dimension ``year``. `wearline.forecast`
     describes the other arguments.
+
+    Parameters
+    ----------
+    fit
+        A fit, from `wearline.fit` or `wearline.load`.
+    years
+        The years that pass.
+    at
+        As `wearline.forecast` describes.
+    draws
+        How many posterior draws to use.
+
+    Returns
+    -------
+    xr.DataArray
+        Probabilities, by ``before`` and ``after``, for each draw.
     """
     times = checked_years(years)
     request = Request.make(fit, at, draws=draws)
@@ -67,6 +83,20 @@ def condition(
     average
         ``"asset"`` gives the fleet's shares for each draw, and ``"draw"`` each asset's
         probabilities with the uncertainty folded in. Neither holds draws × assets in memory.
+
+    Returns
+    -------
+    xr.DataArray
+        Probabilities, by ``year`` and ``rating``, for each draw.
+
+    Examples
+    --------
+    >>> import wearline as wl
+    >>> columns = {"asset": "bridge", "time": "year", "rating": "deck"}
+    >>> decks = wl.read_inspections(wl.example_file(), **columns, scale=range(9, 3, -1))
+    >>> fit = wl.fit(wl.hazard_model(decks), method="mle", progress=False)
+    >>> wl.forecast.condition(fit, [5, 10], start=7).dims[-2:]
+    ('year', 'rating')
     """
     check_choice("average", average, [None, "asset", "draw"])
     times = checked_years(years)
@@ -126,6 +156,11 @@ def simulate(
         default is 1,000, all at the estimate.
     seed
         The same seed gives the same futures.
+
+    Returns
+    -------
+    xr.DataArray
+        Numbers of assets, by ``year`` and ``rating``, for each draw.
     """
     times = ascending_years(years)
     if seed is not None:

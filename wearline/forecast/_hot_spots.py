@@ -74,6 +74,11 @@ def hot_spots(
         As in `spatial_hazard`, whose own are the default.
     draws, seed
         Each of that many futures draws the parameters, and then every asset's rating.
+
+    Returns
+    -------
+    HotSpots
+        The maps, and the table of districts.
     """
     model, years = deterioration(fit), np.unique(finite("year", year))
     check_level(level)

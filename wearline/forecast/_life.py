@@ -29,6 +29,20 @@ def hazards(
 
     Its inverse is the expected stay in the rating, in years. `wearline.forecast` describes the
     arguments.
+
+    Parameters
+    ----------
+    fit
+        A fit, from `wearline.fit` or `wearline.load`.
+    at
+        As `wearline.forecast` describes.
+    draws
+        How many posterior draws to use.
+
+    Returns
+    -------
+    xr.DataArray
+        Rates per year, by ``rating``, for each draw.
     """
     request = Request.make(fit, at, draws=draws)
     check_one_way(request.model, "forecast.hazards")
@@ -122,6 +136,11 @@ def expected_life(
     until
         The life ends on first reaching this rating or a worse one. The default is the worst; or
         with ``moves=``, any final rating.
+
+    Returns
+    -------
+    xr.DataArray
+        Years, for each draw, and for each asset if there are several.
     """
     request = Request.make(fit, at, start, draws)
     request, target = _until(request, start, until)
@@ -163,6 +182,11 @@ def life_distribution(
     until
         The life ends on first reaching this rating or a worse one. The default is the worst; or
         with ``moves=``, any final rating.
+
+    Returns
+    -------
+    xr.DataArray
+        Years, by ``quantile``, for each draw.
     """
     shares = np.asarray(quantiles, float)
     if shares.ndim > 1 or not shares.size or not np.all((shares > 0) & (shares < 1)):

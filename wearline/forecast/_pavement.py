@@ -29,7 +29,22 @@ _CUTS = {
 
 @checks_keywords
 def pavement_index(cracking: Any, rutting: Any, roughness: Any) -> Any:
-    """The index PRI, from cracking in percent, and rutting and roughness in millimetres."""
+    """The index PRI, from cracking in percent, and rutting and roughness in millimetres.
+
+    Parameters
+    ----------
+    cracking
+        The cracked share of the area, in percent.
+    rutting
+        The depth of the ruts, in millimetres.
+    roughness
+        The roughness, in millimetres.
+
+    Returns
+    -------
+    float or array
+        The index, in the shape of the arguments. Higher is better.
+    """
     for name, values in (("cracking", cracking), ("rutting", rutting), ("roughness", roughness)):
         if np.any(np.asarray(values, float) < 0):
             raise WearlineError(f"{name} must not be negative. Mark a missing reading as NaN.")
@@ -41,7 +56,20 @@ def pavement_index(cracking: Any, rutting: Any, roughness: Any) -> Any:
 
 @checks_keywords
 def pavement_grade(index: ArrayLike, facility: Facility = "runway") -> Any:
-    """The grade, from A to C, of each index. One on a cut gets the better grade."""
+    """The grade, from A to C, of each index. One on a cut gets the better grade.
+
+    Parameters
+    ----------
+    index
+        Values of the Pavement Rehabilitation Index (PRI), from `pavement_index`.
+    facility
+        The kind of pavement, which sets the cuts between the grades.
+
+    Returns
+    -------
+    str or array
+        A grade for each index, in the shape of ``index``.
+    """
     check_choice("facility", facility, _CUTS)
     return np.array(_GRADES)[(finite("index", index)[..., None] < _CUTS[facility]).sum(axis=-1)]
 
@@ -86,6 +114,11 @@ def grades(
         Shift each curve to pass through its unit's last reading.
     draws
         How many evenly spaced draws to average over.
+
+    Returns
+    -------
+    xr.DataArray
+        Probabilities, which sum to 1 over the grades.
     """
     if isinstance(cuts, str):
         check_choice("cuts", cuts, _CUTS)

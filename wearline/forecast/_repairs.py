@@ -64,5 +64,10 @@ def unseen_ratings(fit: FitLike, *, draws: int | None = 200) -> pd.DataFrame:
         each repair, with the ratings just ``"before"`` and just ``"after"`` it.
     draws
         How many evenly spaced draws to average over.
+
+    Returns
+    -------
+    pd.DataFrame
+        A row for each record or repair, with a column of probabilities for each rating.
     """
     return deterioration(fit).unseen(fit.data, thinned(fit.posterior, draws))

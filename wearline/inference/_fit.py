@@ -77,6 +77,20 @@ def fit(
     log_likelihood
         Also store each observation's log-likelihood under each draw, as ``az.loo`` needs. That
         takes 8 bytes × draws × observations.
+
+    Returns
+    -------
+    Fit
+        The draws or the estimate, with the data and the settings that gave them.
+
+    Examples
+    --------
+    >>> import wearline as wl
+    >>> columns = {"asset": "bridge", "time": "year", "rating": "deck"}
+    >>> decks = wl.read_inspections(wl.example_file(), **columns, scale=range(9, 3, -1))
+    >>> fit = wl.fit(wl.hazard_model(decks), method="mle", progress=False)
+    >>> fit.diagnose().ok
+    True
     """
     if not isinstance(model, pm.Model):
         raise WearlineError(

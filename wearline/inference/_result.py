@@ -282,6 +282,17 @@ class Fit:
 
 @checks_keywords
 def load(path: str | PathLike[str]) -> Fit:
-    """Open a saved fit, from this or any earlier release. No code in the file is run."""
+    """Open a saved fit, from this or any earlier release. No code in the file is run.
+
+    Parameters
+    ----------
+    path
+        The saved file.
+
+    Returns
+    -------
+    Fit
+        The fit as it was saved.
+    """
     groups, record, description, data = _storage.read(path)
     return Fit(to_container(with_standard_names(groups)), record, description, data)

@@ -62,6 +62,20 @@ def trace(
     """Each chain's draws in order, for some variables or entries such as ``"stay[7]"``.
 
     The default is the first nine rows of the summary. ``ax`` has one axes for each entry.
+
+    Parameters
+    ----------
+    fit
+        A fit, from `wearline.fit` or `wearline.load`.
+    names
+        Variables, or entries such as ``"stay[7]"``.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    list of Axes
+        The panels that were drawn on.
     """
     chosen, drawn = _in_panels(fit, names, ax)
     for panel, (label, draws) in zip(drawn, chosen.items(), strict=True):
@@ -79,7 +93,19 @@ def rank(
 ) -> list[Axes]:
     """For each chain, a histogram of its draws' ranks among all. Mixed chains give level bars.
 
-    The arguments are those of `trace`.
+    Parameters
+    ----------
+    fit
+        A fit, from `wearline.fit` or `wearline.load`.
+    names
+        Variables, or entries such as ``"stay[7]"``.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    list of Axes
+        The panels that were drawn on.
     """
     chosen, drawn = _in_panels(fit, names, ax)
     for panel, (label, draws) in zip(drawn, chosen.items(), strict=True):
@@ -104,6 +130,22 @@ def forest(
     """The median of each entry, with its central half and its interval.
 
     The default is the effects, or the stays if there are none. ``names`` is as in `trace`.
+
+    Parameters
+    ----------
+    fit
+        A fit, from `wearline.fit` or `wearline.load`.
+    names
+        Variables, or entries such as ``"stay[7]"``.
+    level
+        The probability that the interval holds.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     check_level(level)
     names = names or next((x for x in ("beta", "stay") if x in fit.posterior), None)
@@ -135,6 +177,20 @@ def predictive_check(
 
     ``check`` comes from `diagnostics.predictive_check`, and ``by`` names one of its checks, by
     default the first. Of more than 30 cells, those furthest out are shown.
+
+    Parameters
+    ----------
+    check
+        From `diagnostics.predictive_check`.
+    by
+        Which of its checks to draw.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     if not isinstance(check, PredictiveCheck):
         raise WearlineError("Give the result of diagnostics.predictive_check(fit).")

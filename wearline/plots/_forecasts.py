@@ -46,6 +46,11 @@ def deterioration_curve(
         The probability within the band.
     ax
         Where to draw.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     check_level(level)
     model = deterioration(fit)
@@ -95,6 +100,11 @@ def group_curves(
         The covariates for all curves. The default is the typical asset.
     ax
         Where to draw.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     frailty = frailties(fit).mean(["chain", "draw"])
     benchmark = hazards(fit, at=at)
@@ -148,6 +158,11 @@ def condition_shares(
         As in `wearline.forecast`.
     ax
         Where to draw.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     if np.ndim(years) or not years > 0:
         raise WearlineError(

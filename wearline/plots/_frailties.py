@@ -20,6 +20,18 @@ def paired_frailties(fit: FitLike, *, ax: Axes | None = None) -> Axes:
     """Each group's mean frailty on one side of `copula_hazard` against that on the other.
 
     Means are drawn towards each other by the copula, so they look more alike than τ says.
+
+    Parameters
+    ----------
+    fit
+        A fit of `copula_hazard`.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     description: Any = description_of(fit)
     if not hasattr(description, "paired_frailties"):
@@ -37,9 +49,8 @@ def paired_frailties(fit: FitLike, *, ax: Axes | None = None) -> Axes:
     ):
         if chosen.any():
             label = f"{chosen.sum():,} groups {text}"
-            ax.scatter(
-                *means.values[chosen].T, 14, colour, marker=marker, alpha=opacity, label=label
-            )
+            x, y = means.values[chosen].T
+            ax.scatter(x, y, 14, colour, marker=marker, alpha=opacity, label=label)
     ax.set(xscale="log", yscale="log")
     for axis, name, values in zip((ax.xaxis, ax.yaxis), means["side"].values, means.T, strict=True):
         decades = float(np.log10(values.max() / values.min()))

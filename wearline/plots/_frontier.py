@@ -15,7 +15,24 @@ from wearline.plots._style import COLOURS, axes, literal
 @checks_keywords
 @legible
 def frontier(fit: FitLike, x: str, *, level: float = 0.9, ax: Axes | None = None) -> Axes:
-    """The frontier along the column ``x``, with every row moved to typical values of the others."""
+    """The frontier along the column ``x``, with every row moved to typical values of the others.
+
+    Parameters
+    ----------
+    fit
+        A fit of `cost_frontier`.
+    x
+        The column along the horizontal axis.
+    level
+        The probability that the interval holds.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+    """
     check_level(level)
     model, data = frontier_of(fit), fit.data
     typical = model.linear.design.typical
@@ -45,7 +62,20 @@ def frontier(fit: FitLike, x: str, *, level: float = 0.9, ax: Axes | None = None
 @checks_keywords
 @legible
 def before_and_after(effect: RegimeEffect, *, ax: Axes | None = None) -> Axes:
-    """Each facility's efficiency after its change of regime against that before."""
+    """Each facility's efficiency after its change of regime against that before.
+
+    Parameters
+    ----------
+    effect
+        From `efficiency.regime_effect`.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+    """
     if not isinstance(effect, RegimeEffect):
         raise WearlineError("This plot takes the result of efficiency.regime_effect.")
     ax, table = axes(ax, height=5), effect.facilities

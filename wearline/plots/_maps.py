@@ -32,7 +32,22 @@ _NUMBERED = 9
 def hot_spots(
     result: HotSpots, show: str = "share", *, ax: Axes | Sequence[Axes] | None = None
 ) -> list[Axes]:
-    """A map for each year of "share", "probability" or "density", with the districts by rank."""
+    """A map for each year of "share", "probability" or "density", with the districts by rank.
+
+    Parameters
+    ----------
+    result
+        From `forecast.hot_spots`.
+    show
+        Which quantity to map.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    list of Axes
+        The panels that were drawn on.
+    """
     if not isinstance(result, HotSpots):
         raise WearlineError("This plot takes the result of forecast.hot_spots.")
     check_choice("show", show, _TITLES)
@@ -59,7 +74,22 @@ def hot_spots(
 @checks_keywords
 @legible
 def hazard_field(fit: FitLike, show: str = "mean", *, ax: Axes | None = None) -> Axes:
-    """The "mean" or "sd" of `spatial_hazard`'s field, near the surveyed assets."""
+    """The "mean" or "sd" of `spatial_hazard`'s field, near the surveyed assets.
+
+    Parameters
+    ----------
+    fit
+        A fit with the term `Field`.
+    show
+        Which summary of the field to map.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+    """
     check_choice("show", show, ["mean", "sd"])
     if (field := deterioration(fit).field) is None:
         raise WearlineError("This plot takes a fit of spatial_hazard.")

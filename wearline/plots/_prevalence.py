@@ -80,10 +80,11 @@ def _later_records(
     seen = pd.DataFrame({"owner": owner, "years": years, "rating": rating})[~opens & ~ended]
     usual, last = np.median(np.diff(time)[~opens[1:]]), np.flatnonzero(ended)
     alive = time[closes & ~ended]
-    follow_up = np.median(alive) if len(alive) else time.max()
+    # Each is followed for as long as one of those that did not end, taken in turn.
+    follow_up = np.resize(alive, len(last)) if len(alive) else time.max()
     since = np.ceil((time[last] - time[last - 1]) / usual - 1e-6)
     count = (
-        (np.floor((np.maximum(follow_up, time[last]) - time[last - 1]) / usual + 1e-6) - since + 1)
+        (np.round((np.maximum(follow_up, time[last]) - time[last - 1]) / usual) - since + 1)
         .clip(0)
         .astype(int)
     )

@@ -20,6 +20,18 @@ def recovery_matrices(fit: FitLike, *, ax: Axes | Sequence[Axes] | None = None) 
 
     Rows that the data hardly inform are left pale, with their figures in brackets. ``ax`` has one
     axes for each kind.
+
+    Parameters
+    ----------
+    fit
+        A fit with the term `Repairs`.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    list of Axes
+        The panels that were drawn on.
     """
     model = repairable(deterioration(fit))
     means = fit.posterior["recovery"].mean(["chain", "draw"], skipna=False)

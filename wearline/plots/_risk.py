@@ -27,7 +27,20 @@ def _check(result: Any, kind: type, maker: str) -> None:
 @checks_keywords
 @legible
 def exceedance(result: FleetPlan | RepairPolicy, *, ax: Axes | None = None) -> Axes:
-    """The probability of exceeding each total loss, for a fleet's plan or a repair policy."""
+    """The probability of exceeding each total loss, for a fleet's plan or a repair policy.
+
+    Parameters
+    ----------
+    result
+        From `risk.plan_fleet` or `risk.repair_policy`.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+    """
     if isinstance(result, RepairPolicy):
         curves, label = {"policy": result.cost.values}, "Discounted life-cycle cost"
     else:
@@ -46,7 +59,20 @@ def exceedance(result: FleetPlan | RepairPolicy, *, ax: Axes | None = None) -> A
 @checks_keywords
 @legible
 def cost_risk(policy: RepairPolicy, *, ax: Axes | None = None) -> Axes:
-    """Each policy's mean life-cycle cost against its CVaR, with the efficient ones joined."""
+    """Each policy's mean life-cycle cost against its CVaR, with the efficient ones joined.
+
+    Parameters
+    ----------
+    policy
+        From `risk.repair_policy`.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+    """
     _check(policy, RepairPolicy, "repair_policy")
     ax, table = axes(ax), policy.frontier
     best = table[table["efficient"]].drop_duplicates(["mean", "cvar"])
@@ -77,7 +103,24 @@ def cost_risk(policy: RepairPolicy, *, ax: Axes | None = None) -> Axes:
 def cost_bands(
     result: Insurance, *, parameters: str = "uncertain", level: float = 0.9, ax: Axes | None = None
 ) -> Axes:
-    """The cumulative cost with and without cover, for ``"uncertain"`` or ``"fixed"`` parameters."""
+    """The cumulative cost with and without cover, for ``"uncertain"`` or ``"fixed"`` parameters.
+
+    Parameters
+    ----------
+    result
+        From `risk.insurance`.
+    parameters
+        Whether the hazards are drawn from the posterior, or held fixed.
+    level
+        The probability that the interval holds.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+    """
     _check(result, Insurance, "insurance")
     check_choice("parameters", parameters, result.summary.index)
     check_level(level)

@@ -17,7 +17,20 @@ _MOST_POINTS = 300_000
 @checks_keywords
 @legible
 def anomaly_map(result: Scores, *, ax: Axes | None = None) -> Axes:
-    """The anomalies, seen square on to the slope, with the flagged frames boxed and named."""
+    """The anomalies, seen square on to the slope, with the flagged frames boxed and named.
+
+    Parameters
+    ----------
+    result
+        A detector's scores of a scan's frames.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
+    """
     if not isinstance(result, Scores):
         raise WearlineError("This plot takes the result of a detector's score.")
     points = points_in_metres(result).dropna(subset="anomaly")

@@ -28,6 +28,20 @@ def placement(result: Placement, show: str = "p_judged", *, ax: Axes | None = No
     """The new points over a column of the sites: "mean", "sd", "p_need" or "p_judged".
 
     A field of three dimensions is seen from above, with the largest value at each place on top.
+
+    Parameters
+    ----------
+    result
+        From `voi.place` or `voi.layout`.
+    show
+        Which column of the sites to map.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     if not isinstance(result, Placement):
         raise WearlineError("This plot takes the result of voi.place or voi.layout.")
@@ -74,6 +88,20 @@ def value_by_year(result: Timing | Inspection, *, most: int = 6, ax: Axes | None
     """The value of inspecting in each year, for the ``most`` valuable units or assets.
 
     Those whose values are the same share a line, and count as one.
+
+    Parameters
+    ----------
+    result
+        From `voi.timing` or `voi.inspection`.
+    most
+        How many lines to draw.
+    ax
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     if not isinstance(result, Timing | Inspection):
         raise WearlineError("This plot takes the result of voi.timing or voi.inspection.")

@@ -144,7 +144,18 @@ class Detector(Tables):
 
 @checks_keywords
 def load_detector(path: PathName) -> Detector:
-    """Open a saved detector. No code in the file is run."""
+    """Open a saved detector. No code in the file is run.
+
+    Parameters
+    ----------
+    path
+        The saved file.
+
+    Returns
+    -------
+    Detector
+        The detector as it was saved.
+    """
     source = existing(path)
     try:
         with source.open("rb") as file, np.load(file, allow_pickle=False) as stored:
@@ -202,6 +213,13 @@ def train(
         Passes of the autoencoder over 512 random samples of the frames.
     seed
         The same seed gives the same detector on the same machine and versions.
+    progress
+        Whether to show progress.
+
+    Returns
+    -------
+    Detector
+        A detector, which scores other frames.
     """
     check_choice("method", method, ["autoencoder", "surface"])
     check_count("epochs", epochs)

@@ -128,6 +128,11 @@ def cut(
         their property ``name``, or else their ``id`` or their number.
     least
         Frames with fewer points are left out with a warning.
+
+    Returns
+    -------
+    Frames
+        The frames, each with its own points.
     """
     scan = scan if isinstance(scan, Scan) else read_scan(scan)
     check_count("least", least)

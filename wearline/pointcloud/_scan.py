@@ -89,6 +89,11 @@ def read_scan(
         Of the coordinates: ``"m"``, ``"ft"`` or ``"us-ft"``, or the horizontal and the vertical one
         as a pair. The default is what a LAS header states, with a warning unless that is metres,
         and metres for any other source.
+
+    Returns
+    -------
+    Scan
+        The points, with coordinates in metres.
     """
     name, header = "The scan", None
     known = None if units is None else given_units(units)

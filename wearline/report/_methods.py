@@ -40,6 +40,16 @@ def methods(fit: "Fit") -> str:
     """The data, model, priors, method, seed, diagnosis and versions, as plain paragraphs.
 
     Every figure comes from the fit, so it serves a loaded one too.
+
+    Parameters
+    ----------
+    fit
+        A fit, from `wearline.fit` or `wearline.load`.
+
+    Returns
+    -------
+    str
+        The text.
     """
     check_fit(fit, "methods")
     parts = [about_data(fit.data), about_model(fit), about_priors(fit), about_method(fit)]

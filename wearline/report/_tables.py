@@ -37,6 +37,18 @@ def summarise(forecast: xr.DataArray, *, level: float = 0.9) -> pd.DataFrame:
 
     A forecast with a single draw, or with none, gives its values alone. Where ``at`` was a dict of
     lists, their values name the rows.
+
+    Parameters
+    ----------
+    forecast
+        A result of `wearline.forecast`.
+    level
+        The probability that the interval holds.
+
+    Returns
+    -------
+    pd.DataFrame
+        A row for each entry, in the unit of the forecast.
     """
     check_level(level)
     if not isinstance(forecast, xr.DataArray):
@@ -86,6 +98,11 @@ def table(
         Significant digits in Markdown and LaTeX. CSV keeps them all.
     level
         The probability within the intervals of a fit or a forecast.
+
+    Returns
+    -------
+    str
+        The table's text.
     """
     check_count("digits", digits)
     if format is None and path is not None:

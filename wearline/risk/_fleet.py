@@ -286,6 +286,11 @@ def plan_fleet(
         Of the fleets' states, and of what the inspections find.
     seed
         The same seed gives the same plan.
+
+    Returns
+    -------
+    FleetPlan
+        The strategies, and the losses that they lead to.
     """
     check_measure(measure)
     discount = discount_factor(discount_rate, discount)

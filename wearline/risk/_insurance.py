@@ -77,6 +77,13 @@ def insurance(
         The components' covariates. The default is the typical asset.
     paths, seed
         Of each simulation. The expected shares, the price and the costs each come from their own.
+    scale
+        The ratings from best to worst. Needed only if ``fit`` is plain hazards.
+
+    Returns
+    -------
+    Insurance
+        The premium and the simulated costs, in the unit of ``costs``.
     """
     check_count("years", years)
     check_count("rotation", rotation)

@@ -49,7 +49,17 @@ def cvar(
 ) -> Any:
     """Conditional value at risk: the mean of the worst ``1 - level`` of the losses.
 
-    A loss that straddles the quantile counts in part. The arguments are those of `var`.
+    A loss that straddles the quantile counts in part.
+
+    Parameters
+    ----------
+    losses, level, weights, dim
+        As in `var`.
+
+    Returns
+    -------
+    float or array
+        The measure, in the unit of the losses.
     """
     return _at_level("cvar", cvar_of, losses, level, weights, dim)
 
@@ -60,7 +70,15 @@ def evar(
 ) -> Any:
     """Entropic value at risk: the tightest Chernoff bound on `var`, and never below `cvar`.
 
-    The arguments are those of `var`.
+    Parameters
+    ----------
+    losses, level, weights, dim
+        As in `var`.
+
+    Returns
+    -------
+    float or array
+        The measure, in the unit of the losses.
     """
     return _at_level("evar", evar_of, losses, level, weights, dim)
 

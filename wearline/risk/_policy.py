@@ -148,6 +148,13 @@ def repair_policy(
         The asset's covariates, and its rating now. The defaults are the typical asset, new.
     draws, paths, seed
         How many of the fit's draws to use, and how many lives to simulate.
+    scale
+        The ratings from best to worst. Needed only if ``fit`` is plain hazards.
+
+    Returns
+    -------
+    RepairPolicy
+        The actions, and their life-cycle costs in the unit of ``costs``.
     """
     check_measure(measure)
     check_level(level)

@@ -268,6 +268,19 @@ def importance_thresholds(
     most important member gets the threshold ``strictest``, one of no importance the worst rating,
     and the others a rating in between, in proportion.
 
+    Parameters
+    ----------
+    table
+        One row for each inspection of a bridge.
+    rating
+        The column of the bridge's rating.
+    members
+        The columns of its members' ratings.
+    scale
+        The ratings from best to worst.
+    strictest
+        The threshold of the most important member.
+
     Returns
     -------
     pd.DataFrame

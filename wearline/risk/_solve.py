@@ -199,6 +199,11 @@ def solve(problem: Problem, measure: Measure = MEAN, *, iterated: bool = True) -
     iterated
         Apply the measure at every step, ρ(R₁ + ρ(R₂ + ⋯)), which no later manager will wish to
         undo. If false, apply it once to the total; that takes `Mean`, `CVaR` or `MeanCVaR`.
+
+    Returns
+    -------
+    Plan
+        The best actions, and their value in the unit of the losses.
     """
     check_measure(measure)
     if not isinstance(problem, Problem):

@@ -98,6 +98,11 @@ def calibrate(
         How many data sets.
     seed, **options
         Those of `fit_many`.
+
+    Returns
+    -------
+    Calibration
+        The ranks of the true values, and a test of whether they are uniform.
     """
     recipe = intact_recipe(model, "calibrate")
     check_count("replicates", replicates, least=10)

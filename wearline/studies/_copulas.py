@@ -17,6 +17,13 @@ def compare_copulas(
 
     The arguments are those of `copula_hazard`. Unrelated sides are a row too, ``"independent"``.
 
+    Parameters
+    ----------
+    first, second, group
+        As in `copula_hazard`.
+    progress
+        Whether to show progress.
+
     Returns
     -------
     pd.DataFrame

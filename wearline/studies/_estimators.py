@@ -106,6 +106,11 @@ def compare_estimators(
         In years, for the baselines.
     seed, progress
         As in `fit`.
+
+    Returns
+    -------
+    Comparison
+        The table, and the estimators' curves.
     """
     data, rng = as_read(data), np.random.default_rng(seed)
     known: dict[str, Estimator] = {

@@ -53,7 +53,9 @@ def backtest_inventory(
     """Fit each network by itself, and score their total. Fits are kept only if there is one."""
     inventories = {k: Inventory.of(x, design.component, design.size) for k, x in networks.items()}
     scale, rng = next(iter(inventories.values())).scale, np.random.default_rng(seed)
-    classes, tallies, kept = Classes.parse(design.classes, scale), {}, {}
+    classes = Classes.parse(design.classes, scale)
+    tallies: dict[Any, Any] = {}
+    kept: dict[Any, Any] = {}
     for origin in design.origins:
         if not any((x.in_years(origin + design.horizons) >= 0).any() for x in inventories.values()):
             raise DataError(f"until={origin} leaves no year to score. Give earlier years.")
@@ -109,11 +111,11 @@ def _tallies(
             [np.linalg.matrix_power(matrix, h)[start] for h in design.horizons], axis=1
         )
         edges = chances.cumsum(axis=-1)[..., :-1].transpose(2, 0, 1).astype(np.float32, order="C")
-        futures = [
+        each = [
             (edges < rng.random(edges.shape[1:], np.float32)).sum(axis=0, dtype=np.int8)
             for _ in range(_FUTURES)
         ]
-        forecasts[name] = np.array(futures), chances
+        forecasts[name] = np.array(each), chances
     end = np.where(usable[:, None], inventory.in_years(origin + design.horizons), np.int8(-1))
     weights = (end >= 0) * np.stack(
         [np.ones(len(end)), inventory.sizes[:, origin - inventory.calendar.first]]

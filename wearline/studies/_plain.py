@@ -17,6 +17,20 @@ def beside_plain(fit: Fit, *, level: float = 0.9, progress: bool = True) -> pd.D
 
     The plain model gets the pairs that it would keep: none that improved or was lost. The columns
     are headed by the two models' names.
+
+    Parameters
+    ----------
+    fit
+        A fit, from `wearline.fit` or `wearline.load`.
+    level
+        The probability that the interval holds.
+    progress
+        Whether to show progress.
+
+    Returns
+    -------
+    pd.DataFrame
+        The two summaries, side by side.
     """
     model = description_of(fit)
     if not isinstance(model, HazardModel) or not model.terms:

@@ -48,6 +48,18 @@ def reproduce(fit: Fit, *, progress: bool = True) -> Reproduction:
     They match on the same kind of processor with the same versions and number of threads.
     Elsewhere rounding soon sends a sampler another way, and the verdict says whether the means
     still agree.
+
+    Parameters
+    ----------
+    fit
+        A fit, from `wearline.fit` or `wearline.load`.
+    progress
+        Whether to show progress.
+
+    Returns
+    -------
+    Reproduction
+        The verdict, and the two sets of estimates side by side.
     """
     check_fit(fit, "reproduce")
     again = quiet_fit(fit.model, **fit.settings, progress=progress)

@@ -69,6 +69,23 @@ def pairs_needed(
 ) -> pd.DataFrame:
     """How many pairs a precise estimate needs, by maximum likelihood on resamples of the data.
 
+    Parameters
+    ----------
+    data
+        Inspections, from one of the readers.
+    formula
+        The covariates, as in `markov_hazard`.
+    sizes
+        The numbers of pairs to try.
+    repeats
+        How many resamples to draw of each size.
+    precision
+        The relative error that is small enough.
+    seed
+        Makes the random numbers repeatable.
+    progress
+        Whether to show progress.
+
     Returns
     -------
     pd.DataFrame
@@ -112,6 +129,23 @@ def assets_needed(
     """How many assets a steady forecast needs: refit on resamples, and follow a like fleet.
 
     The forecast is the year by which half the fleet has reached ``rating``, by default the worst.
+
+    Parameters
+    ----------
+    data
+        Inspections, from one of the readers.
+    rating
+        The rating whose arrival is forecast.
+    sizes
+        The numbers of assets to try.
+    repeats
+        How many resamples to draw of each size.
+    precision
+        The relative error that is small enough.
+    seed
+        Makes the random numbers repeatable.
+    progress
+        Whether to show progress.
 
     Returns
     -------

@@ -81,6 +81,11 @@ def treatments(
         The horizon, and the probability within the intervals.
     **options
         Those of `fit`.
+
+    Returns
+    -------
+    Treatments
+        The counts with and without the treatment.
     """
     check_level(level)
     if options.get("method") == "mle" or not years > 0:

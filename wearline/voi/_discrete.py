@@ -57,6 +57,12 @@ def discrete(prior: ArrayLike, costs: ArrayLike, likelihood: ArrayLike) -> Discr
         As [action, state]. A DataFrame's index names the actions.
     likelihood
         The probability of each signal, as [state, signal]. A DataFrame's columns name the signals.
+
+    Returns
+    -------
+    Discrete
+        The expected values of sample information (``evsi``) and of perfect information (``evpi``),
+        in the unit of the costs.
     """
     chances, table = probabilities("prior", prior), finite("costs", costs)
     signals = probabilities("likelihood", likelihood)

@@ -88,6 +88,11 @@ def inspection(
         A share a year.
     at, draws
         Some rows of ``fit.data.latest``, or newer data; and how many draws to average over.
+
+    Returns
+    -------
+    Inspection
+        Each asset's value of inspection, in the unit of the costs.
     """
     scale, times = deterioration(fit).scale, np.atleast_1d(checked_years(years))
     check_number("budget", budget or 0)

@@ -133,7 +133,22 @@ def _valued(
 def layout(
     fit: FitLike, sites: pd.DataFrame, points: pd.DataFrame, **decision: Unpack[Decision]
 ) -> Placement:
-    """The value of observing at ``points`` that you propose. The other arguments are `place`'s."""
+    """The value of observing at ``points`` that you propose.
+
+    Parameters
+    ----------
+    fit, sites
+        As in `place`.
+    points
+        The coordinates of the proposed observations.
+    **decision
+        The limit and the costs, as `wearline.voi` describes.
+
+    Returns
+    -------
+    Placement
+        The points and their value, in the unit of the costs.
+    """
     model, prospects = _prospects(fit, sites, decision)
     return _valued(model, prospects, sites, pd.DataFrame(points))
 
@@ -184,6 +199,13 @@ def place(
         The standard deviation of an uncertain limit.
     draws : int, optional
         How many of the fit's draws to use, by default 12.
+    **decision
+        The limit and the costs, as `wearline.voi` describes.
+
+    Returns
+    -------
+    Placement
+        The chosen points and their value, in the unit of the costs.
     """
     check_count("n", n, least=0)
     check_number("survey_cost", survey_cost or 0)
@@ -241,6 +263,19 @@ def wrong_guess(
 
     ``truth`` and ``guess`` are fits of the same data, as with different ``fixed=``. The other
     arguments are `place`'s.
+
+    Parameters
+    ----------
+    truth
+        The fit that is taken to be right.
+    guess
+        The fit that is acted on.
+    sites
+        As in `place`.
+    n
+        How many points to place.
+    **options
+        The other arguments of `place`.
 
     Returns
     -------

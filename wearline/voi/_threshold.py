@@ -136,6 +136,27 @@ def threshold(
 
     Work is needed if the quantity is ``"above"`` the ``limit``, or ``"below"`` it. `wearline.voi`
     describes the costs. The arguments broadcast.
+
+    Parameters
+    ----------
+    mean
+        The quantity's mean, before it is observed.
+    sd
+        Its standard deviation, in the same unit.
+    noise
+        The standard deviation of the observation's error, in that unit.
+    limit
+        The value beyond which work is needed.
+    costs
+        As `wearline.voi` describes.
+    work
+        On which side of the limit work is needed.
+
+    Returns
+    -------
+    Threshold
+        The expected values of sample information (``evsi``) and of perfect information (``evpi``),
+        in the unit of the costs.
     """
     stakes = Stakes.of(limit, costs, work)
     centre = finite("mean", mean)
@@ -187,6 +208,11 @@ def timing(
         As in `threshold`.
     noise
         Of the inspection. The default is that of the readings.
+
+    Returns
+    -------
+    Timing
+        The value of inspecting in each year, in the unit of the costs.
     """
     mean, spread, coords = outlook(fit, years, process_noise, anchor, 1000)
     error = float(fit.posterior["noise"].mean()) if noise is None else noise

@@ -62,6 +62,11 @@ def read_nbi(
         Such a pair takes the bridge never to have been repaired since.
     **options
         Those of `read_table`.
+
+    Returns
+    -------
+    Inspections
+        The pairs of inspections, with a ``report`` of all that was set aside.
     """
     check_choice("component", component, [*COMPONENTS, LOWEST])
     check_choice("from_new", from_new, ["single", "all", "none"])

@@ -70,6 +70,11 @@ def read_table(source: Sources, **options: Unpack[TableOptions]) -> pd.DataFrame
         Needed if nothing in the table shows what 1,234 or 1.234 means.
     missing : list, optional
         Further marks for a missing value, in any column.
+
+    Returns
+    -------
+    pd.DataFrame
+        One row for each row of data in the file.
     """
     table = load_table(source, options)
     frame = pd.DataFrame({header: covariate(table, header) for header in table.cells}, copy=False)
@@ -117,6 +122,11 @@ def read_pairs(
         As in `read_inspections`.
     **options
         Those of `read_table`.
+
+    Returns
+    -------
+    Inspections
+        The pairs of inspections, with a ``report`` of all that was set aside.
     """
     rate = Rater.parse(scale, thresholds, worse, censored)
     check_choice("interval_unit", interval_unit, [None, *PER_YEAR])
@@ -208,6 +218,19 @@ def read_inspections(
         Such a record stands under the best of them, with its code in the column ``censored``.
     **options
         Those of `read_table`.
+
+    Returns
+    -------
+    Inspections
+        The pairs of inspections, with a ``report`` of all that was set aside.
+
+    Examples
+    --------
+    >>> import wearline as wl
+    >>> columns = {"asset": "bridge", "time": "year", "rating": "deck"}
+    >>> decks = wl.read_inspections(wl.example_file(), **columns, scale=range(9, 3, -1))
+    >>> list(decks.ratings)
+    [9, 8, 7, 6, 5, 4]
     """
     rate = Rater.parse(scale, thresholds, worse, censored)
     check_choice("from_new", from_new, [None, "single", "all", "none"])

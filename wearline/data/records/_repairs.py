@@ -75,6 +75,11 @@ def read_repairs(
         the same interval. The default is a column ``by``, if there is one.
     dayfirst, time_format, **options
         As in `read_inspections`.
+
+    Returns
+    -------
+    Repairs
+        The log, for the term `Repairs`.
     """
     keys = [asset] if isinstance(asset, str) else list(asset)
     table = load_table(source, options, [*keys, kind])

@@ -36,12 +36,9 @@ def tile_moves(
     length: Integers, first: Integers, values: Floats, units: Integers, emitted: Integers
 ) -> tuple[MoveTiles, Integers]:
     """From arrays by chain and by step. Identical chains are merged; each one's lane is given."""
-    opens, lane, sources, lengths = (
-        length.cumsum() - length,
-        np.empty(len(length), np.int64),
-        [],
-        [],
-    )
+    opens, lane = length.cumsum() - length, np.empty(len(length), np.int64)
+    sources: list[Integers] = []
+    lengths: list[int] = []
     for count in np.unique(length):
         chains = np.flatnonzero(length == count)
         steps = ranges(opens[chains], length[chains]).reshape(-1, count)

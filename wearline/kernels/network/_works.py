@@ -195,8 +195,8 @@ def simulate_works(
     rating, chosen, paid = np.empty(count, np.int8), np.zeros(count, np.int8), np.zeros(count)
     stays, seed = np.empty((count, size), np.float32), np.empty(1, np.uint64)
     for asset in range(count):
-        for r in range(size):
-            stays[asset, r] = moves[kind[asset], r, r]
+        for k in range(size):
+            stays[asset, k] = moves[kind[asset], k, k]
     for path in range(len(seeds)):
         seed[0] = seeds[path]
         for asset in range(count):

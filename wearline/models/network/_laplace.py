@@ -62,7 +62,7 @@ def approximate(
     mean, variance = np.zeros((2, ends[-1]))
     for name, own in priors.items():
         mean[at[name]] = [x.parameters["mu"] for x in own]
-        variance[at[name]] = [x.parameters["sigma"] ** 2 for x in own]
+        variance[at[name]] = np.square([x.parameters["sigma"] for x in own])
 
     def inputs(values: Floats) -> list[Floats]:
         point = {name: (mean + values)[x] for name, x in at.items()}
@@ -102,8 +102,8 @@ def approximate(
         zip(scale_priors, np.stack(found.scales[:MOVES], axis=-1).swapaxes(0, 1), strict=True)
     )
     for name, (walk_name, noise, score, _) in YEARS.items():
-        own = moves if name == "rating_year_effect" else slice(None)
-        deviation = np.sqrt(variances(draws[walk_name][:, own], draws[noise][:, own], years))
+        used = moves if name == "rating_year_effect" else slice(None)
+        deviation = np.sqrt(variances(draws[walk_name][:, used], draws[noise][:, used], years))
         draws[score] = draws.pop(name) / deviation
     for term, deviation in zip(frailties, found.scales[MOVES:], strict=True):
         # A gamma frailty has the mean 1, so its logarithm's mean passes to the intercepts.

@@ -203,7 +203,7 @@ def _factor(information: Floats, deviation: Floats) -> Floats:
     """The Cholesky factor of the posterior's precision, in units of the prior's deviations."""
     precision = deviation[:, None] * information * deviation + np.eye(len(deviation))
     try:
-        return np.linalg.cholesky(precision)
+        return np.asarray(np.linalg.cholesky(precision), float)
     except np.linalg.LinAlgError:  # away from a mode, the prior's curvature stands in for none
         values, axes = np.linalg.eigh(precision)
         return np.linalg.cholesky(axes * np.abs(values).clip(1) @ axes.T)

@@ -66,7 +66,8 @@ class DirichletRows:
         same = np.arange(len(a))[:, None, None] == row
         place = np.arange(a.shape[1])[:, None]
         logs = (same & (place == column)) * 1.0 * pt.log(share)
-        logs += (same & (place > column)) * 1.0 * pt.log1p(-share)
+        # A share that rounds to 1 would give 0 × -inf.
+        logs += (same & (place > column)) * 1.0 * pt.log1p(share * (1e-15 - 1))
         matrix = pt.exp(logs.sum(axis=-1)) * (1.0 * (a > 0))
         matrix = matrix.sum(axis=-2) if len(dims) == 1 else matrix
         return pm.Deterministic(name, matrix, dims=(*leading, *dims))

@@ -94,7 +94,7 @@ class RatingFilter:
         rows.loc[new, model.carried] = np.nan
         rows = model.as_pairs(rows, ago[ends] + years)
         rows = rows.assign(**{x: False for term in model.terms if (x := term.lost_column)})
-        censoring = next((x for term in model.terms if (x := getattr(term, "censoring", ()))), ())
+        censoring = tuple(x for term in model.terms for x in getattr(term, "censoring", ()))
         codes = np.where(own["true"], -1, codes_in(covariates, CENSORED, censoring))
         if censoring:
             rows[CENSORED_AFTER] = np.where(codes < 0, "", covariates[CENSORED])[ends]

@@ -46,8 +46,9 @@ class YearsTerm(Term):
     """An effect on every log hazard for each of ``count`` years from the ``first``.
 
     Such an effect only rescales time, so a pair needs no cut at the new year. It gets one if it
-    may hold a repair without a date, which is uniform in calendar time: then ``cutting`` is true.
-    ``column`` has the date of each pair, and ``present`` is the last in the data.
+    may hold a repair without a date, which is uniform in calendar time; or may end in an exactly
+    timed move, whose density has the rate of that very year. Then ``cutting`` is true. ``column``
+    has the date of each pair, and ``present`` is the last in the data.
     """
 
     column: str = CALENDAR_YEAR
@@ -64,7 +65,8 @@ class YearsTerm(Term):
         Calendar.of(data, "Years", censored=True)
         assert data.records is not None
         column = str(roles_of(data).time)
-        time, cutting = data.records[column], any(isinstance(x, Repairable) for x in terms)
+        time = data.records[column]
+        cutting = any(isinstance(x, Repairable) or x.known_exactly() for x in terms)
         first, last = year_of([time.min(), time.max() - _INSTANT]).tolist()
         if last - first < 2:
             raise DataError("Years needs records that span three calendar years. Take it out.")

@@ -134,6 +134,8 @@ def programme(
         Of the CVaR, and the probability within the intervals.
     draws, paths, seed
         How many of the fit's draws to use, and how many futures to simulate.
+    scale
+        The ratings from best to worst. Needed only if ``fit`` is plain hazards.
 
     Returns
     -------

@@ -1,0 +1,123 @@
+"""Models with any moves: reference values, forecasts against SciPy, and messages."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import quad
+from scipy.linalg import expm
+
+import wearline as wl
+from tests.models.moves import panels
+from tests.support import DRAWS, massachusetts, mle, read, run
+from wearline import forecast
+
+PIPES = {"moves": panels.PIPE_MOVES, "exact": [4]}
+
+
+@cache
+def fitted():
+    fit = mle(read(panels.pipes(), 5), factory=wl.hazard_model, **PIPES)
+    return fit, forecast.intensities(fit).values[0, 0]
+
+
+def test_the_reference_log_likelihoods_on_massachusetts(real):
+    data = massachusetts(real)
+    neighbours = {a: [b for b in data.ratings if abs(a - b) == 1] for a in data.ratings}
+    any_better = {a: [b for b in data.ratings if b > a or b == a - 1] for a in data.ratings}
+    one, two = (mle(data, factory=wl.hazard_model, moves=x) for x in (neighbours, any_better))
+    assert len(two.data) == 49_748
+    assert one.max_log_likelihood == pytest.approx(-23476.1357, abs=1e-3)
+    assert two.max_log_likelihood == pytest.approx(-17216.7665, abs=1e-3)
+    down = [0.371329, 0.141754, 0.052529, 0.062127, 0.038279, 0.098013]
+    assert_allclose(np.diag(forecast.intensities(two)[0, 0], 1), down, atol=1e-5)
+    with pytest.warns(wl.FitWarning, match="Not estimable"):
+        three = mle(data, factory=wl.hazard_model, moves="any")
+    assert three.max_log_likelihood == pytest.approx(-17000.50, abs=0.02)
+
+
+def test_nuts_finds_the_true_rates_and_effects():
+    effects = {"x": ["down"], "z": ["down"]}
+    fit = run(wl.hazard_model(read(panels.pipes(), 5), "~ x + z", **PIPES, effects=effects))
+    rates = forecast.intensities(fit, at={"x": 0, "z": 0})
+    found = [rates.sel(before=a, after=b) for a, b in panels.PIPES]
+    found += list(fit.posterior["beta"].transpose("effect", ...))
+    for draws, true in zip(found, [*panels.PIPES.values(), *panels.EFFECTS.values()], strict=True):
+        assert abs(draws.mean() - true) < 3 * draws.std()
+    assert fit.diagnose().ok
+
+
+def test_default_priors_keep_a_move_that_never_happens_rare():
+    fit = run(wl.hazard_model(read(panels.pipes(200), 5), moves="any", exact=[4]), chains=2)
+    rates = forecast.intensities(fit).quantile(0.95, DRAWS)
+    assert rates.sel(before=1, after=5) < 0.02
+
+
+def test_ends_and_lives_are_those_of_first_passage():
+    fit, rates = fitted()
+    ends = forecast.ends(fit).squeeze(DRAWS)
+    for end in (4, 5):
+
+        def density(t, end=end):
+            return expm(rates * t)[0, :3] @ rates[:3, end - 1]
+
+        chance, years = (quad(lambda t, n=n: t**n * density(t), 0, 600)[0] for n in (0, 1))
+        assert ends["probability"].sel(end=end) == pytest.approx(chance)
+        assert ends["years"].sel(end=end) == pytest.approx(years / chance)
+    with pytest.warns(wl.FitWarning, match="forecast.ends"):
+        assert np.isinf(forecast.expected_life(fit, until=4)).all()
+    worn = forecast.expected_life(fit, until=3).item()
+    assert worn == pytest.approx(np.linalg.solve(-rates[:2, :2], np.ones(2))[0])
+    median = forecast.life_distribution(fit, quantiles=[0.5], until=3).item()
+    assert expm(rates[:2, :2] * median)[0].sum() == pytest.approx(0.5, abs=1e-5)
+
+
+def test_a_change_that_the_moves_cannot_produce_is_reported_with_its_line(tmp_path):
+    table = panels.pipes(40)[["asset", "time", "rating"]]
+    wrong = pd.DataFrame({"asset": 99, "time": [2000, 2002], "rating": [4, 5]})
+    pd.concat([wrong, table]).to_csv(path := tmp_path / "pipes.csv", index=False)
+    with pytest.warns(wl.DataWarning, match=r"(?s)(?=.*cannot lead from 4 to 5)(?=.*line 3)"):
+        wl.hazard_model(read(path, 5), **PIPES)
+
+
+def test_a_forecast_starts_from_what_a_censored_record_may_mean():
+    table = panels.pipes(200).assign(rating=lambda x: x["coded"])
+    last = pd.DataFrame({"asset": 999, "time": [2008.0, 2010.0], "rating": [1, 98], "x": 0, "z": 0})
+    data = read(pd.concat([table, last.assign(built=2000)]), 5, censored=panels.CENSORED)
+    fit = mle(data, factory=wl.hazard_model, **PIPES)
+    right = expm(2 * forecast.intensities(fit).values[0, 0])[0] * [0, 1, 1, 0, 0]
+    found = forecast.condition(fit, 0, start="latest").isel(asset=-1)
+    assert_allclose(found.values.ravel(), right / right.sum(), atol=1e-9)
+
+
+def test_moves_up_beside_misrating_are_diagnosed():
+    data = read(panels.misrated(300), 4)
+    moves = {1: [2, 4], 2: [1, 3, 4], 3: [2, 4]}
+    model = wl.hazard_model(data, moves=moves, exact=[4], terms=[wl.terms.Misrating()])
+    with pytest.warns(wl.FitWarning) as caught:
+        run(model, chains=2, tune=400, draws=400)
+    assert any("hardly tell the moves from" in str(x.message) for x in caught)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"moves": {1: [7]}}, "7"),
+        ({"moves": "all"}, "any"),
+        ({"moves": {1: [2], 2: [3]}, "exact": [5]}, "no move leads to 5"),
+        (PIPES | {"effects": {"x": ["1 to 5"]}}, "no move '1 to 5'"),
+    ],
+)
+def test_faulty_options_are_named(options, message):
+    with pytest.raises(wl.WearlineError, match=message):
+        wl.hazard_model(read(panels.pipes(40), 5), "~ x", **options)
+
+
+def test_the_plots_show_the_rates_and_the_shares():
+    fit, rates = fitted()
+    assert f"{rates[0, 1]:.2g}" in [x.get_text() for x in wl.plots.moves(fit).texts]
+    for panel in wl.plots.prevalence(fit):
+        expected, observed = (line.get_ydata() for line in panel.lines[:2])
+        assert_allclose(expected[:-1], np.array(observed[:-1], float), atol=0.07)
