@@ -1,4 +1,4 @@
-"""Simulation-based calibration of every deterioration factory, and the memory of LOO.
+"""Simulation-based calibration of the models of ratings, and the memory of LOO.
 
 python benchmarks/calibration.py [calibration] [loo] [--only WORD …]
 """

@@ -47,7 +47,7 @@ def small_models():
             effects="shared",
         ),
         "years": lambda: wl.hazard_model(data, **shared, terms=[wl.terms.Years()]),
-        "moves": lambda: wl.hazard_model(data, **shared, moves="any", exact=[SCALE[-1]]),
+        "moves": lambda: wl.hazard_model(data, **shared, moves="any"),
         "network": lambda: wl.network_model(networks.read(bridges), "~ (1 | coastal)"),
         "components": lambda: wl.network_model(networks.both(bridges), "~ coastal"),
         "frontier": lambda: wl.cost_frontier(rows, "y ~ x", unit="unit"),

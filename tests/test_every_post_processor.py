@@ -28,7 +28,7 @@ WITH_GROUPS = {"mixed", "per_rating", "copula", "spatial_frailty", "crossed"}
 WITH_GROUPS |= {"grouped_weibull", "grouped_records", "network", "moves"}
 WITH_LIVES = set(MODELS) - {"network", "components"}
 WITH_CONSTANT_HAZARDS = WITH_LIVES - {"banded", "past", "weibull", "grouped_weibull", "years"}
-WITH_CONSTANT_HAZARDS -= {"ageing_records", "moves_of_records"}
+WITH_CONSTANT_HAZARDS -= {"ageing_records", "moves", "moves_of_records"}
 ONLY_FOR = {
     wl.forecast.rank_groups: WITH_GROUPS,
     wl.forecast.repair_gains: {"repair", "grouped_records"},
@@ -43,7 +43,7 @@ ONLY_FOR = {
     wl.forecast.expected_life: WITH_LIVES,
     wl.forecast.life_distribution: WITH_LIVES,
     wl.forecast.ends: WITH_LIVES,
-    wl.forecast.intensities: WITH_CONSTANT_HAZARDS,
+    wl.forecast.intensities: WITH_CONSTANT_HAZARDS | {"moves"},
     wl.forecast.hazards: WITH_CONSTANT_HAZARDS,
     wl.forecast.treatment_effect: WITH_CONSTANT_HAZARDS,
     wl.risk.RatedFleet: WITH_CONSTANT_HAZARDS,
@@ -171,12 +171,16 @@ def test_weights_equal_copies(kind, method):
 @pytest.mark.parametrize(("kind", "method"), EVERY_FIT)
 def test_the_mean_of_simulate_is_condition(kind, method):
     fit, when = forecasting(fitted(kind, method)), {"start": "latest", "origin": ORIGIN - 5}
-    chances = wl.forecast.condition(fit, [0, 3, 12], **when).mean(DRAWS)
+    by_draw = wl.forecast.condition(fit, [0, 3, 12], **when)
+    chances = by_draw.mean(DRAWS)
+    # With effects of years, each of the 20 draws has one random future, and simulate has others.
+    by_draw = by_draw * (("year" in fit.posterior.dims) / np.sqrt(20))
     paths = wl.forecast.simulate(fit, [0, 3, 12], **when, by_asset=True, draws=4000, seed=1)
     shares = (paths == chances["rating"]).mean(DRAWS)
-    assert (abs(shares - chances) < 5 * np.sqrt((chances * (1 - chances) + 1e-3) / 4000)).all()
+    variance = (chances * (1 - chances) + 1e-3) / 4000 + by_draw.var(DRAWS)
+    assert (abs(shares - chances) < 5 * np.sqrt(variance)).all()
     counts = wl.forecast.simulate(fit, [0, 3, 12], **when, draws=4000, seed=2)
-    limit = 5 * counts.std(DRAWS) / np.sqrt(4000) + 1e-2
+    limit = 5 * np.sqrt(counts.var(DRAWS) / 4000 + by_draw.sum("asset").var(DRAWS)) + 1e-2
     assert (abs(counts.mean(DRAWS) - chances.sum("asset")) < limit).all()
 
 

@@ -35,6 +35,8 @@ def _today_and_ahead(briefing: Briefing) -> tuple[str, str]:
         f"{float(now.mean()):,.0f} ({percent(now.mean() / total)}) are in the worst rating, "
         f"{worst}."
     )
+    if briefing.fit.data.records is None:
+        today += " The file holds pairs of inspections, and each pair counts as one asset here."
     ahead = (
         f"{futures.attrs['assumes'].capitalize()}, {with_range(then, '{:,.0f}'.format)} will be in "
         f"that rating in {years:g} years."

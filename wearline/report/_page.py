@@ -142,7 +142,7 @@ def document_of(briefing: Briefing) -> Document:
         ).scale
         years, seed = max(1, round(briefing.question.years)), fit.settings["seed"]
         own = Outlook({"": fit}, years, usual_classes(scale), None, None, seed).document()
-        return own._replace(evidence=[*own.evidence, checks])
+        return Document(own.answer, own.chart, [*own.evidence, checks], own.appendix)
     sides: dict[str, Briefing] = {"": briefing} if isinstance(description, Deterioration) else {}
     if isinstance(description, Linked):
         sides = {f": {x} side": Briefing(fit.side(x), briefing.question) for x in description.sides}

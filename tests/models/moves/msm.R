@@ -12,15 +12,15 @@ keep <- function(name, x) {
   message(name)
   found[[name]] <<- paste(format(as.numeric(t(unclass(x))), digits = 10), collapse = ", ")
 }
-run <- function(formula, ...) {
-  control <- list(fnscale = 3000, reltol = 1e-12, maxit = 2000)
+run <- function(formula, hessian = FALSE, ...) {
+  control <- list(fnscale = 100, reltol = 1e-14, maxit = 2000)
   suppressWarnings(msm(formula, subject = asset, deathexact = 4, center = FALSE,
-    control = control, use.deriv = FALSE, use.expm = FALSE, ...))
+    control = control, hessian = hessian, use.deriv = FALSE, use.expm = FALSE, ...))
 }
 q <- rbind(c(0, .2, .04, .01, 0), c(.08, 0, .2, .04, 0), c(0, .1, 0, .15, .1), 0, 0)
-at <- list(x = 0.5, z = 1)
+at <- list(x = 0.5)
 
-fit <- run(rating ~ time, data = pipes, qmatrix = q, covariates = ~ x + z)
+fit <- run(rating ~ time, data = pipes, qmatrix = q, covariates = ~x, hessian = TRUE)
 keep("covariates", logLik(fit))
 keep("AIC", AIC(fit))
 keep("statetable", statetable.msm(rating, asset, pipes))
@@ -31,7 +31,7 @@ keep("efpt", efpt.msm(fit, tostate = 4:5, covariates = at)[1:3])
 keep("ppass", ppass.msm(fit, tot = 7, covariates = at)[1, 4])
 keep("ends", pmatrix.msm(fit, 2000, covariates = at)[1, 4:5])
 keep("hazard", hazard.msm(fit)$x)
-normal <- pmatrix.msm(fit, 7, covariates = at, ci = "normal", B = 2000)
+normal <- pmatrix.msm(fit, 7, covariates = at, ci = "normal", B = 1000)
 keep("normal", c(normal$L[1, 4], normal$U[1, 4]))
 
 plain <- run(rating ~ time, data = pipes, qmatrix = q)
@@ -43,11 +43,11 @@ keep("some_moves", logLik(run(rating ~ time, data = pipes, qmatrix = q,
 censored <- run(coded ~ time, data = pipes, qmatrix = q, covariates = ~x,
   censor = c(98, 99), censor.states = list(2:3, 1:3))
 keep("censored", logLik(censored))
-keep("censored_qmatrix", qmatrix.msm(censored, covariates = at["x"], ci = "none"))
-pipes$age <- pipes$time - pipes$built
-keep("pci", logLik(run(rating ~ age, data = pipes, qmatrix = q, pci = 9.00001)))
+keep("censored_qmatrix", qmatrix.msm(censored, covariates = at, ci = "none"))
 
 q <- rbind(c(0, .15, 0, .02), c(0, 0, .12, .04), c(0, 0, 0, .15), 0)
+misrated$age <- misrated$time - misrated$built
+keep("pci", logLik(run(true ~ age, data = misrated, qmatrix = q, pci = 9.5)))
 regular <- run(true ~ time, data = misrated, qmatrix = q)
 keep("prevalence", prevalence.msm(regular, times = 2000 + 2 * 0:4)$"Expected percentages"[-1, ])
 e <- rbind(c(0, .05, 0, 0), c(.05, 0, .05, 0), c(0, .05, 0, 0), 0)

@@ -23,6 +23,7 @@ def fitted():
     return fit, forecast.intensities(fit).values[0, 0]
 
 
+@pytest.mark.slow
 def test_the_reference_log_likelihoods_on_massachusetts(real):
     data = massachusetts(real)
     neighbours = {a: [b for b in data.ratings if abs(a - b) == 1] for a in data.ratings}
@@ -50,9 +51,15 @@ def test_nuts_finds_the_true_rates_and_effects():
 
 
 def test_default_priors_keep_a_move_that_never_happens_rare():
-    fit = run(wl.hazard_model(read(panels.pipes(200), 5), moves="any", exact=[4]), chains=2)
+    moves = panels.PIPE_MOVES | {1: [2, 3, 4, 5]}
+    fit = run(wl.hazard_model(read(panels.pipes(200), 5), moves=moves, exact=[4]), chains=2)
     rates = forecast.intensities(fit).quantile(0.95, DRAWS)
     assert rates.sel(before=1, after=5) < 0.02
+
+
+def test_moves_from_a_rating_that_starts_no_pair_are_warned_of():
+    with pytest.warns(wl.DataWarning, match="No pair starts from 4 and 5|No pair starts from 4, 5"):
+        wl.hazard_model(read(panels.pipes(200), 5), moves="any")
 
 
 def test_ends_and_lives_are_those_of_first_passage():
@@ -92,6 +99,7 @@ def test_a_forecast_starts_from_what_a_censored_record_may_mean():
     assert_allclose(found.values.ravel(), right / right.sum(), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_moves_up_beside_misrating_are_diagnosed():
     data = read(panels.misrated(300), 4)
     moves = {1: [2, 4], 2: [1, 3, 4], 3: [2, 4]}

@@ -42,8 +42,8 @@ def _lies_apart(code: float, values: Floats) -> bool:
         return True
     if len(distinct) < 3:
         return False
-    low, first, third, high = np.quantile(
-        rest, [_STRAYS, 0.25, 0.75, 1 - _STRAYS], method="nearest"
-    )
+    # A value that occurs once may be the end of a long tail, so it must lie apart from them all.
+    strays = _STRAYS * ((values == code).sum() > 1)
+    low, first, third, high = np.quantile(rest, [strays, 0.25, 0.75, 1 - strays], method="nearest")
     least = _SPACINGS * np.median(np.diff(distinct)), _QUARTILE_RANGES[code == 0] * (third - first)
     return bool(max(low - code, code - high) > max(least))

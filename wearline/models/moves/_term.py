@@ -11,7 +11,7 @@ import xarray as xr
 from wearline.core._arrays import Floats, Mask
 from wearline.core._assets import Assets
 from wearline.core._draws import draw_count
-from wearline.core._errors import WearlineError, listing
+from wearline.core._errors import DataWarning, WearlineError, listing, warn
 from wearline.core._moves import Moves, MovesLike
 from wearline.core._protocols import Process
 from wearline.data.inspections._censoring import (
@@ -103,6 +103,14 @@ class MovesTerm(Term):
     def screen(self, data: Inspections) -> Inspections:
         """Set aside each change that the moves cannot produce, given the records before it."""
         impossible, (start, end, *_) = self._impossible(data), coded_pairs(data)
+        unseen = np.setdiff1d(np.intersect1d(end, self.allowed.array[0]), start)
+        if len(unseen) and self.allowed.improve:
+            warn(
+                f"No pair starts from {listing(self.allowed.scale.labels[k] for k in unseen)}, so "
+                "the data say little about the moves out, and NUTS may be very slow. If the "
+                "records end there, list the moves in a dict, with none out of those ratings.",
+                DataWarning,
+            )
         improved = impossible & (end < start) & (not self.allowed.improve)
         data, impossible = set_improved_aside(data, improved), impossible[~improved]
         pairs = data.pairs[impossible]
