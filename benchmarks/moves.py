@@ -67,7 +67,7 @@ def maximum_likelihood():
         def theirs():
             try:
                 return subprocess.check_output(
-                    ["Rscript", "-e", _MSM, path], text=True, timeout=150 * seconds
+                    ["Rscript", "-e", _MSM, path], text=True, timeout=120 * seconds
                 )
             except subprocess.TimeoutExpired:
                 return "stopped unfinished"

@@ -51,8 +51,10 @@ keep("pci", logLik(run(true ~ age, data = misrated, qmatrix = q, pci = 9.5)))
 regular <- run(true ~ time, data = misrated, qmatrix = q)
 keep("prevalence", prevalence.msm(regular, times = 2000 + 2 * 0:4)$"Expected percentages"[-1, ])
 e <- rbind(c(0, .05, 0, 0), c(.05, 0, .05, 0), c(0, .05, 0, 0), 0)
+# The shares of the first ratings are held at their estimates. With est.initprobs, msm ends 0.002
+# to 0.004 below the log-likelihood that it gives there.
 hidden <- run(rating ~ time, data = misrated, qmatrix = q, ematrix = e,
-  initprobs = c(.5, .25, .25, 0), est.initprobs = TRUE)
+  initprobs = c(.5171, .2351, .2478, 0))
 keep("ematrix", logLik(hidden))
 keep("viterbi", viterbi.msm(hidden)$pstate[1:40, ])
 

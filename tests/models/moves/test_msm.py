@@ -99,4 +99,5 @@ def test_misrating_and_each_records_true_rating():
     data = wl.read_inspections(panels.misrated(), asset="asset", scale=range(1, 5))
     fit = mle(data, **DECKS, terms=[wl.terms.Misrating()])
     assert_same_maximum(fit, "ematrix")
-    assert_as_msm(forecast.unseen_ratings(fit)[[1, 2, 3, 4]][:40], "viterbi", atol=1e-3)
+    found = forecast.unseen_ratings(fit).rename(index=int, level="asset").sort_index()
+    assert_as_msm(found[[1, 2, 3, 4]][:40], "viterbi", atol=1e-3)
