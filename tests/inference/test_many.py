@@ -59,6 +59,7 @@ def test_an_interrupted_run_resumes(models, serial, tmp_path, monkeypatch):
     assert len(calls) == 6  # other data under an old name are not taken for done
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_draws(models, serial, tmp_path):
     local = {
         "host": "127.0.0.1",

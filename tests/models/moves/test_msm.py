@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 
 import wearline as wl
 from tests.models.moves import panels
@@ -100,4 +101,14 @@ def test_misrating_and_each_records_true_rating():
     fit = mle(data, **DECKS, terms=[wl.terms.Misrating()])
     assert_same_maximum(fit, "ematrix")
     found = forecast.unseen_ratings(fit).rename(index=int, level="asset").sort_index()
-    assert_as_msm(found[[1, 2, 3, 4]][:40], "viterbi", atol=1e-3)
+    theirs, rates = np.reshape(MSM["viterbi"], (-1, 4)), forecast.intensities(fit).values[0, 0]
+    ended = (found[4].groupby("asset").transform("max") > 0.5).to_numpy()[:40]
+    assert_allclose(found[:40][~ended], theirs[~ended], atol=1e-3)
+    # viterbi.msm takes an exactly timed end for one that was found at an inspection. So for the
+    # record before such an end, exchange the end's density for its probability.
+    before = np.flatnonzero(found[4].to_numpy()[:40] > 0.5) - 1
+    assert len(before)
+    for row in before:
+        matrix = expm(rates * np.diff(found.index.get_level_values("time")[row : row + 2])[0])
+        chances = found.to_numpy()[row, :3] * matrix[:3, 3] / (matrix @ rates)[:3, 3]
+        assert_allclose(chances / chances.sum(), theirs[row, :3], atol=1e-3)

@@ -201,6 +201,7 @@ def test_a_tight_prior_that_the_data_bear_out_is_no_fight():
     assert run(wl.markov_hazard(BY_STEEL, "~ year", effects="shared", priors=priors)).diagnose().ok
 
 
+@pytest.mark.slow
 def test_a_frontier_recovers_an_interaction_with_a_raw_year_and_names_a_fight():
     rng = np.random.default_rng(0)
     table = pd.DataFrame(

@@ -200,6 +200,7 @@ def test_a_kind_of_repair_follows_its_fitted_matrix():
     assert float(plan.loss.mean()) == pytest.approx(right, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_budget_needed_is_the_least_that_meets_the_target():
     asked = {k: x for k, x in REFERENCE.items() if k != "penalty"}
     needed = budget_needed(HAZARDS, COSTS, poor=[4, 3], target=0.04, year=10, **asked)
