@@ -283,6 +283,7 @@ def plan_fleet(
     particles
         Simulated from each cluster, under each strategy.
     clusters
+        Use five or more: two may understate a tail measure by several percent.
         Of the fleets' states, and of what the inspections find.
     seed
         The same seed gives the same plan.

@@ -105,7 +105,7 @@ def test_the_parameters_behind_simulated_ratings_are_recovered(joint):
 @pytest.mark.slow
 def test_laplace_agrees_with_nuts():
     model = wl.network_model(read(TABLE[TABLE["year"] >= 2014]), "~ coastal + (1 | town)")
-    quick, exact = laplace(model, 500), run(model, target_accept=0.9)
+    quick, exact = laplace(model, 500), run(model, target_accept=0.9, draws=2500)
     one, two = quick.summary(), exact.summary()
     assert (abs(one["mean"] - two["mean"]) < 0.75 * two["sd"]).all()
     assert (one["sd"] / two["sd"]).drop("phi").between(0.6, 1.5).all()

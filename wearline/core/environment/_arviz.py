@@ -56,6 +56,10 @@ def convergence(posterior: xr.Dataset) -> dict[str, xr.Dataset]:
 
 def leave_one_out(logp: Floats) -> tuple[Floats, Floats]:
     """The PSIS score and Pareto k of each column of log-likelihoods under independent draws."""
+    if len(logp) < 25:
+        # Too few for a tail to be fitted. ArviZ 0 then leaves the weights raw, and ArviZ 1 raises.
+        raw = np.log(len(logp)) - np.logaddexp.reduce(-logp, axis=0)
+        return raw, np.full(len(raw), np.inf)
     values = xr.Dataset({"y": (("chain", "draw", "entry"), logp[None])})
     values = values.assign_coords({dim: range(size) for dim, size in values.sizes.items()})
     draws = to_container({"posterior": values.isel(entry=0, drop=True), "log_likelihood": values})

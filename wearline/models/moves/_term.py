@@ -42,7 +42,7 @@ from wearline.models.terms._rating_filter import RatingFilter
 from wearline.models.terms._repairs import RepairsTerm
 from wearline.models.terms._weibull import WeibullTerm
 
-_ALIKE = 0.6  # the correlation of a rate up with the errors, beyond which they are confounded
+_ALIKE = 0.5  # the correlation of a rate up with the errors, beyond which they are confounded
 
 
 @dataclass(frozen=True)
