@@ -36,8 +36,9 @@ def baseline():
 
 @pytest.fixture(scope="module")
 def network():
+    """Its threshold rests on 100 frames, as in the manual: the highest score of 45 is unsteady."""
     torch()
-    return train(frames(3, 9, 1, 8000), held_out=frames(5, 9, 2, 8000), epochs=8, **QUIET)
+    return train(frames(3, 9, 1, 8000), held_out=frames(10, 10, 2, 8000), epochs=8, **QUIET)
 
 
 def test_the_simulator_has_the_stated_bulge_noise_and_density():
