@@ -13,7 +13,7 @@ from wearline.kernels.chains._forward import BEGIN, EDGES_BEGIN, EDGES_END, END
 from wearline.kernels.chains._regression import distinct_rows
 from wearline.kernels.simd._lanes import WIDTH
 
-_SHORTEST_RUN = 3  # of like steps, for which one matrix is cheaper than a series for each
+_SHORTEST_RUN = 2  # of like steps, for which one matrix is cheaper than a series for each
 
 
 class StepKind(NamedTuple):

@@ -11,11 +11,20 @@ from typing import Any
 import numpy as np
 
 from wearline.core._arrays import Floats, Integers
+from wearline.kernels.chains._derived_rows import can_derive_rows, derive_rows, derive_rows_back
 from wearline.kernels.chains._regression import add_scores, predict, start_sums, tile_weight, totals
 from wearline.kernels.chains._series import NODE
-from wearline.kernels.chains._uniformisation import SCRATCH, TERMS, TOP, pass_time, pass_time_back
+from wearline.kernels.chains._uniformisation import (
+    TERMS,
+    TOP,
+    pass_time,
+    pass_time_back,
+    series_rows,
+    set_rates,
+)
 from wearline.kernels.simd import _lanes as lanes
-from wearline.kernels.simd._lanes import WIDTH, Lanes, helper, inlined, kernel, load, store
+from wearline.kernels.simd._lanes import Lanes, inlined, kernel, load, store
+from wearline.kernels.simd._tables import add_into, look_up
 
 # The columns of ``tiles``: its steps, as a range; its block of the gradient by the matrices; and
 # whether the gradient by the emission weights is wanted.
@@ -28,9 +37,10 @@ RUN, RUN_LOW, RUN_HIGH = range(8, 11)
 
 
 @inlined
-def _spans(spans: Integers, steps: Integers, step: int, size: int, of_matrix: bool) -> Any:
+def _spans(spans: Integers, steps: Integers, step: int, size: int) -> Any:
     """Fill in the ratings that matter in each layer, and return the shape for `pass_time`."""
-    if of_matrix:
+    lanes.keep_loops()
+    if steps[step, RUN] >= 0:  # the layers are the rows of the run's matrix
         low, high = steps[step, RUN_LOW], steps[step, RUN_HIGH]
         for layer in range(size):
             spans[layer, 0], spans[layer, 1] = layer, high if layer >= low else -1
@@ -44,21 +54,10 @@ def _spans(spans: Integers, steps: Integers, step: int, size: int, of_matrix: bo
     return (low, high, size, 1, moves) if layers == 1 else (0, size - 1, size, layers, moves)
 
 
-@helper
-def _scatter(target: Floats, row: int, places: Integers, slot: int, x: Lanes, work: Floats) -> None:
-    store(work, SCRATCH, x)
-    for lane in range(WIDTH):
-        target[row, np.uint64(places[slot, lane])] += work[SCRATCH, lane]
-
-
-@helper
-def _gather(array: Floats, row: int, places: Integers, slot: int) -> Lanes:
-    return lanes.gather(array, row, places, slot)
-
-
 @inlined
 def _repaired(reached: Floats, base: int, b: int, matrices: Floats, matrix: int) -> Lanes:
     """Entry ``b`` of the layer at ``base``, after the step's repair if it has one."""
+    lanes.keep_loops()
     if matrix < 0:
         return load(reached, base + b)
     total = lanes.full(0.0)
@@ -96,6 +95,7 @@ def chain_logp(
     on. The field of ``values`` that is a weight elsewhere is the step's share of its pair's time.
     If ``weight`` is empty no gradient is taken.
     """
+    lanes.keep_loops()
     worst, sums = len(intercept), start_sums(intercept, beta, slots, values)
     size, blocks, most, longest, depth = worst + 1, 1, 1, 1, 0
     if len(emissions) != size or matrices.shape[1] != size or len(offsets) not in (0, 1, worst):
@@ -106,80 +106,100 @@ def chain_logp(
     for step in range(len(steps)):
         most, depth = max(most, steps[step, LAYERS]), max(depth, steps[step, UNDATED])
     stride, square, widest = most * size, size * size, max(most, size)
-    work, spans = lanes.zeros(SCRATCH + 1), np.zeros((widest, 2), np.int64)
+    work, spans = lanes.zeros(TOP + 1), np.zeros((widest, 2), np.int64)
     states, reached = lanes.zeros((longest + 1) * stride), lanes.zeros(longest * stride)
     scales, transitions = lanes.zeros(4 * longest), lanes.zeros(longest * square)
-    series = lanes.empty((TERMS[-1] + size * (depth + 1) + 1) * widest * size)
-    adjoint, by_transition = lanes.zeros(3 * stride), lanes.zeros(3 * square)
+    series = lanes.empty(series_rows(TERMS[-1] + size * (depth + 1), widest * size))
+    adjoint, by_transition = lanes.zeros(stride), lanes.zeros(square)
+    # Each step's emission weights, and those of what it is given; and the gradients by both.
+    seen, spare = lanes.zeros(2 * longest * size), lanes.zeros(2 * size)
     identity, last = lanes.zeros(square), lanes.empty(len(tiles) * size)
     for k in range(size):
         store(identity, k * size + k, lanes.full(1.0))
     by_emissions, by_matrices = np.zeros(emissions.shape), lanes.zeros(blocks * matrices.size)
     by_offsets, parts, total = np.zeros(offsets.shape), np.empty(first.shape), lanes.full(0.0)
-    each = len(offsets) > 1
+    each, zero, shape, derived = len(offsets) > 1, lanes.full(0.0), (0, 0, 0, 0, 0), False
 
     for tile in range(len(tiles)):
         begin, count = tiles[tile, BEGIN], tiles[tile, END] - tiles[tile, BEGIN]
-        home, logp, terms = tiles[tile, BLOCK] * len(matrices), lanes.full(0.0), 0
-        for k in range(stride):
-            store(states, k, _gather(emissions, k, first, tile) if k < size else lanes.full(0.0))
-        # Forwards, then backwards. The series are not kept, so the way back runs each one again.
+        home, logp, terms, passed, held = tiles[tile, BLOCK] * len(matrices), zero, 0, 0, -1
+        for k in range(size, stride):
+            store(states, k, zero)
+        look_up(emissions, 0, size, first, tile, states, 0)
+        # Forwards, then backwards. Only the latest series is held, so any other is run again.
         for turn in range(2 * count if len(weight) else count):
             n = turn if turn < count else 2 * count - 1 - turn
-            step, here = begin + n, n * stride
+            step, here, records = begin + n, n * stride, 2 * n * size
             matrix, run, block = steps[step, MATRIX], steps[step, RUN], steps[step, LAYERS] * size
-            low, high = steps[step, LOW], steps[step, HIGH]
-            own = edges[steps[step, EDGES_BEGIN] : steps[step, EDGES_END]]
-            shape, share = _spans(spans, steps, step, size, run >= 0), tile_weight(values, step)
-            passed = min(shape[1] + 1, worst) - shape[0]
-            has_series = run < 0 or run == n
-            if has_series and (turn != count or run >= 0):
-                predict(work, intercept, beta, slots, values, step, shape[0], passed)
-                for k in range(passed if len(offsets) else 0):
-                    offset = _gather(offsets, (shape[0] + k) * each, units, step)
-                    store(work, NODE + k, load(work, NODE + k) + offset)
-                source, origin = (states, here) if run < 0 else (identity, 0)
-                terms = pass_time(work, series, source, origin, spans, shape, own, matrices, share)
+            low, high, has_series = steps[step, LOW], steps[step, HIGH], run < 0 or run == n
             # At a pair's end only the layer with every repair done counts; it becomes the first.
             opening = block - size if steps[step, CLOSES] else 0
             least = low if matrix < 0 and block == size else 0
-            utmost = high if block == size else worst
+            beyond = high + 1 if block == size else size
+            for k in range(stride if turn < count and (run < 0 or matrix >= 0) else 0):
+                store(reached, here + k, zero)
+            if has_series and held != n:
+                shape, held = _spans(spans, steps, step, size), n
+                best, passed = shape[0], min(shape[1] + 1, worst) - shape[0]
+                predict(work, intercept, beta, slots, values, step, best, passed)
+                if len(offsets):
+                    look_up(
+                        offsets, best * each, best + passed if each else 1, units, step, spare, 0
+                    )
+                    for k in range(passed):
+                        offset = load(spare, (best + k) * each)
+                        store(work, NODE + k, load(work, NODE + k) + offset)
+                set_rates(work, best, shape[1], size)
+                if derived := run >= 0 and can_derive_rows(work, best, shape[1]):
+                    shape = (best, shape[1], size, best + 1, shape[4])
+                source, origin = (states, here) if run < 0 else (identity, 0)
+                target, at = (reached, here) if run < 0 else (transitions, n * square)
+                own, share = (
+                    edges[steps[step, EDGES_BEGIN] : steps[step, EDGES_END]],
+                    tile_weight(values, step),
+                )
+                terms = pass_time(
+                    work, series, source, origin, target, at, spans, shape, own, matrices, share
+                )
+                if derived:
+                    derive_rows(work, transitions, at, best, shape[1], size)
+                store(scales, 4 * n, load(work, TOP))
 
             if turn < count:
                 for k in range(stride):
-                    store(reached, here + k, lanes.full(0.0))
-                    store(states, here + stride + k, lanes.full(0.0))
-                if has_series:
-                    store(scales, 4 * n, load(work, TOP))
-                    target, at = (reached, here) if run < 0 else (transitions, n * square)
-                    for layer in range(shape[3]):
-                        for k in range(
-                            layer * size + spans[layer, 0], layer * size + spans[layer, 1] + 1
-                        ):
-                            store(target, at + k, load(series, k))
+                    store(states, here + stride + k, zero)
                 for b in range(low, high + 1 if run >= 0 else 0):
-                    y = lanes.full(0.0)
+                    y = zero
                     for a in range(low, b + 1):
                         y = y + load(states, here + a) * load(
                             transitions, run * square + a * size + b
                         )
                     store(reached, here + b, y)
 
-                mass, whole, kept = lanes.full(0.0), lanes.full(0.0), lanes.full(0.0)
+                if len(given):
+                    look_up(emissions, least, beyond, given, step, seen, records + size)
+                mass = whole = kept = zero
                 for base in range(opening, block, size):
-                    for k in range(least, utmost + 1):
+                    for k in range(least, beyond):
                         y = _repaired(reached, here + base, k, matrices, matrix)
                         if len(given):
-                            whole, kept = whole + y, kept + y * _gather(emissions, k, given, step)
-                        y = y * _gather(emissions, k, emitted, step)
+                            whole, kept = whole + y, kept + y * load(seen, records + size + k)
+                        emission = lanes.gather(emissions, k, emitted, step)
+                        store(seen, records + k, emission)
+                        y = y * emission
                         store(states, here + stride + base - opening + k, y)
                         mass = mass + y
-                inverse = 1.0 / lanes.maximum(mass, 1e-300)
+                # Until the end, any factor will do that keeps the weights from underflowing.
+                log_scale, inverse = lanes.binary_scale(lanes.maximum(mass, 1e-300))
+                if n == count - 1:
+                    log_scale, inverse = lanes.log(mass), 1.0 / lanes.maximum(mass, 1e-300)
                 store(scales, 4 * n + 1, inverse)
-                for k in range(here + stride, here + stride + block - opening):
+                for k in range(
+                    here + stride + least, here + stride + block - opening - size + beyond
+                ):
                     store(states, k, load(states, k) * inverse)
                 top = load(scales, 4 * (n if run < 0 else run))
-                logp = logp + lanes.if_less(mass, 1e-300, -np.inf, lanes.log(mass) - top)
+                logp = logp + lanes.if_less(mass, 1e-300, -np.inf, log_scale - top)
                 if len(given):
                     whole, kept = lanes.maximum(whole, 1e-300), lanes.maximum(kept, 1e-300)
                     store(scales, 4 * n + 2, 1.0 / whole)
@@ -187,26 +207,29 @@ def chain_logp(
                     logp = logp + lanes.log(whole / kept)
                 continue
 
-            lot = load(weight, tile)
+            lot, inverse = load(weight, tile), load(scales, 4 * n + 1)
             for k in range(size if turn == count else 0):
                 store(adjoint, k, lot)
             for base in range(block - size, -1, -size):
                 for k in range(size):
-                    g = lanes.full(0.0)
-                    if base >= opening and least <= k <= utmost:
-                        g = load(adjoint, base - opening + k) * load(scales, 4 * n + 1)
+                    g = zero
+                    if base >= opening and least <= k < beyond:
+                        g = load(adjoint, base - opening + k) * inverse
                         y = _repaired(reached, here + base, k, matrices, matrix)
-                        if tiles[tile, EMITS]:
-                            _scatter(by_emissions, k, emitted, step, g * y, work)
-                        g = g * _gather(emissions, k, emitted, step)
+                        store(spare, k, g * y)
+                        g = g * load(seen, records + k)
                         if len(given):
                             by_kept = lot * load(scales, 4 * n + 3)
-                            _scatter(by_emissions, k, given, step, 0.0 - by_kept * y, work)
+                            store(spare, size + k, 0.0 - by_kept * y)
                             g = g + lot * load(scales, 4 * n + 2)
-                            g = g - by_kept * _gather(emissions, k, given, step)
+                            g = g - by_kept * load(seen, records + size + k)
                     store(adjoint, base + k, g)
+                if base >= opening and tiles[tile, EMITS]:
+                    add_into(by_emissions, least, beyond, emitted, step, spare, 0)
+                if base >= opening and len(given):
+                    add_into(by_emissions, least, beyond, given, step, spare, size)
                 for a in range(size - 1 if matrix >= 0 else -1, -1, -1):
-                    back, before = lanes.full(0.0), load(reached, here + base + a)
+                    back, before = zero, load(reached, here + base + a)
                     for b in range(a + 1):
                         g, at = load(adjoint, base + b), ((home + matrix) * size + a) * size + b
                         back = back + g * matrices[matrix, a, b]
@@ -214,10 +237,13 @@ def chain_logp(
                     store(adjoint, base + a, back)
             if run >= 0:
                 for k in range(square if n == count - 1 or steps[step + 1, RUN] != run else 0):
-                    store(by_transition, k, lanes.full(0.0))
-                for a in range(size):
-                    back, before = lanes.full(0.0), load(states, here + a)
-                    for b in range(a, high + 1 if a >= low else 0):
+                    store(by_transition, k, zero)
+                for k in range(size if matrix >= 0 else 0):
+                    if not low <= k <= high:
+                        store(adjoint, k, zero)
+                for a in range(low, high + 1):
+                    back, before = zero, load(states, here + a)
+                    for b in range(a, high + 1):
                         g, at = load(adjoint, b), a * size + b
                         back = back + g * load(transitions, run * square + at)
                         store(by_transition, at, load(by_transition, at) + before * g)
@@ -226,24 +252,30 @@ def chain_logp(
                 for layer in range(shape[3]):
                     for k in range(size):
                         if not spans[layer, 0] <= k <= spans[layer, 1]:
-                            store(adjoint, layer * size + k, lanes.full(0.0))
+                            store(adjoint, layer * size + k, zero)
             if has_series:
-                seed = adjoint if run < 0 else by_transition
+                seed, best = adjoint if run < 0 else by_transition, shape[0]
+                own, share = (
+                    edges[steps[step, EDGES_BEGIN] : steps[step, EDGES_END]],
+                    tile_weight(values, step),
+                )
+                if derived:
+                    derive_rows_back(work, transitions, n * square, best, shape[1], size, seed)
                 pass_time_back(
                     work, series, terms, spans, shape, own, matrices, share, seed, by_matrices, home
                 )
-                add_scores(sums, work, lanes.full(1.0), slots, values, step, shape[0], passed)
-                score = lanes.full(0.0)
-                for k in range(passed if len(offsets) else 0):
-                    score = score + load(work, NODE + k)
-                    if each or k == passed - 1:
-                        _scatter(by_offsets, (shape[0] + k) * each, units, step, score, work)
-                        score = lanes.full(0.0)
+                add_scores(sums, work, lanes.full(1.0), slots, values, step, best, passed)
+                if each:
+                    add_into(by_offsets, best, best + passed, units, step, work, NODE - best)
+                elif len(offsets) and passed:
+                    for k in range(1, passed):
+                        store(work, NODE, load(work, NODE) + load(work, NODE + k))
+                    add_into(by_offsets, 0, 1, units, step, work, NODE)
         store(parts, tile, logp)
         for k in range(size):
             store(last, tile * size + k, load(states, count * stride + k))
-            if len(weight) and tiles[tile, EMITS]:
-                _scatter(by_emissions, k, first, tile, load(adjoint, k), work)
+        if len(weight) and tiles[tile, EMITS]:
+            add_into(by_emissions, 0, size, first, tile, adjoint, 0)
         if len(weight):
             total = total + load(weight, tile) * logp
 

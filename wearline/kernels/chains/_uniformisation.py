@@ -6,6 +6,9 @@ The state has layers, each a weight for every rating. Repairs without a date are
 exactly, as in Van Loan's "Computing integrals involving the matrix exponential": there is a layer
 for each set of them done so far, and an edge between two layers applies one. With a layer for each
 starting rating and no edges, the same series gives the whole transition matrix.
+
+Weight flows only to worse ratings and later layers. So the series is run for one entry of the state
+at a time, in registers, and leaves its partial sums as a stream for the entries that follow.
 """
 
 from typing import Any
@@ -16,15 +19,37 @@ from scipy.special import pdtrc
 from wearline.core._arrays import Floats, Integers
 from wearline.kernels.chains._series import MAX_RATINGS, NODE, RATE
 from wearline.kernels.simd import _lanes as lanes
-from wearline.kernels.simd._lanes import Lanes, helper, load, store
+from wearline.kernels.simd._lanes import Lanes, helper, inlined, load, store
 
 SOURCE, TARGET, KIND, COUNT = range(4)  # the columns of ``edges``
 
 MAX_RATE = 400.0  # hazard × interval saturates here
-# Rows of ``work``, beyond those of the series: the diagonal of Q + m, m itself, and one to spare.
-_STAY, TOP, SCRATCH = RATE + MAX_RATINGS, RATE + 2 * MAX_RATINGS, RATE + 2 * MAX_RATINGS + 1
+TOP = RATE + MAX_RATINGS  # the last row of ``work``, which holds m
 # The terms that the series needs. Entry n is for largest rates up to ((n + 1) / 16)².
 TERMS = 1 + np.argmax(pdtrc(np.arange(700), (np.arange(1, 322)[:, None] / 16) ** 2) < 1e-14, axis=1)
+
+
+@inlined
+def series_rows(terms: int, entries: int) -> int:
+    """The rows of ``series``: one of zeros, a stream for what repairs bring, and each entry's."""
+    return 1 + (1 + entries) * (terms + 1)
+
+
+@helper
+def set_rates(work: Floats, low: int, high: int, size: int) -> None:
+    """From the log rates that ``work`` holds from the rating ``low`` on: the rates, and m.
+
+    The rows of the log rates are cleared, for the way back to sum their gradient in.
+    """
+    top = lanes.full(0.0)
+    for k in range(low, high + 1):
+        rate = lanes.full(0.0)
+        if k < size - 1:
+            rate = lanes.minimum(lanes.exp(load(work, NODE + k - low)), MAX_RATE)
+        store(work, RATE + k, rate)
+        store(work, NODE + k - low, lanes.full(0.0))
+        top = lanes.maximum(rate, top)
+    store(work, TOP, top)
 
 
 @helper
@@ -33,6 +58,8 @@ def pass_time(
     series: Floats,
     state: Floats,
     origin: int,
+    result: Floats,
+    at: int,
     spans: Integers,
     shape: Any,
     edges: Integers,
@@ -41,44 +68,41 @@ def pass_time(
 ) -> int:
     """Run the series by Horner's rule, and return its number of terms.
 
-    ``work`` holds the log rates from the rating ``low`` on, and ``state`` the layers from the row
-    ``origin`` on. Block 0 of ``series`` gets the result, but for the factor ``exp(-m)``. ``spans``
-    gives the best and worst ratings that matter in each layer, and ``moves`` bounds the moves on
-    any path through them. ``share`` is the step's part of the time in which the repairs may fall.
+    ``work`` is as `set_rates` left it, and ``state`` holds the layers from the row ``origin`` on.
+    They go to ``result`` from the row ``at`` on, but for the factor ``exp(-m)``.
+    ``spans`` gives the best and worst ratings that matter in each layer, and ``moves`` bounds the
+    moves on any path through them. ``share`` is the step's part of the time in which the repairs
+    may fall.
     """
-    low, high, size, layers, moves = shape
-    top = lanes.full(0.0)
-    for k in range(low, high + 1):
-        rate = lanes.full(0.0)
-        if k < size - 1:
-            rate = lanes.minimum(lanes.exp(load(work, NODE + k - low)), MAX_RATE)
-        store(work, RATE + k, rate)
-        top = lanes.maximum(rate, top)
-    for k in range(low, high + 1):
-        store(work, _STAY + k, top - load(work, RATE + k))
-    store(work, TOP, top)
-    largest, block = lanes.largest(top), size * layers
+    _, _, size, layers, moves = shape
+    top = load(work, TOP)
+    largest = lanes.largest(top)
     terms = TERMS[int(16 * np.sqrt(largest)) if largest > 0 else 0] + moves
 
-    for k in range(block):
-        store(series, terms * block + k, load(state, origin + k))
-    for r in range(terms, 0, -1):
-        old, new, inverse = r * block, (r - 1) * block, 1 / r
-        for layer in range(layers):
-            base, arriving = layer * size, lanes.full(0.0)
-            for k in range(spans[layer, 0], spans[layer, 1] + 1):
-                v = load(series, old + base + k) * inverse
-                own = load(state, origin + base + k) + v * load(work, _STAY + k)
-                store(series, new + base + k, own + arriving)
-                arriving = v * load(work, RATE + k)
-        for e in range(len(edges)):
-            source, target, kind = edges[e, SOURCE], edges[e, TARGET], edges[e, KIND]
-            scale = share * (edges[e, COUNT] * inverse)
-            for b in range(spans[target, 1] + 1):
-                flow, at = lanes.full(0.0), new + target * size + b
-                for a in range(max(b, spans[source, 0]), size):
-                    flow = flow + load(series, old + source * size + a) * matrices[kind, a, b]
-                store(series, at, load(series, at) + flow * scale)
+    store(series, 0, lanes.full(0.0))
+    for layer in range(layers):
+        # What arrives at term r is the row ``source + r * stride``, times ``rate``.
+        source, stride, rate = 0, 0, lanes.full(0.0)
+        for k in range(spans[layer, 0], spans[layer, 1] + 1):
+            for e in range(len(edges)):
+                before, kind = edges[e, SOURCE], edges[e, KIND]
+                for a in range(max(k, spans[before, 0]), size if edges[e, TARGET] == layer else 0):
+                    other = series_rows(terms, before * size + a)
+                    scale = share * (edges[e, COUNT] * matrices[kind, a, k])
+                    for r in range(1, terms + 1):
+                        flow = load(series, source + r * stride) * rate
+                        store(series, 1 + r, flow + load(series, other + r) * scale)
+                    source, stride, rate = 1, 1, lanes.full(1.0)
+            entry = layer * size + k
+            own, stay = series_rows(terms, entry), top - load(work, RATE + k)
+            value = start = load(state, origin + entry)
+            for r in range(terms, 0, -1):
+                store(series, own + r, value)
+                # In this order, each term waits for the last in one multiplication only.
+                arriving = start + load(series, source + r * stride) * (1 / r) * rate
+                value = arriving + value * (stay * (1 / r))
+            store(result, at + entry, value)
+            source, stride, rate = own, 1, load(work, RATE + k)
     return terms
 
 
@@ -96,43 +120,39 @@ def pass_time_back(
     by_matrices: Floats,
     home: int,
 ) -> None:
-    """The reverse of `pass_time`, just after it.
+    """The reverse of `pass_time`, whose streams it replaces by their adjoints.
 
-    The first of the adjoint's three blocks goes from the step's end to its start. ``work`` gets the
-    gradient by the log rates, and ``by_matrices`` that by the matrices from ``home`` on.
+    The adjoint goes from the step's end to its start. ``work`` gets the gradient by the log rates,
+    and ``by_matrices`` that by the matrices from ``home`` on.
     """
     low, high, size, layers, _ = shape
-    block = size * layers
-    old, new = block, 2 * block
-    for k in range(block):
-        store(adjoint, old + k, load(adjoint, k))
-    for k in range(low, high + 1):
-        store(work, NODE + k - low, lanes.full(0.0))
-    for r in range(1, terms + 1):
-        inverse = 1 / r
-        for layer in range(layers):
-            base, ahead = layer * size, lanes.full(0.0)
-            for k in range(spans[layer, 1], spans[layer, 0] - 1, -1):
-                g = load(adjoint, old + base + k) * inverse
-                slope = load(series, r * block + base + k) * (ahead - g)
-                store(work, NODE + k - low, load(work, NODE + k - low) + slope)
-                back = g * load(work, _STAY + k) + ahead * load(work, RATE + k)
-                store(adjoint, new + base + k, back)
-                store(adjoint, base + k, load(adjoint, base + k) + back)
-                ahead = g
-        for e in range(len(edges)):
-            source, target, kind = edges[e, SOURCE], edges[e, TARGET], edges[e, KIND]
-            scale = share * (edges[e, COUNT] * inverse)
-            for a in range(spans[source, 0], size):
-                v, back = load(series, r * block + source * size + a) * scale, lanes.full(0.0)
-                for b in range(min(a, spans[target, 1]) + 1):
-                    g = load(adjoint, old + target * size + b)
-                    at = ((home + kind) * size + a) * size + b
-                    back = back + g * matrices[kind, a, b]
-                    store(by_matrices, at, load(by_matrices, at) + v * g)
-                for at in (new + source * size + a, source * size + a):
-                    store(adjoint, at, load(adjoint, at) + back * scale)
-        old, new = new, old
+    for layer in range(layers - 1, -1, -1):
+        ahead, its_stride = 0, 0  # the stream of the next worse rating
+        for k in range(spans[layer, 1], spans[layer, 0] - 1, -1):
+            entry, rate = layer * size + k, load(work, RATE + k)
+            own, source, stride = series_rows(terms, entry), 0, 0
+            for e in range(len(edges)):
+                after, kind, scale = edges[e, TARGET], edges[e, KIND], share * edges[e, COUNT]
+                for b in range(min(k, spans[after, 1]) + 1 if edges[e, SOURCE] == layer else 0):
+                    other, slope = series_rows(terms, after * size + b), lanes.full(0.0)
+                    chance, at = scale * matrices[kind, k, b], ((home + kind) * size + k) * size + b
+                    for r in range(1, terms + 1):
+                        g = load(series, other + r)
+                        slope = slope + load(series, own + r) * g
+                        store(series, 1 + r, load(series, source + r * stride) + g * chance)
+                    store(by_matrices, at, load(by_matrices, at) + slope * scale)
+                    source, stride = 1, 1
+            stay, slope = load(work, TOP) - rate, load(work, NODE + k - low)
+            back = total = load(adjoint, entry)
+            for r in range(1, terms + 1):
+                g, further = back * (1 / r), load(series, ahead + r * its_stride)
+                slope = slope + load(series, own + r) * (further - g)
+                store(series, own + r, g)
+                back = further * rate + load(series, source + r * stride) + g * stay
+                total = total + back
+            store(adjoint, entry, total)
+            store(work, NODE + k - low, slope)
+            ahead, its_stride = own, 1
     for k in range(low, min(high + 1, size - 1)):
         rate = load(work, RATE + k)
         slope = lanes.if_less(rate, MAX_RATE, rate * load(work, NODE + k - low), 0.0)

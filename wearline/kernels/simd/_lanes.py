@@ -5,7 +5,6 @@ on these values reads like scalar code and runs in vector registers: LLVM maps t
 whatever the processor has.
 """
 
-import functools
 import math
 import operator
 from collections.abc import Callable
@@ -53,14 +52,23 @@ def kernel(function: Callable[..., Any]) -> Any:
     return njit(cache=prepare_cache(function), nogil=True, error_model="numpy")(function)
 
 
+def _once_for_all_constants(compiled: Any) -> Any:
+    """Keep numba from compiling a helper anew for each constant that it is called with."""
+    if resolve := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda given, named: resolve(
+            tuple(map(types.unliteral, given)), named
+        )
+    return compiled
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper into its callers, so that its values stay in registers."""
-    return njit(forceinline=True, **_HELPER)(function)
+    return _once_for_all_constants(njit(forceinline=True, **_HELPER)(function))
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a helper for a rare path."""
-    return njit(**_HELPER)(function)
+    return _once_for_all_constants(njit(**_HELPER)(function))
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -93,6 +101,20 @@ _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
+
+
+@intrinsic
+def keep_loops(typing_context: Any) -> Any:
+    """Tell LLVM not to unroll the calling function's loops.
+
+    Those over ratings run a few times each, so unrolling slows both them and their compiling.
+    """
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), generate
 
 
 @intrinsic
@@ -200,8 +222,15 @@ def total(typing_context: Any, x: Any) -> Any:
     """The sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        each = [builder.extract_element(values[0], ir.IntType(32)(k)) for k in range(WIDTH)]
-        return functools.reduce(builder.fadd, each)
+        vector, half = values[0], WIDTH
+        while half := half // 2:  # in pairs, which the processor can add side by side
+            order = ir.VectorType(ir.IntType(32), half)
+            first, second = (
+                builder.shuffle_vector(vector, vector, order(list(range(k, k + half))))
+                for k in (0, half)
+            )
+            vector = builder.fadd(first, second)
+        return builder.extract_element(vector, ir.IntType(32)(0))
 
     return types.float64(_LANES), generate
 
@@ -269,6 +298,12 @@ def zeros(rows: int) -> Any:
 
 
 @inlined
+def add(array: Any, slot: int, x: Lanes) -> None:
+    """Add to the row ``slot``."""
+    store(array, slot, load(array, slot) + x)
+
+
+@inlined
 def maximum(x: Lanes, floor: Lanes) -> Lanes:
     """The larger in each lane; a NaN in ``x`` is kept."""
     return if_less(x, floor, floor, x)
@@ -297,6 +332,13 @@ def exp(x: Lanes) -> Lanes:
     power = biased - (_TWO_52 + 1023)
     rest = x - power * _LN2_HIGH - power * _LN2_LOW
     return polynomial(_EXP_SERIES, rest) * _low_bits_to_exponent(biased)
+
+
+@inlined
+def binary_scale(x: Lanes) -> tuple[Lanes, Lanes]:
+    """For positive, normal numbers: the log of the power of 2 at or below each, and its inverse."""
+    power = _exponent_to_low_bits(x) - (_TWO_52 + 1023)
+    return power * math.log(2), _low_bits_to_exponent((_TWO_52 + 1023) - power)
 
 
 @inlined
