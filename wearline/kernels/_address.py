@@ -86,6 +86,9 @@ def adapter(function: Any, kinds: tuple[Any, ...], results: int) -> Any:
     """
     symbol, signature = by_address(function, kinds)[1], function.overloads[kinds].signature
     returned = signature.return_type
+    # The kernel's result is handed back beside the status, so that numba frees it. A release
+    # written here would be optimised away, as numba would see no array in the calling function.
+    outcome = types.Tuple((types.int64, returned))
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         table, memory = builder.inttoptr(values[0], _INTEGER.as_pointer()), values[1]
@@ -108,14 +111,15 @@ def adapter(function: Any, kinds: tuple[Any, ...], results: int) -> Any:
                 part = (returned[k], builder.extract_value(value, k)) if several else None
                 target = builder.add(memory, next(entries))
                 _copy(context, builder, *(part or (returned, value)), target)
-            context.nrt.decref(builder, returned, value)
-        return builder.zext(status.is_error, _INTEGER)
+        return context.make_tuple(
+            builder, outcome, [builder.zext(status.is_error, _INTEGER), value]
+        )
 
     @intrinsic
     def call(typing_context: Any, table: Any, memory: Any) -> Any:
-        return types.int64(table, memory), generate
+        return outcome(table, memory), generate
 
-    return numba.cfunc("int64(int64, int64)")(lambda table, memory: call(table, memory))
+    return numba.cfunc("int64(int64, int64)")(lambda table, memory: call(table, memory)[0])
 
 
 def _copy(context: Any, builder: Any, kind: Any, value: Any, address: Any) -> None:
