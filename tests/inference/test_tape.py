@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from numba.core.runtime import _nrt_python, rtsys
 from numpy.testing import assert_allclose
 
 import wearline as wl
@@ -42,11 +43,25 @@ def check(model, density):
     assert_allclose(density(x)[1], slopes(density, x), rtol=1e-6, atol=1e-6)
 
 
+def arrays_left_by(density):
+    """How many of the arrays that compiled code makes for one gradient it does not free."""
+    _nrt_python.memsys_enable_stats()
+    try:
+        before = rtsys.get_allocation_stats()
+        density(density.start)
+        after = rtsys.get_allocation_stats()
+    finally:
+        _nrt_python.memsys_disable_stats()
+    assert after.alloc > before.alloc
+    return (after.alloc - before.alloc) - (after.free - before.free)
+
+
 @pytest.mark.parametrize("kind", MODELS)
 def test_every_factory_goes_on_a_tape_and_so_compiles_no_graph(kind):
     reduced, density = reduced_of(MODELS[kind](), "nuts")
     assert isinstance(density._alive, Tape)
     check(reduced.model, density)
+    assert arrays_left_by(density) == 0
 
 
 def test_the_usual_priors_go_on_a_tape():
@@ -76,3 +91,4 @@ def test_a_prior_that_a_tape_lacks_gives_the_same_posterior_as_one_that_it_has(d
         reduced_of(wl.markov_hazard(data, priors={"intercept": x}), "nuts")[1] for x in priors
     )
     assert_allclose(one(one.start)[1], two(one.start)[1], rtol=1e-9)
+    assert arrays_left_by(two) == 0
