@@ -6,7 +6,7 @@ import pandas as pd
 from wearline.core._arrays import ranges
 from wearline.core._labels import product_index
 from wearline.core._protocols import FitLike
-from wearline.data.inspections._censoring import CENSORED, CENSORED_AFTER, codes_in
+from wearline.data.inspections._censoring import CENSORED, codes_in, codes_of_pairs
 from wearline.data.inspections._inspections import Inspections, as_rating
 from wearline.data.inspections._internal import coded_pairs, roles_of
 from wearline.forecast._request import Request, deterioration
@@ -20,13 +20,7 @@ def prevalence_table(fit: FitLike, draws: int) -> pd.DataFrame:
     model, data = deterioration(fit), fit.data
     if data.records is None:
         start, end, years, weight, _ = coded_pairs(data)
-        plain = np.all(
-            [
-                codes_in(data.pairs, x, roles_of(data).censored) < 0
-                for x in (CENSORED, CENSORED_AFTER)
-            ],
-            axis=0,
-        )
+        plain = (codes_of_pairs(data.pairs, roles_of(data).censored) < 0).all(axis=0)
         later = pd.DataFrame(
             {"owner": np.arange(len(end)), "years": years, "rating": end, "weight": weight}
         )[plain]

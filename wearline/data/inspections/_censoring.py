@@ -49,6 +49,11 @@ def codes_in(table: pd.DataFrame, column: str, censoring: Censoring) -> Integers
     return pd.Index([code for code, _ in censoring]).get_indexer(table[column].astype(object))
 
 
+def codes_of_pairs(pairs: pd.DataFrame, censoring: Censoring) -> Integers:
+    """`codes_in` for both records of each pair, as (start or end, pair)."""
+    return np.array([codes_in(pairs, x, censoring) for x in (CENSORED, CENSORED_AFTER)])
+
+
 def possible_ratings(rating: Integers, code: Integers, censoring: Censoring, size: int) -> Mask:
     """As (record, rating)."""
     sets = [*(np.isin(np.arange(size), own) for _, own in censoring), np.zeros(size, bool)]

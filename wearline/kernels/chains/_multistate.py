@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wearline.core._arrays import Floats, Integers, ranges
-from wearline.kernels.chains._any_moves import index_moves, make_room, pass_years, pass_years_back
+from wearline.kernels.chains._any_moves import make_room, pass_years, pass_years_back
 from wearline.kernels.chains._regression import distinct_rows, totals
 from wearline.kernels.simd import _lanes as lanes
-from wearline.kernels.simd._lanes import WIDTH, Lanes, helper, kernel, load, store
+from wearline.kernels.simd._lanes import WIDTH, add, helper, kernel, load, store
+from wearline.kernels.simd._tables import add_into, look_up
 
 YEARS, EXACT, COVARIATES = range(3)  # the fields of a step
 
@@ -42,10 +43,12 @@ def tile_moves(
     for count in np.unique(length):
         chains = np.flatnonzero(length == count)
         steps = ranges(opens[chains], length[chains]).reshape(-1, count)
-        # Like changes and intervals share a tile, as they need series of like length.
+        # Like changes, intervals and covariates share a tile, as they need series of like length.
         keys = [
             first[chains],
             emitted[steps[:, -1]],
+            np.floor(3 * np.log2(values[steps[:, 0], YEARS] + 1e-9)),
+            values[steps[:, 0], COVARIATES:],
             values[steps].reshape(len(chains), -1),
             units[steps],
             emitted[steps],
@@ -65,17 +68,41 @@ def tile_moves(
 
 
 @helper
-def _scatter(
-    target: Floats, row: int, places: Integers, slot: int, x: Lanes, spare: Floats
+def _set_rates(
+    rates: Floats,
+    intercept: Floats,
+    beta: Floats,
+    slots: Integers,
+    values: Floats,
+    row: int,
+    offsets: int,
 ) -> None:
-    store(spare, 0, x)
-    for lane in range(WIDTH):
-        target[row, np.uint64(places[slot, lane])] += spare[0, lane]
+    """The moves' rates in a step. On entry ``rates`` holds its ``offsets``: 0, 1 or one a move."""
+    lanes.keep_loops()
+    shared = load(rates, 0) if offsets else lanes.full(0.0)
+    base = row * values.shape[1] + COVARIATES
+    for m in range(len(intercept)):
+        log_rate = (load(rates, m) if offsets > 1 else shared) + intercept[m]
+        for c in range(slots.shape[1]):
+            if slots[m, c] < len(beta):
+                log_rate = log_rate + load(values, base + c) * beta[np.uint64(slots[m, c])]
+        store(rates, m, lanes.minimum(log_rate, 100.0))
+    for m in range(len(intercept)):
+        store(rates, m, lanes.exp(load(rates, m)))
 
 
 @helper
-def _gather(array: Floats, row: int, places: Integers, slot: int) -> Lanes:
-    return lanes.gather(array, row, places, slot)
+def _add_scores(sums: Floats, by_moves: Floats, slots: Integers, values: Floats, row: int) -> None:
+    """From the gradient by the log rates to those by the intercepts, and then by the effects."""
+    lanes.keep_loops()
+    count, base = len(slots), row * values.shape[1] + COVARIATES
+    for m in range(count):
+        add(sums, m, load(by_moves, m))
+    for c in range(slots.shape[1]):
+        x = load(values, base + c)
+        for m in range(count):
+            if count + slots[m, c] < len(sums):
+                add(sums, count + slots[m, c], load(by_moves, m) * x)
 
 
 @kernel
@@ -96,10 +123,12 @@ def multistate_logp(
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats]:
     """The weighted log-likelihood, and its gradients by the first four arguments.
 
-    Then come each lane's own log-likelihood, and the probabilities of the true ratings at its end.
-    The arguments are as in `chain_logp`, with an intercept for each move. The gradient by the
-    emission weights is taken only if ``emits[0]``, and none is if ``weight`` is empty.
+    Then comes each lane's own log-likelihood. The arguments are as in `chain_logp`, with an
+    intercept for each move. The gradient by the emission weights is taken only if ``emits[0]``.
+    If ``weight`` is empty no gradient is taken, and the last result holds the probabilities of the
+    true ratings at each chain's end.
     """
+    lanes.keep_loops()
     (size, count), fields, longest = (len(emissions), len(intercept)), values.shape[1], 1
     if (
         moves.shape[1] != count
@@ -109,108 +138,81 @@ def multistate_logp(
         raise ValueError("The coefficients or offsets do not match the moves.")
     for tile in range(len(first)):
         longest = max(longest, edges[tile + 1] - edges[tile])
-    index, room, sums = (
-        index_moves(moves, size),
-        make_room(size, count),
-        lanes.zeros(count + len(beta)),
-    )
+    room, sums = make_room(moves, size), lanes.zeros(count + len(beta))
     rates, by_moves, jumps = lanes.empty(count), lanes.empty(count), lanes.empty(count)
     reached, wanted, adjoint = lanes.empty(size), lanes.empty(size), lanes.empty(size)
     ends, spare, states = lanes.empty(size), lanes.empty(size), lanes.empty((longest + 1) * size)
     by_offsets, by_emissions = np.zeros(offsets.shape), np.zeros(emissions.shape)
-    parts, last, total = np.empty(first.shape), lanes.empty(len(first) * size), lanes.full(0.0)
-    each, top, terms, inverse = len(offsets) > 1, total, 0, total
+    parts, last = np.empty(first.shape), lanes.empty(0 if len(weight) else len(first) * size)
+    total = top = mass = inverse = lanes.full(0.0)
+    terms = 0
 
     for tile in range(len(first)):
         steps, logp = edges[tile + 1] - edges[tile], lanes.full(0.0)
-        for k in range(size):
-            store(states, k, _gather(emissions, k, first, tile))
-        # Forwards, then backwards. The series are not kept, so the way back runs each one again.
+        look_up(emissions, 0, size, first, tile, states, 0)
+        # Forwards, then backwards. Only the latest series is held, so any other is run again.
         for turn in range(2 * steps if len(weight) else steps):
             n = turn if turn < steps else 2 * steps - 1 - turn
             row, here = edges[tile] + n, n * size
-            base = row * fields
-            exact = load(values, base + EXACT)
-            timed = lanes.largest(exact) > 0
+            exact, years = load(values, row * fields + EXACT), load(values, row * fields + YEARS)
+            timed = count if lanes.largest(exact) > 0 else 0  # the moves that may end the step
             if turn != steps:
-                offset = _gather(offsets, 0, units, row) if len(offsets) else lanes.full(0.0)
-                for m in range(count):
-                    log_rate = (_gather(offsets, m, units, row) if each else offset) + intercept[m]
-                    for c in range(slots.shape[1]):
-                        if slots[m, c] < len(beta):
-                            log_rate = (
-                                log_rate + load(values, base + COVARIATES + c) * beta[slots[m, c]]
-                            )
-                    store(rates, m, lanes.exp(lanes.minimum(log_rate, 100.0)))
+                if len(offsets):
+                    look_up(offsets, 0, len(offsets), units, row, rates, 0)
+                _set_rates(rates, intercept, beta, slots, values, row, len(offsets))
+                look_up(emissions, 0, size, emitted, row, ends, 0)
                 for k in range(size):
-                    store(ends, k, _gather(emissions, k, emitted, row))
                     store(wanted, k, load(ends, k) * (1.0 - exact))
-                for m in range(count if timed else 0):
+                for m in range(timed):
                     store(jumps, m, exact * load(rates, m) * load(ends, moves[1, m]))
-                    store(wanted, moves[0, m], load(wanted, moves[0, m]) + load(jumps, m))
+                    add(wanted, moves[0, m], load(jumps, m))
                 # A later record may rest on a rating that is unlikely now.
                 for k in range(size):
                     store(spare, k, load(wanted, k) * (1.0 if n == steps - 1 else 1e-4))
-                years = load(values, base + YEARS)
-                top, terms = pass_years(room, index, rates, years, states, here, reached, spare)
+                top, terms = pass_years(room, rates, years, states, here, reached, spare)
                 mass = lanes.full(0.0)
                 for k in range(size):
                     mass = mass + load(reached, k) * load(wanted, k)
                 inverse = 1.0 / lanes.maximum(mass, 1e-300)
-                if turn < steps:
-                    logp = logp + lanes.if_less(mass, 1e-300, -np.inf, lanes.log(mass))
-                    for k in range(size):
-                        store(
-                            states,
-                            here + size + k,
-                            load(reached, k) * load(ends, k) * (1.0 - exact) * inverse,
-                        )
-                    for m in range(count if timed else 0):
-                        to = here + size + moves[1, m]
-                        store(
-                            states,
-                            to,
-                            load(states, to)
-                            + load(reached, moves[0, m]) * load(jumps, m) * inverse,
-                        )
-                    continue
+            if turn < steps:
+                logp = logp + lanes.if_less(mass, 1e-300, -np.inf, lanes.log(mass))
+                for k in range(size):
+                    stayed = load(reached, k) * load(ends, k) * (1.0 - exact)
+                    store(states, here + size + k, stayed * inverse)
+                for m in range(timed):
+                    moved = load(reached, moves[0, m]) * load(jumps, m)
+                    add(states, here + size + moves[1, m], moved * inverse)
+                continue
 
             for k in range(size):
                 g = (load(weight, tile) if turn == steps else load(adjoint, k)) * inverse
                 store(spare, k, g)
                 store(adjoint, k, g * load(ends, k) * (1.0 - exact))
                 store(wanted, k, g * load(reached, k) * (1.0 - exact))
-            for m in range(count if timed else 0):
+            for m in range(timed):
                 before, after = moves[0, m], moves[1, m]
-                store(adjoint, before, load(adjoint, before) + load(spare, after) * load(jumps, m))
+                add(adjoint, before, load(spare, after) * load(jumps, m))
                 flow = load(spare, after) * load(reached, before)
-                store(wanted, after, load(wanted, after) + flow * exact * load(rates, m))
+                add(wanted, after, flow * exact * load(rates, m))
                 store(jumps, m, flow * load(jumps, m))
-            for k in range(size if emits[0] else 0):
-                _scatter(by_emissions, k, emitted, row, load(wanted, k), spare)
-            pass_years_back(room, index, top, terms, states, here, adjoint, by_moves)
-            whole = lanes.full(0.0)
-            for m in range(count):
-                score = load(by_moves, m) + load(jumps, m) if timed else load(by_moves, m)
-                whole = whole + score
-                store(sums, m, load(sums, m) + score)
-                for c in range(slots.shape[1]):
-                    if slots[m, c] < len(beta):
-                        slot = count + slots[m, c]
-                        store(
-                            sums,
-                            slot,
-                            load(sums, slot) + score * load(values, base + COVARIATES + c),
-                        )
-                if each or (len(offsets) and m == count - 1):
-                    _scatter(by_offsets, m * each, units, row, score if each else whole, spare)
+            if emits[0]:
+                add_into(by_emissions, 0, size, emitted, row, wanted, 0)
+            pass_years_back(room, top, terms, states, here, adjoint, by_moves)
+            for m in range(timed):
+                add(by_moves, m, load(jumps, m))
+            _add_scores(sums, by_moves, slots, values, row)
+            for m in range(1, count if len(offsets) == 1 else 0):
+                add(by_moves, 0, load(by_moves, m))
+            if len(offsets):
+                add_into(by_offsets, 0, len(offsets), units, row, by_moves, 0)
         store(parts, tile, logp)
-        for k in range(size):
-            store(last, tile * size + k, load(states, steps * size + k))
-            if len(weight) and emits[0]:
-                _scatter(by_emissions, k, first, tile, load(adjoint, k), spare)
-        if len(weight):
-            total = total + lanes.if_less(0.0, load(weight, tile), load(weight, tile) * logp, 0.0)
+        if not len(weight):
+            for k in range(size):
+                store(last, tile * size + k, load(states, steps * size + k))
+            continue
+        if emits[0]:
+            add_into(by_emissions, 0, size, first, tile, adjoint, 0)
+        total = total + lanes.if_less(0.0, load(weight, tile), load(weight, tile) * logp, 0.0)
     gradient = totals(sums)
     return (
         lanes.total(total),

@@ -205,14 +205,26 @@ def gather(typing_context: Any, array: Any, row: Any, places: Any, slot: Any) ->
     return (_LANES(array, row, places, slot), generate) if _holds_lanes(array) else None
 
 
+def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    """Reduce the lanes to one number, in pairs that the processor can work on side by side."""
+    half = WIDTH
+    while half := half // 2:
+        order = ir.VectorType(ir.IntType(32), half)
+        halves = (order(list(range(k, k + half))) for k in (0, half))
+        vector = combine(*(builder.shuffle_vector(vector, vector, x) for x in halves))
+    return builder.extract_element(vector, ir.IntType(32)(0))
+
+
 @intrinsic
 def largest(typing_context: Any, x: Any) -> Any:
     """The largest lane, passing over NaN."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [_DOUBLES])
-        name = f"llvm.vector.reduce.fmax.v{WIDTH}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+        def larger(a: Any, b: Any) -> Any:
+            kind, name = ir.FunctionType(a.type, [a.type] * 2), f"llvm.maxnum.v{a.type.count}f64"
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b])
+
+        return _fold(builder, values[0], larger)
 
     return types.float64(_LANES), generate
 
@@ -220,19 +232,7 @@ def largest(typing_context: Any, x: Any) -> Any:
 @intrinsic
 def total(typing_context: Any, x: Any) -> Any:
     """The sum of the lanes."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, half = values[0], WIDTH
-        while half := half // 2:  # in pairs, which the processor can add side by side
-            order = ir.VectorType(ir.IntType(32), half)
-            first, second = (
-                builder.shuffle_vector(vector, vector, order(list(range(k, k + half))))
-                for k in (0, half)
-            )
-            vector = builder.fadd(first, second)
-        return builder.extract_element(vector, ir.IntType(32)(0))
-
-    return types.float64(_LANES), generate
+    return types.float64(_LANES), lambda _, builder, __, x: _fold(builder, x[0], builder.fadd)
 
 
 @intrinsic
@@ -272,6 +272,7 @@ _exponent_to_low_bits = _define_bits(
 _mantissa = _define_bits(
     lambda ops, bits: ops.or_(ops.and_(bits, _each(2**52 - 1)), _each(0x3FF << 52))
 )
+absolute = _define_bits(lambda ops, bits: ops.and_(bits, _each(2**63 - 1)))
 
 # ln 2 in two parts; the first has few enough bits that its multiples are exact.
 _LN2_HIGH = 0.693145751953125

@@ -20,6 +20,11 @@ def look_up(
     table: Floats, begin: int, end: int, places: Integers, slot: int, target: Floats, at: int
 ) -> None:
     """Copy the rows from ``begin`` up to ``end``. Row ``k`` goes to the target's ``at + k``."""
+    lanes.keep_loops()
+    if _all_alike(places, slot):
+        for k in range(begin, end):
+            store(target, at + k, lanes.full(table[np.uint64(k), np.uint64(places[slot, 0])]))
+        return
     for k in range(begin, end):
         store(target, at + k, lanes.gather(table, k, places, slot))
 

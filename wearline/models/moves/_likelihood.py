@@ -6,13 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pytensor.tensor as pt
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import WearlineError
 from wearline.core._protocols import Point
-from wearline.data.inspections._censoring import CENSORED, CENSORED_AFTER, Censoring, codes_in
+from wearline.data.inspections._censoring import Censoring, codes_of_pairs
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._runs import Runs
 from wearline.kernels.chains._multistate import MoveTiles, multistate_logp, tile_moves
@@ -110,8 +109,7 @@ class MultistateLikelihood(RatingLikelihood):
     @cached_property
     def _codes(self) -> tuple[Integers, Integers]:
         """The position of the code at each pair's start and end, or -1."""
-        table: pd.DataFrame = self.pairs.table
-        before, after = (codes_in(table, x, self.censoring) for x in (CENSORED, CENSORED_AFTER))
+        before, after = codes_of_pairs(self.pairs.table, self.censoring)
         return np.where(self.pairs.from_new, -1, before), after
 
     @property

@@ -16,9 +16,9 @@ from wearline.core._moves import Moves, MovesLike
 from wearline.core._protocols import Process
 from wearline.data.inspections._censoring import (
     CENSORED,
-    CENSORED_AFTER,
     Censoring,
     codes_in,
+    codes_of_pairs,
     possible_ratings,
 )
 from wearline.data.inspections._edits import (
@@ -130,7 +130,7 @@ class MovesTerm(Term):
         direct = np.zeros(reach.shape, bool)
         direct[tuple(self.allowed.array)] = True
         truths = error_pattern(len(reach), self.errors, self.known_exactly()).T
-        codes = [codes_in(data.pairs, x, self.censoring) for x in (CENSORED, CENSORED_AFTER)]
+        codes = codes_of_pairs(data.pairs, self.censoring)
         first, last = (
             possible_ratings(x, own, self.censoring, len(reach)) @ truths
             for x, own in zip((start, end), codes, strict=True)
@@ -164,8 +164,7 @@ class MovesTerm(Term):
 
     def moves_ratings(self, table: pd.DataFrame) -> Mask:
         """Every pair, if any move leads up. One with a censored record may only seem to."""
-        codes = [codes_in(table, x, self.censoring) for x in (CENSORED, CENSORED_AFTER)]
-        return (np.maximum(*codes) >= 0) | self.allowed.improve
+        return (codes_of_pairs(table, self.censoring) >= 0).any(axis=0) | self.allowed.improve
 
     def likelihood(self, markov: RatingLikelihood) -> MultistateLikelihood:
         """The law on the kernel for any moves."""
