@@ -164,7 +164,7 @@ class MovesTerm(Term):
 
     def moves_ratings(self, table: pd.DataFrame) -> Mask:
         """Every pair, if any move leads up. One with a censored record may only seem to."""
-        return (codes_of_pairs(table, self.censoring) >= 0).any(axis=0) | self.allowed.improve
+        return (codes_of_pairs(table, self.censoring).max(axis=0) >= 0) | self.allowed.improve
 
     def likelihood(self, markov: RatingLikelihood) -> MultistateLikelihood:
         """The law on the kernel for any moves."""
