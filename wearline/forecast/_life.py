@@ -278,7 +278,8 @@ def _quantile(process: Process, target: Mask, share: float) -> Floats:
     open_ = f_a > 0
     while (short := ((f_b := excess(b)) > 0) & (b < _NEVER)).any():
         a, f_a, b = np.where(short, b, a), np.where(short, f_b, f_a), np.where(short, 3 * b, b)
-    never = f_b > 0
+    never, open_ = f_b > 0, open_ & ~np.isnan(f_b)
+    settled = np.where((f_a > 0) & np.isnan(f_b), np.nan, settled)
     for _ in range(100):
         moving = open_ & ~never & (np.abs(b - a) > 1e-10 * b) & (np.abs(f_b) > 1e-14)
         if not moving.any():

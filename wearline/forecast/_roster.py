@@ -1,6 +1,7 @@
 """Who is in the network: the assets as last inspected, and which of them a forecast leaves out."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,8 @@ from wearline.core._scale import label_key
 from wearline.data.files._table import find_column
 from wearline.data.inspections._earlier import earlier_records
 from wearline.data.inspections._inspections import Inspections, source_of
-from wearline.data.inspections._internal import latest_and_standing, roles_of, scale_of
+from wearline.data.inspections._internal import coded_pairs, latest_and_standing, roles_of, scale_of
+from wearline.data.inspections._standing import Standing
 
 DEPARTED, ASTRAY = "left the network", "place far astray"
 
@@ -54,6 +56,7 @@ class Roster:
         rows, standing = latest_and_standing(source)
         if source.records is None:  # a pair gives its age as at the earlier inspection
             rows = rows.drop(columns=[x for x in rows if find_column(x, model.defaults)])
+        standing = _without_ended(standing, model, rows, source)
         absent = np.where(standing.stands, "", DEPARTED).astype(object)
         if model.field is not None:
             absent[standing.stands & model.field.strays(data, rows)] = ASTRAY
@@ -123,6 +126,24 @@ def _with_rating(rows: pd.DataFrame) -> pd.DataFrame:
     if (header := find_column("rating", rows.columns)) is None:
         raise WearlineError("at lacks 'rating'. start='latest' needs the rows of fit.data.latest.")
     return rows if header == "rating" else rows.rename(columns={header: "rating"})
+
+
+def _without_ended(
+    standing: Standing, model: Deterioration, rows: pd.DataFrame, data: Inspections
+) -> Standing:
+    """An asset has left if it is in a final rating at which the records stop, such as a burst.
+
+    Dates alone would keep those that ended lately. In a one-way model the worst rating is a grade
+    like the others.
+    """
+    if model.moves.one_way or data.records is None:
+        return standing
+    stops = model.moves.final & ~np.isin(np.arange(len(model.scale)), coded_pairs(data)[0])
+    if not (ended := stops[model.scale.encode(rows["rating"])]).any():
+        return standing
+    reasons = [f"ended in {listing(compress(model.scale.labels, stops))}"]
+    reasons += [standing.reason] * bool((~standing.stands & ~ended).any())
+    return Standing(standing.stands & ~ended, "; or ".join(reasons))
 
 
 def _left_out(absent: Any, departure: str, name: str) -> str:

@@ -152,7 +152,7 @@ def starting_state(
     elif at is None:
         table, single = pd.DataFrame([model.typical]), True
     else:
-        known = [*model.typical, *model.defaults]
+        known = [x for x in (*model.typical, *model.defaults) if x not in _codes_column(model)]
         if latest and isinstance(at, Mapping):
             known += [*Roster.of(model, data).rows]
         table = _as_table(at, single, known)
@@ -171,7 +171,7 @@ def starting_state(
     ratings = model.scale.encode(start if np.ndim(start) else [start] * len(table), "start")
 
     covariates = _covariates(model, table)
-    if not latest and model.typical.get(CENSORED) == "":  # a rating that is given is known
+    if not latest and _codes_column(model):  # a rating that is given is known
         covariates[CENSORED] = ""
     state = StartingState(
         Assets(ratings, model.identified(covariates)),
@@ -183,7 +183,8 @@ def starting_state(
         state = _as_last_inspected(state, model, data, roster, origin)
     state = replace(state, repairs=with_schedule(state.repairs, model, repairs, state.lag))
     if single:
-        values = listing((f"{k}={_show(x.iloc[0])}" for k, x in covariates.items()), 100)
+        shown = covariates.drop(columns=_codes_column(model))
+        values = listing((f"{k}={_show(x.iloc[0])}" for k, x in shown.items()), 100)
         about = "the typical asset" if at is None else "one asset"
         return replace(state, about=f"{about}: {values}" if values else "any asset")
     about = f"{state.weight.sum():,.10g} assets" + (" as last inspected" if latest else "")
@@ -266,10 +267,17 @@ def asset_weights(table: pd.DataFrame, source: Inspections | None) -> Floats:
     return table[roles.weight].to_numpy(float)
 
 
+def _codes_column(model: Deterioration) -> list[str]:
+    """That of censored records, if the model reads it. It is no covariate of the user's."""
+    return [CENSORED] * (model.typical.get(CENSORED) == "")
+
+
 def _covariates(model: Deterioration, table: pd.DataFrame) -> pd.DataFrame:
     """The columns that the model reads, under its own headers."""
-    optional = [CENSORED] * (model.typical.get(CENSORED) == "")
-    for name in (*optional, *(name for term in model.frailties for name in term.columns)):
+    for name in (
+        *_codes_column(model),
+        *(name for term in model.frailties for name in term.columns),
+    ):
         if find_column(name, table.columns) is None:
             table = table.assign(**{name: model.typical[name]})
     columns = {

@@ -103,7 +103,8 @@ def prevalence(
     """The observed and expected share in each rating, by years since an asset's first record.
 
     Both are of the same records, in up to ten bins of time. An asset whose records stop in a final
-    rating counts in it at its usual interval, for as long as the others were followed.
+    rating counts in it on the schedule of a like asset that did not end. A censored record is
+    shared among its ratings as the model expects.
 
     Parameters
     ----------
@@ -117,14 +118,16 @@ def prevalence(
     Returns
     -------
     list of Axes
-        A panel for each rating. The observed shares have 90% binomial intervals.
+        A panel for each rating. The observed shares have 90% Wilson intervals.
     """
     table = prevalence_table(fit, draws)
     ratings = list(table.index.unique("rating"))
     drawn = panels(ax, len(ratings), (3, 2.3))
     for own, rating in zip(drawn, ratings, strict=True):
         rows = table.xs(rating, level="rating")
-        error = 1.645 * np.sqrt(rows["observed"] * (1 - rows["observed"]) / rows["records"])
+        share, pull = rows["observed"].clip(0, 1), 1.645**2 / rows["records"]
+        centre, half = share + pull / 2, np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+        error = [abs((centre + side * half) / (1 + pull) - share) for side in (-1, 1)]
         own.plot(rows.index, rows["expected"], color=COLOURS[0], label="expected")
         own.errorbar(
             rows.index,

@@ -152,6 +152,6 @@ def tail_of_counts(counts: xr.DataArray, level: float, ax: Axes | None = None) -
     for k, (name, measure) in enumerate({"VaR": var, "CVaR": cvar}.items()):
         label = f"{name} {100 * level:g}%"
         ax.axvline(measure(values, level), color=COLOURS[k], linestyle=LINES[k], label=label)
-    ax.set(xlabel="Assets in the worst rating", ylabel="Share of futures")
+    ax.set(xlabel="Assets at the end of their life", ylabel="Share of futures")
     ax.legend(frameon=False)
     return ax

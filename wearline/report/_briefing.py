@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 from wearline import diagnostics, forecast, risk
 from wearline.core._checks import check_number
 from wearline.core._errors import WearlineError, check_count, check_level, listing
+from wearline.core._scale import Label
 from wearline.data.inspections._internal import roles_of
 from wearline.diagnostics._convergence import Diagnosis
 from wearline.diagnostics._predictive import PredictiveCheck
@@ -81,15 +83,22 @@ class Briefing:
         except WearlineError:
             return with_predictive_check(self.fit.diagnose(), None)
 
+    @property
+    def ends(self) -> list[Label]:
+        """The ratings in which a life ends: the worst, or all the final ones that compete."""
+        model = deterioration(self.fit)
+        return list(compress(model.scale.labels, model.moves.target(None)))
+
+    @property
+    def named_ends(self) -> str:
+        """Such as '3', or 'burst or abandoned'."""
+        return " or ".join(map(str, self.ends))
+
     @cached_property
     def life(self) -> tuple[str, pd.DataFrame]:
         """Whose they are; and the years in each rating and in all, with 90% intervals."""
         fit, ratings = self.fit, self.fit.data.ratings
-        ends = np.array(ratings, object)[deterioration(fit).moves.target(None)]
-        summary, name = (
-            fit.summary(level=0.9),
-            f"expected life, {ratings[0]} to {' or '.join(map(str, ends))}",
-        )
+        summary, name = fit.summary(level=0.9), f"expected life, {ratings[0]} to {self.named_ends}"
         about = forecast.expected_life(fit, until=ratings[0], draws=1).attrs["at"]
         if "life" in summary.index:
             rows = {f"stay[{x}]": f"in rating {x}" for x in ratings[:-1]} | {"life": name}
@@ -108,13 +117,19 @@ class Briefing:
         return forecast.simulate(self.fit, years, origin=self.origin, seed=seed)
 
     @property
+    def ended(self) -> tuple[xr.DataArray, xr.DataArray]:
+        """The number of assets in the `ends`: now, and at the horizon."""
+        counts = self.futures.isel(rating=deterioration(self.fit).moves.target(None)).sum("rating")
+        return counts.isel(year=0), counts.isel(year=1)
+
+    @property
     def tail(self) -> list[str]:
         """Of the number of assets in the worst rating: a heading, the figures, and cautions."""
         data, level, futures = self.fit.data, self.question.level, self.futures
         since = "their last inspection" if self.origin is None else f"{self.origin:.6g}"
-        now, then = (futures.isel(rating=-1, year=k) for k in (0, 1))
+        now, then = self.ended
         lines = [
-            f"Assets in rating {data.ratings[-1]}, of {float(futures[0, 0, 0].sum()):,.0f}, "
+            f"Assets in rating {self.named_ends}, of {float(futures[0, 0, 0].sum()):,.0f}, "
             f"{self.question.years:g} years after {since}, {futures.attrs['assumes']}",
             f"expected {float(then.mean()):,.0f} (now {float(now.mean()):,.0f}), "
             f"VaR {100 * level:g}% {float(risk.var(then, level)):,.0f}, "
@@ -139,7 +154,7 @@ class Briefing:
         """
         asked, (listed, tie) = self.question, self._shortlist
         basis = (
-            f"Inspect next year, if a repair costs 1, reaching rating {self.fit.data.ratings[-1]} "
+            f"Inspect next year, if a repair costs 1, reaching rating {self.named_ends} "
             f"within {asked.years:g} years costs {asked.failure_cost:g},\nand one rating in ten is "
             "off by one"
         )

@@ -27,19 +27,21 @@ def answer(briefing: Briefing) -> Answer:
 
 def _today_and_ahead(briefing: Briefing) -> tuple[str, str]:
     futures, years, origin = briefing.futures, briefing.question.years, briefing.origin
-    now, then = (futures.isel(rating=-1, year=k) for k in (0, 1))
-    total, worst = float(futures[0, 0, 0].sum()), briefing.fit.data.ratings[-1]
+    (now, then), total = briefing.ended, float(futures[0, 0, 0].sum())
+    worst, same = "the worst rating", "that rating"
+    if len(briefing.ends) > 1:
+        worst, same = "a final rating", "one of those"
     today = (
         f"Of {total:,.0f} assets "
         f"{'as last inspected' if origin is None else f'in {np.floor(origin):.0f}'}, "
-        f"{float(now.mean()):,.0f} ({percent(now.mean() / total)}) are in the worst rating, "
-        f"{worst}."
+        f"{float(now.mean()):,.0f} ({percent(now.mean() / total)}) are in {worst}, "
+        f"{briefing.named_ends}."
     )
     if briefing.fit.data.records is None:
         today += " The file holds pairs of inspections, and each pair counts as one asset here."
     ahead = (
         f"{futures.attrs['assumes'].capitalize()}, {with_range(then, '{:,.0f}'.format)} will be in "
-        f"that rating in {years:g} years."
+        f"{same} in {years:g} years."
     )
     life = briefing.life[1].iloc[-1]
     if np.isfinite(life).all():

@@ -154,7 +154,7 @@ def risk(briefing: Briefing) -> Iterator[str]:
     level = briefing.question.level
     yield paragraph(f"{heading}: {figures}.")
     yield from (paragraph(x, "note") for x in cautions)
-    worst = briefing.futures.isel(rating=-1, year=1)
+    worst = briefing.ended[1]
     caption = (
         f"The worst {100 * (1 - level):.3g}% of futures start at the VaR, and average the CVaR."
     )

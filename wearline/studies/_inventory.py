@@ -1,7 +1,7 @@
 """Fit up to each of many years, and score the inventory that followed, repairs included."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from wearline.data.inspections._yearly import (
     smoothed_counts,
 )
 from wearline.forecast._record import LOWEST, Inventory, Network, shares_on_record
-from wearline.forecast._request import Request, deterioration
+from wearline.forecast._request import deterioration
 from wearline.forecast._roster import Roster
 from wearline.forecast._shares import Classes, ClassesLike, paths, whole_assets
 from wearline.forecast._starting_state import PRESENT
@@ -27,7 +27,7 @@ from wearline.kernels.chains._advance import count_ratings
 from wearline.studies._inventory_scores import COUNTING, InventoryBacktest, Tally, tabulate
 
 RULES = (COUNTING, "recent counting", "nothing changes")
-_FUTURES, _DRAWS = 400, 200  # simulated for the counts; and averaged for each asset's probabilities
+_FUTURES = 400  # simulated for the counts, and averaged for each asset's probabilities
 
 
 @dataclass(frozen=True)
@@ -168,11 +168,7 @@ def _forecast(
         for draws, source, found in paths(request, times):
             futures[draws, places[source]] = found[: len(futures[draws])]
         if design.log_scores and not joint:
-            fewer: Request = replace(
-                request,
-                posterior=request.posterior.isel(draw=slice(None, None, _FUTURES // _DRAWS)),
-            )
-            chances[places] = fewer.mean_chances(times[::-1])[:, ::-1]
+            chances[places] = request.mean_chances(times[::-1])[:, ::-1]
     if design.log_scores and joint:  # the worst of several has only its paths, and half a one more
         counts = np.stack([(futures == k).sum(axis=0) for k in range(size)], axis=-1)
         chances = (counts + 0.5 / size) / (_FUTURES + 0.5)

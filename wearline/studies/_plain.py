@@ -35,6 +35,11 @@ def beside_plain(fit: Fit, *, level: float = 0.9, progress: bool = True) -> pd.D
     model = description_of(fit)
     if not isinstance(model, HazardModel) or not model.terms:
         raise WearlineError("beside_plain takes a fit of a model that extends markov_hazard.")
+    if not model.moves.one_way:
+        raise WearlineError(
+            "beside_plain sets the same rates side by side, and markov_hazard lacks these moves. "
+            "Fit it by itself, and compare the two fits' forecast.intensities."
+        )
     data = model.plain_data(fit.data)
     plain = run(attach(HazardModel(model.regression), data), **fit.settings, progress=progress)
     kinds = model.kind, "markov_hazard"

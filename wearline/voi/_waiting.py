@@ -13,8 +13,8 @@ def repair_or_wait(
 ) -> pd.DataFrame:
     """For each asset, the ``value`` of inspecting it in some years, and what is done ``otherwise``.
 
-    A repair costs 1. Waiting costs ``failure_cost`` if the asset then reaches the worst rating
-    within the ``horizon``. A rating is off by one with the probability ``error``.
+    A repair costs 1. Waiting costs ``failure_cost`` if the asset then reaches the worst rating,
+    or any final one, within the ``horizon``. A rating is off by one with the probability ``error``.
     """
     state, place = request.state.merged()
     found, fails = _found_and_failing(request.of(state).for_means(), years, horizon)
@@ -35,15 +35,20 @@ def _found_and_failing(request: Request, years: float, horizon: float) -> tuple[
     """
     state, size = request.state, len(request.model.scale)
     found, fails = np.zeros((2, len(state), size))
-    states = [state, *(state.found_in(rating, years) for rating in range(size - 1))]
+    failed = request.model.moves.target(None)
+    states = [
+        state,
+        *(state.found_in(rating, years) for rating in range(size) if not failed[rating]),
+    ]
     for chunks in zip(*(request.of(x).chunks(size**2) for x in states), strict=True):
         rows = np.arange(len(state))[chunks[0][1]]
         for terms in zip(*(process.scenarios() for *_, process in chunks), strict=True):
             (some, weight, now), *later = terms
             own = rows[some]
             chances = now.advance(years + state.lag[own]) * weight[:, None]
-            worst = [x.advance(np.full(len(own), horizon))[..., -1] for *_, x in later]
-            failing = np.stack([*worst, np.ones(chances.shape[:2])], axis=-1)
+            ahead = [x.advance(np.full(len(own), horizon))[..., failed].sum(-1) for *_, x in later]
+            failing = np.ones(chances.shape)
+            failing[..., ~failed] = np.stack(ahead, axis=-1)
             found[own] += chances.sum(axis=0)
             fails[own] += np.where(chances == 0, 0, chances * failing).sum(axis=0)
     return found / request.samples, fails / request.samples

@@ -13,6 +13,8 @@ import wearline as wl
 from tests.models.moves import panels
 from tests.support import DRAWS, massachusetts, mle, read, run
 from wearline import forecast
+from wearline.plots._prevalence import prevalence_table
+from wearline.report._briefing import Briefing, Question
 
 PIPES = {"moves": panels.PIPE_MOVES, "exact": [4]}
 
@@ -129,3 +131,60 @@ def test_the_plots_show_the_rates_and_the_shares():
     for panel in wl.plots.prevalence(fit):
         expected, observed = (line.get_ydata() for line in panel.lines[:2])
         assert_allclose(expected[:-1], np.array(observed[:-1], float), atol=0.07)
+
+
+def test_under_the_true_model_no_share_drifts_though_assets_end_and_records_are_censored():
+    table = panels.pipes(6000).assign(rating=lambda x: x["coded"])
+    data = read(table, 5, censored=panels.CENSORED)
+    fit = mle(data, "~ x + z", factory=wl.hazard_model, **PIPES, effects={"x": "down", "z": "down"})
+    shares = prevalence_table(fit, 1).query("records > 500")
+    error = np.sqrt(shares["expected"] * (1 - shares["expected"]) / shares["records"])
+    assert len(shares) >= 30
+    assert (abs(shares["observed"] - shares["expected"]) < 3.5 * error).all()
+    assert "censored" not in forecast.intensities(fit).attrs["at"]
+
+
+def test_the_report_counts_every_end_and_no_asset_that_has_ended(tmp_path):
+    fit, rates = fitted()
+    briefing, last = Briefing(fit, Question(10, 0.95, 5, 5.0)), fit.data.latest
+    now, then = briefing.ended
+    assert briefing.futures[0, 0, 0].sum() == (fit.data.standing["rating"] < 4).sum()
+    assert "ended in 4" in briefing.futures.attrs["left_out"]
+    alive = last.loc[fit.data.standing.index].query("rating < 4")
+    each = zip(alive["rating"], briefing.origin - alive["time"], strict=True)
+    right = np.sum([[expm(rates * (t + x))[k - 1, 3:].sum() for x in (0, 10)] for k, t in each], 0)
+    assert_allclose([now.mean(), then.mean()], right, rtol=0.03)
+    wl.report.write(fit, tmp_path / "pipes.html")
+    assert "a final rating, 4 or 5" in (tmp_path / "pipes.html").read_text("utf-8")
+
+
+def test_an_event_on_the_date_of_an_inspection_is_not_lost_in_silence():
+    both = pd.DataFrame({"asset": 999, "time": [2000, 2002, 2002], "rating": [1, 2, 4]})
+    data = read(pd.concat([panels.pipes(40)[list(both)], both]), 5)
+    with pytest.warns(wl.DataWarning, match="2 records set aside, as an exactly timed rating"):
+        wl.hazard_model(data, **PIPES)
+
+
+def test_an_impossible_change_names_the_censored_code_and_the_way_out():
+    wrong = pd.DataFrame({"asset": 999, "time": [2000, 2002, 2004], "rating": [5, 5, 98]})
+    data = read(pd.concat([panels.pipes(40)[list(wrong)], wrong]), 5, censored=panels.CENSORED)
+    with pytest.warns(wl.DataWarning, match="cannot lead from 5 to 98.*Add the moves"):
+        wl.hazard_model(data, **PIPES)
+    with pytest.raises(wl.DataError, match=r"nor among the codes \['98', '99'\].*censored="):
+        read(wrong.replace(98, 97), 5, censored=panels.CENSORED)
+
+
+def test_rates_that_are_not_estimable_give_lives_of_nan():
+    with pytest.warns(wl.DataWarning, match="No pair starts"):
+        model = wl.hazard_model(read(panels.pipes(120), 5), moves="any", exact=[4])
+    with pytest.warns(wl.FitWarning, match="Not estimable|stopped short"):
+        fit = wl.fit(model, method="mle", progress=False)
+    assert "Not estimable" in str(fit)
+    for life in (forecast.expected_life, forecast.life_distribution):
+        with pytest.warns(wl.FitWarning):
+            assert np.isnan(life(fit)).all()
+
+
+def test_other_moves_are_not_set_beside_the_plain_models_rates():
+    with pytest.raises(wl.WearlineError, match="lacks these moves"):
+        wl.studies.beside_plain(fitted()[0])

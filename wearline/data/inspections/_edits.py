@@ -20,6 +20,7 @@ def set_aside(
     reason: str,
     detail: str,
     when: str = " at the earlier inspection",
+    advice: str = "",
 ) -> Inspections:
     """Move some pairs to the report, with a warning. Without ``when``, blame the later row."""
     if not drop.any():
@@ -27,7 +28,7 @@ def set_aside(
     first = data.report._origin.place(data._rows[drop, 0 if when else 1].min())
     warn(
         f"{counted(int(drop.sum()), 'pair')} of {len(data):,} set aside, as {detail} (first at "
-        f"{first}). The fit's data.report lists them.",
+        f"{first}). The fit's data.report lists them. {advice}".strip(),
         DataWarning,
     )
     return data._without(drop, reason, detail + when)

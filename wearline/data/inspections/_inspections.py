@@ -21,6 +21,7 @@ from wearline.data.inspections._standing import Standing, standing_by_dates
 
 RESERVED = ("before", "after", "interval")
 IMPROVED = "improved rating"
+CONFLICTING = "conflicting ratings"
 _SOURCE = "source"
 _FLAGS = dict.fromkeys(["true", "yes", "1.0"], True) | dict.fromkeys(["false", "no", "0.0"], False)
 
@@ -299,8 +300,8 @@ def check_uncensored(data: Inspections) -> None:
     """Raise for whatever would take a censored record for the best of its ratings."""
     if codes := [code for code, _ in data._roles.censored]:
         raise DataError(
-            "These data have censored records, which only hazard_model and its fits can use. For "
-            f"this, read them again with missing={codes} in place of censored=."
+            "These data have censored records. hazard_model can fit them, but this needs every "
+            f"rating to be known. Read them again with missing={codes} in place of censored=."
         )
 
 

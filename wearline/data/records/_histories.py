@@ -11,7 +11,7 @@ import pyarrow as pa
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import counted
 from wearline.core._scale import Scale
-from wearline.data.inspections._inspections import Inspections, Roles
+from wearline.data.inspections._inspections import CONFLICTING, Inspections, Roles
 from wearline.data.inspections._past import constructions
 from wearline.data.records._ledger import Ledger, phrase, take
 
@@ -124,7 +124,7 @@ def _one_record_a_date(
     worst = np.maximum.reduceat(rating[rows], firsts)[date]
     conflict = best != worst
     detail = phrase("rated both {} and {} on one date", best[conflict], worst[conflict], scale)
-    ledger.set_aside(rows[conflict], "conflicting ratings", detail)
+    ledger.set_aside(rows[conflict], CONFLICTING, detail)
     ledger.set_aside(rows[~conflict & repeats[shared]], "repeated inspection")
     if conflict.any():
         ledger.table.notes.append(

@@ -139,7 +139,10 @@ def with_repairs(data: Inspections, log: Repairs, column: str) -> Inspections:
     unused = entries(left.index.to_numpy(), reasons, left["kind"].array, left["asset"].array)
     if len(left):
         why = listing(f"{n:,} as a {x}" for x, n in pd.Series(reasons).value_counts().items())
-        hint = f" Ids are text: {left['asset'].iloc[0]!r} is not {data.latest.index[0]!r}."
+        hint = (
+            f" Ids must be spelt alike. The log's look like {left['asset'].iloc[0]!r}, and the "
+            f"inspections' like {data.latest.index[0]!r}."
+        )
         seen = left["asset"].map(data.latest[time]).astype(float)
         late = int((left["date"].fillna(left["by"] - 2 * _SAME_DATE) > seen - _SAME_DATE).sum())
         kept = f" Forecasts do count the {late:,} made since an asset's last inspection."
@@ -187,7 +190,7 @@ def _notes(placed: pd.DataFrame, log: Repairs, unexplained: int) -> list[str]:
         if len(rows := placed.index[placed["rule"] == rule])
     ]
     if unexplained:
-        notes.append(f"{counted(unexplained, 'improvement')} with no repair on record, set aside.")
+        notes.append(f"{counted(unexplained, 'improvement')} with no repair on record.")
     return [*(f"{log._origin}: {note}" for note in log._notes), *notes]
 
 

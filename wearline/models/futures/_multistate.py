@@ -25,6 +25,16 @@ def moved_by(moves: Moves, chances: Floats, passed: Floats) -> Floats:
     return result
 
 
+def _inverse(rates: Floats) -> Floats:
+    """Of minus the generators among the ratings on the way, or NaN where a rate is not estimable.
+
+    A slight leak keeps each invertible where the only way out is so rare that rounding loses it.
+    """
+    unknown, identity = np.isnan(rates).any(axis=(-2, -1), keepdims=True), np.eye(rates.shape[-1])
+    leaking = rates * (1 + 1e-15 * identity) + 1e-300 * identity
+    return np.where(unknown, np.nan, np.linalg.inv(np.where(unknown, identity, leaking)))
+
+
 @dataclass(frozen=True)
 class MultistateChain(HiddenChain):
     """A `Process` with a rate for each of some ``moves``. Any ``target`` ratings are never left."""
@@ -64,9 +74,7 @@ class MultistateChain(HiddenChain):
             generator = np.zeros((*rates.shape[:2], size, size))
             generator[..., before, after] = rates
             generator -= generator.sum(axis=-1, keepdims=True) * np.eye(size)
-            inverse = np.linalg.inv(
-                -np.nan_to_num(generator[..., on_the_way, :][..., on_the_way], nan=1.0)
-            )
+            inverse = _inverse(-generator[..., on_the_way, :][..., on_the_way])
             length = np.where(np.isinf(end), 0, end - begin)[:, None]
             later = 0 * state if np.isinf(end).all() else self._moved(state, rates, length[:, 0])
             spent = np.einsum("dak,dakl->dal", (state - later)[..., on_the_way], inverse)

@@ -1,5 +1,6 @@
 """The options ``moves`` and ``exact`` of `hazard_model`, and censored records, as a term."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
@@ -11,7 +12,7 @@ import xarray as xr
 from wearline.core._arrays import Floats, Mask
 from wearline.core._assets import Assets
 from wearline.core._draws import draw_count
-from wearline.core._errors import DataWarning, WearlineError, listing, warn
+from wearline.core._errors import DataWarning, WearlineError, counted, listing, warn
 from wearline.core._moves import Moves, MovesLike
 from wearline.core._protocols import Process
 from wearline.data.inspections._censoring import (
@@ -27,7 +28,7 @@ from wearline.data.inspections._edits import (
     take_in_improved,
     without_notes,
 )
-from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._inspections import CONFLICTING, Inspections
 from wearline.data.inspections._internal import coded_pairs, roles_of, scale_of
 from wearline.data.inspections._runs import follows, from_new
 from wearline.models.futures._hidden_chain import HiddenChain
@@ -93,12 +94,27 @@ class MovesTerm(Term):
                     f"inspections, so it does not combine with {what}. Frailty, Field, AgeBands, "
                     "Years and Misrating do."
                 )
+        self._warn_of_shared_dates(data)
         data = take_in_improved(data, np.ones(len(data.improved), bool))
         if self.allowed.improve:
             data = without_notes(
                 data, ("The scale looks reversed", "Most changes are improvements")
             )
         return replace(self, errors=max(term.reach for term in terms)), data
+
+    def _warn_of_shared_dates(self, data: Inspections) -> None:
+        """Losing the events that follow an inspection closely would lower their rates."""
+        labels, aside = self.allowed.scale.labels, data.report.set_aside
+        clashes = aside[aside["reason"] == CONFLICTING]
+        timed = "|".join(re.escape(str(labels[k])) for k in self.exact)
+        if self.exact and len(own := clashes[clashes["detail"].str.contains(f" (?:{timed}) ")]):
+            warn(
+                f"{counted(len(own), 'record')} set aside, as an exactly timed rating shares its "
+                f"date with another (first at line {own['line'].iloc[0]}). Without those events "
+                "their rates come out too low. Date each event after the inspection, if only by a "
+                "day; or, where only its year is known, leave exact= out.",
+                DataWarning,
+            )
 
     def screen(self, data: Inspections) -> Inspections:
         """Set aside each change that the moves cannot produce, given the records before it."""
@@ -113,16 +129,20 @@ class MovesTerm(Term):
             )
         improved = impossible & (end < start) & (not self.allowed.improve)
         data, impossible = set_improved_aside(data, improved), impossible[~improved]
-        pairs = data.pairs[impossible]
-        changes = listing(
-            dict.fromkeys(
-                f"{a} to {b}" for a, b in zip(pairs["before"], pairs["after"], strict=True)
-            ),
-            4,
+        detail = f"the moves cannot lead from {listing(self._changes(data.pairs[impossible]), 4)}"
+        advice = "Add the moves that can happen to moves=, or correct the records."
+        return set_aside(data, impossible, "impossible move", detail, when="", advice=advice)
+
+    def _changes(self, pairs: pd.DataFrame) -> list[str]:
+        """The distinct changes of some pairs, with each censored record under its code."""
+        codes, names = codes_of_pairs(pairs, self.censoring), [x for x, _ in self.censoring]
+        before, after = (
+            [x if k < 0 else names[k] for x, k in zip(pairs[column], own, strict=True)]
+            for column, own in zip(("before", "after"), codes, strict=True)
         )
-        return set_aside(
-            data, impossible, "impossible move", f"the moves cannot lead from {changes}", when=""
-        )
+        given = np.where(codes[0] < 0, "", " after the records before it")
+        each = zip(before, after, given, strict=True)
+        return list(dict.fromkeys(f"{a} to {b}{more}" for a, b, more in each))
 
     def _impossible(self, data: Inspections) -> Mask:
         """The forward algorithm on sets of ratings. An impossible pair starts a new history."""

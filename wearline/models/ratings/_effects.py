@@ -50,6 +50,8 @@ def list_effects(effects: EffectsLike, design: Design, moves: Moves) -> tuple[Ef
 
 def _rating_sets(rule: Any, moves: Moves, option: str) -> Sequence[tuple[int, ...]]:
     count = len(moves)
+    if isinstance(rule, str) and rule in ("down", "up"):
+        rule = [rule]
     if not pd.api.types.is_list_like(rule):
         if rule not in ("each", "shared"):
             raise WearlineError(
