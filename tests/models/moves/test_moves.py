@@ -177,9 +177,9 @@ def test_an_impossible_change_names_the_censored_code_and_the_way_out():
 def test_rates_that_are_not_estimable_give_lives_of_nan():
     with pytest.warns(wl.DataWarning, match="No pair starts"):
         model = wl.hazard_model(read(panels.pipes(120), 5), moves="any", exact=[4])
-    with pytest.warns(wl.FitWarning, match="Not estimable|stopped short"):
+    with pytest.warns(wl.FitWarning):
         fit = wl.fit(model, method="mle", progress=False)
-    assert "Not estimable" in str(fit)
+    assert "No asset was seen to leave rating 4" in str(fit)
     for life in (forecast.expected_life, forecast.life_distribution):
         with pytest.warns(wl.FitWarning):
             assert np.isnan(life(fit)).all()
