@@ -61,7 +61,8 @@ def expected_life(matrix: xr.DataArray) -> xr.DataArray:
         for k in range(size - 2, -1, -1):
             row = last[..., k, k:]
             onward = np.where(row == 0, 0, row * rest[..., k:]).sum(axis=-1)
-            rest[..., k] = (1 + onward) / (1 - last[..., k, k])
+            leaving = 1 - last[..., k, k]
+            rest[..., k] = (1 + onward) / np.where(leaving < 1e-12, 0, leaving)  # mere rounding
         steps = steps + np.where(state < 1e-12, 0, state * rest[..., None, :]).sum(axis=-1)
     like = matrix.isel(after=0, age=0, drop=True, missing_dims="ignore")
     life = like.copy(data=steps * matrix.attrs["step"]).isel(before=slice(0, -1))

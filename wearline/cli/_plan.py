@@ -47,6 +47,7 @@ def run(options: Namespace) -> None:
     page = None if options.no_report else page_path(options.report, named, inputs, "--report")
     actions, classes = read_actions(options.actions, scale), options.classes or usual_classes(scale)
     within = Classes.parse(classes, scale).within[:, -1]
+    poor = [x for x, own in zip(scale.labels, within, strict=True) if own]
     budget = options.budget[0] if len(options.budget) == 1 else options.budget
     years = options.years or (len(budget) if isinstance(budget, list) else 20)
     committed = options.committed and wl.read_table(options.committed)
@@ -68,16 +69,14 @@ def run(options: Namespace) -> None:
         None,
     )
     if options.target is not None:
-        poor = [x for x, own in zip(scale.labels, within, strict=True) if own]
         goal = {
             "poor": poor,
             "target": options.target,
             "year": options.target_year or min(10, years),
         }
         needed = wl.risk.budget_needed(fit, actions.costs, **goal, **asked)
-    plan = Plan(
-        Briefing(fit, Question(years, 0.9, 0, 0)), programme, actions, budget, needed, illustrative
-    )
+    briefing = Briefing(fit, Question(years, 0.9, 0, 0))
+    plan = Plan(briefing, programme, actions, budget, needed, illustrative, poor)
 
     _write(programme.works, output)
     print(plan.answer().as_text(with_flags))

@@ -81,9 +81,9 @@ def run_mle(job: Job) -> Outcome:
     )
     if missing:
         findings.append(
-            f"Not estimable by maximum likelihood, and given as NaN: {listing(missing)}. The "
-            "likelihood has no peak in them. Merge sparse ratings or categories, share the "
-            "effects, or use method='nuts'."
+            f"Not estimable by maximum likelihood: {listing(missing)}. The likelihood has no peak "
+            "in them, so they or their errors are NaN. Merge sparse ratings or categories, share "
+            "the effects, or use method='nuts'."
         )
     groups = {"posterior": posterior, "standard_error": density.labelled(errors, kind=list(roots))}
     return Outcome(groups, {"max_log_likelihood": mode.logp, "parameters": len(mode.x)}, findings)

@@ -37,7 +37,9 @@ def _chosen(fit: FitLike, names: Names, default: int) -> dict[str, Floats]:
     labels = []
     for name in [names] if isinstance(names, str) else names:
         check_choice("names", name, [*variables, *entries])
-        labels += variables.get(name, [name])
+        # Of a whole variable, the entries that the model fixes are left out.
+        own = variables.get(name, [name])
+        labels += [x for x in own if np.ptp(entries[x]) != 0] or own
     if len(labels) > _MOST:
         raise WearlineError(
             f"That is {len(labels):,} entries. Name up to {_MOST}, such as {labels[0]!r}."

@@ -8,6 +8,7 @@ import pandas as pd
 
 from wearline import forecast, plots
 from wearline.core._errors import counted
+from wearline.core._scale import Label
 from wearline.data.records._actions import ActionTable
 from wearline.report import _sections
 from wearline.report._answer import (
@@ -39,6 +40,7 @@ class Plan:
     budget: float | list[float]
     needed: BudgetNeeded | None
     illustrative: bool
+    poor: list[Label]  # the ratings in the last class
 
     def answer(self) -> Answer:
         """In plain words."""
@@ -49,7 +51,9 @@ class Plan:
             shares.isel(year=0).mean("path"),
         )
         listed = joined(f"{percent(x)} is {x['condition'].item()}" for x in now)
-        today = f"Of the network's {unit}, {listed}."
+        today = (
+            f"Of the network's {unit}, {listed}, which means a rating of {joined(self.poor, 'or')}."
+        )
         last = plan.by_year[poor].xs(years, level="year")["mean"]
         money = "these budgets" if isinstance(self.budget, list) else f"{self.budget:,.10g} a year"
         ahead = (
