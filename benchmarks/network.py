@@ -1,6 +1,6 @@
 """The network as maintained: its forecasts of three real inventories, its speed, and its scale.
 
-python benchmarks/network.py [forecasts] [speed] [country] [calibration] [--only PANEL …]
+python benchmarks/network.py [forecasts] [finer] [speed] [country] [calibration] [--only PANEL …]
 """
 
 import io
@@ -71,6 +71,56 @@ def forecasts():
             report(f"{name}: gain at {horizon} years", gain, at_least=least)
         if name == "Massachusetts":
             print(found.counts.xs(("model", 2006, 10), level=[0, 1, 2]).round(1))
+
+
+def in_parts(table, index, count, known_by):
+    """Each band cut into ``count`` parts, which were about equally full up to some year."""
+    parts = pd.Series(0, table.index)
+    for band, known in table[table["year"] <= known_by].groupby("band")[index]:
+        values, own = np.sort(known), table.loc[table["band"] == band, index]
+        rank = sum(np.searchsorted(values, own, side) for side in ("left", "right")) / 2
+        parts[own.index] = (count * rank / len(values)).astype(int).clip(max=count - 1)
+    return table.assign(part=count * (table["band"] - 1) + parts + 1)
+
+
+def finer():
+    """Forecasts of the six bands by a model of those bands, and by one of their thirds.
+
+    Thirds were chosen on the origins before these.
+    """
+    panels = {
+        "Ontario": ("condition_index", {"built": "year_built"}, [2012, 2014, 2016, 2018], 2006),
+        "Minnesota": ("ride_quality", {}, [2010, 2012], 2007),
+    }
+    for name, (index, options, origins, known_by) in panels.items():
+        table = pd.read_csv(data_file(f"{name.lower()}_yearly.csv"), dtype={"asset": str})
+        truth, scores = table.pivot(index="asset", columns="year", values="band"), {}
+        horizons = [h for h in (2, 6) if origins[0] + h in truth]
+        for count in (1, 3):
+            scale = list(range(6 * count, 0, -1))
+            columns = {"asset": "asset", "time": "year", "rating": "part", "scale": scale}
+            data = wl.read_inspections(
+                in_parts(table, index, count, known_by), **columns, **options
+            )
+            bands = {f"band {6 - k}": scale[count * k : count * (k + 1)] for k in range(6)}
+            asked = {"until": origins, "horizon": horizons, "classes": bands, "workers": 1}
+            found, logs = wl.studies.backtest(data, wl.network_model, **asked, **LAPLACE), []
+            for (_, origin), fit in found.fits.items():
+                rated = fit.data.latest.query("year == @origin")
+                chances = wl.forecast.condition(
+                    fit, horizons, at=rated, start="latest", average="draw"
+                ).transpose("year", "asset", "rating")
+                for h, own in zip(horizons, chances.values, strict=True):
+                    later = truth.reindex(index=rated.index, columns=[origin + h]).values.ravel()
+                    own, later = own[later > 0].reshape(-1, 6, count), later[later > 0].astype(int)
+                    given = own.sum(axis=-1)[np.arange(len(later)), 6 - later]
+                    logs.append(pd.Series(np.log(given), [h] * len(given)))
+            shares = found.shares.xs("model", level="model")
+            scores[f"{6 * count} ratings"] = {
+                **pd.concat(logs).groupby(level=0).mean().rename("log score at {} years".format),
+                **shares[["covered", "crps"]].mean(),
+            }
+        print(f"{name}\n{pd.DataFrame(scores).round(4)}", flush=True)
 
 
 def speed():
@@ -154,4 +204,4 @@ def calibration():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wl.DataWarning)
-    run(globals(), forecasts, speed, country, calibration)
+    run(globals(), forecasts, finer, speed, country, calibration)

@@ -72,10 +72,10 @@ def test_a_row_without_a_rating_stands_for_all_the_worse_ones():
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        ("seal,6,cheap,7", "line 3: .*'cheap'"),
+        ("seal,6,cheap,7", "line 3: .*'cheap'[^=]*$"),  # and no option, as this reader takes none
         ("seal,6,-1,7", "line 3: .*is no cost"),
         ("seal,6,,7", "line 3: .*is no cost"),
-        ("seal,12,1,7", "line 3: .*not on the scale"),
+        ("seal,12,1,7", "line 3: .*not on the scale[^=]*$"),
         ("seal,7,1,6", "line 3: .*swapped"),
         ("seal,6,1,", "line 3: .*is no rating"),
         (",6,1,7", "line 3: .*is no work"),

@@ -91,7 +91,7 @@ def run(options: Namespace) -> None:
     if output:
         fits[""].save(output)
     if page is not None:
-        publish(outlook.document(), page, options.title, not options.quiet)
+        publish(outlook.document().respelt(with_flags), page, options.title, not options.quiet)
         print(f"The report is in {page}")
 
 

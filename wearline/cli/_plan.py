@@ -76,7 +76,9 @@ def run(options: Namespace) -> None:
         }
         needed = wl.risk.budget_needed(fit, actions.costs, **goal, **asked)
     briefing = Briefing(fit, Question(years, 0.9, 0, 0))
-    plan = Plan(briefing, programme, actions, budget, needed, illustrative, poor)
+    plan = Plan(
+        briefing, programme, actions, budget, needed, illustrative, poor, bool(options.penalty)
+    )
 
     _write(programme.works, output)
     print(plan.answer().as_text(with_flags))
@@ -89,7 +91,7 @@ def run(options: Namespace) -> None:
         print(f"\n{for_any_reader(programme.note)}")
     print(f"\nFitted by {fit.method}, seed {fit.settings['seed']}. The works are in {output}")
     if page is not None:
-        publish(plan.document(), page, options.title, not options.quiet)
+        publish(plan.document().respelt(with_flags), page, options.title, not options.quiet)
         print(f"The report is in {page}")
 
 

@@ -12,6 +12,7 @@ from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, line, literal
 from wearline.risk.works._budget import BudgetNeeded, target_of
 from wearline.risk.works._programme import Programme
+from wearline.risk.works._rules import NO_WORKS
 
 
 @checks_keywords
@@ -42,8 +43,11 @@ def programme(plan: Programme, *, condition: Any = None, ax: Axes | None = None)
     ax = axes(ax)
     for k, (rule, own) in enumerate(plan.by_year[condition].groupby("rule", sort=False)):
         years, (mean, low, high) = own.index.get_level_values("year"), own.to_numpy().T
-        ax.plot(years, mean, label=rule, **line(k))
-        ax.fill_between(years, low, high, color=COLOURS[k], alpha=0.18, linewidth=0)
+        style = line(k)
+        if rule == NO_WORKS:
+            style["color"] = "dimgrey"
+        ax.plot(years, mean, label=rule, **style)
+        ax.fill_between(years, low, high, color=style["color"], alpha=0.18, linewidth=0)
     name = condition if isinstance(condition, str) else f"rated {condition}"
     ax.set(
         xlabel="Years from now",

@@ -42,6 +42,15 @@ class Document(NamedTuple):
     evidence: Sequence[Section]
     appendix: Sequence[Section]
 
+    def respelt(self, respell: Callable[[str], str]) -> "Document":
+        """With the answer's words changed, as from Python's arguments to a command's flags."""
+
+        def answer() -> Answer:
+            found = self.answer()
+            return found._replace(advice=respell(found.advice), trust=respell(found.trust))
+
+        return self._replace(answer=answer)
+
 
 def percent(share: Any) -> str:
     """A share with one decimal, or none from 20% up."""

@@ -18,8 +18,6 @@ from wearline.forecast._record import LOWEST, Inventory, shares_on_record
 from wearline.forecast._shares import (
     Classes,
     federal_classes,
-    paths,
-    sizes_of,
     whole_assets,
     with_limit,
 )
@@ -37,13 +35,14 @@ from wearline.report._answer import (
 )
 from wearline.report._fit_answer import estimation_failure
 from wearline.report._markup import folded, grid, paragraph, picture
+from wearline.report._watch import are_alike, assets_to_watch
 
 if TYPE_CHECKING:
     from wearline.inference._result import Fit
     from wearline.studies._inventory_scores import InventoryBacktest
 
 MODEL = "network_model"  # its name in the backtest
-_FUTURES, _WATCHED = 400, 10
+_FUTURES = 400
 _TIE = 0.1  # scores within this share of the model's count as level with it
 _APART = (
     "Each network was fitted apart, with years of its own. If good and bad years come to all at "
@@ -146,24 +145,8 @@ class Outlook:
     @cached_property
     def to_watch(self) -> pd.DataFrame:
         """The assets not yet in the last class that are expected to add most to it."""
-        tables, within = [], self._classes.within[:, -1]
-        for request, rows in whole_assets(
-            next(iter(self.fits.values())), None, PRESENT, _FUTURES, self.seed
-        ):
-            chance = np.zeros((len(rows), 2))
-            for _, source, found in paths(request, np.array([0.0, self.years])):
-                chance[source] += within[found].sum(axis=0) / request.samples
-            own = {
-                "rating": rows["rating"],
-                "size": sizes_of(rows, self.size),
-                "chance": chance[:, 1],
-            }
-            tables.append(pd.DataFrame(own)[chance[:, 0] < 0.5])
-        table = pd.concat(tables)
-        table = table.iloc[np.argsort(-(table["size"] * table["chance"]).to_numpy())[:_WATCHED]]
-        return (
-            table.rename(columns={"size": self.size}) if self.size else table.drop(columns="size")
-        )
+        requests = whole_assets(next(iter(self.fits.values())), None, PRESENT, _FUTURES, self.seed)
+        return assets_to_watch(requests, self._classes.within[:, -1], self.years, self.size)
 
     @property
     def record_of_forecasts(self) -> pd.DataFrame:
@@ -204,8 +187,11 @@ class Outlook:
             advice = f"The share will be highest in {joined(self.by_part.index[:3])}."
         elif len(watched := self.to_watch.index[:3]):
             advice = (
-                f"Watch {joined(watched)}: of the assets not yet {names[-1]}, they are expected to "
+                f"Of the assets not yet {names[-1]}, watch {joined(watched)}: they are expected to "
                 "add most to that share."
+            )
+            advice += " Others come so close that the order means little." * are_alike(
+                self.to_watch
             )
         else:
             advice = ""
@@ -243,17 +229,15 @@ class Outlook:
         )
         errors = self.record_of_forecasts.iloc[:, :-1]
         # A rule must lead by more than the simulation's own error, or the seed would decide.
-        best = errors.assign(**{MODEL: errors[MODEL] * (1 - _TIE)}).idxmin(axis=1)
-        for rule in best[best != MODEL].unique():
-            horizons, now = (
-                _spans(list(best.index[best == rule])),
-                percent(self.record.iloc[-1, -1]),
-            )
+        wins = errors.drop(columns=MODEL).lt(errors[MODEL] * (1 - _TIE), axis=0)
+        beaten, now = wins.any(axis=1), percent(self.record.iloc[-1, -1])
+        for rule in wins.columns[wins.any()]:
+            horizons = _spans(list(wins.index[wins[rule]]))
             says = f", and says {now}" * (rule == "nothing changes")
             unit = "year" if horizons == "1" else "years"
             parts.append(f"The simple rule '{rule}' did better {horizons} {unit} ahead{says}.")
-        parts += ["None of three simple rules did clearly better."] * bool((best == MODEL).all())
-        sound = not failed and own["covered"].mean() >= 0.7 and (best == MODEL).mean() >= 0.5
+        parts += ["None of three simple rules did clearly better."] * (not beaten.any())
+        sound = not failed and own["covered"].mean() >= 0.7 and beaten.mean() <= 0.5
         return " ".join([*parts, *rest]), bool(sound)
 
     def draw(self, ax: Any = None) -> Any:
@@ -294,7 +278,8 @@ class Outlook:
             "The model was fitted again to the records up to some past years, and its forecasts "
             f"of the share {self._classes.names[-1]} were set beside what came. The table has "
             "each method's error in percentage points, as the continuous ranked probability "
-            "score: the less, the better. Counting repeats the yearly moves that were seen, and "
+            "score: the less, the better. It judges the whole range, and so differs from the error "
+            "of the mean. Counting repeats the yearly moves that were seen, and "
             "recent counting weighs the last years most."
         )
         yield grid(self.record_of_forecasts)
@@ -307,7 +292,10 @@ class Outlook:
             f"chance is that of being {name} in {self.years} years, with repairs at their usual "
             "pace."
         )
-        yield grid(self.to_watch)
+        table = self.to_watch
+        yield grid(
+            table.rename(columns={"size": self.size}) if self.size else table.drop(columns="size")
+        )
 
 
 def _cell(draws: xr.DataArray) -> str:

@@ -41,6 +41,7 @@ class Plan:
     needed: BudgetNeeded | None
     illustrative: bool
     poor: list[Label]  # the ratings in the last class
+    own_penalty: bool  # or else the loss is the time spent in that class
 
     def answer(self) -> Answer:
         """In plain words."""
@@ -50,7 +51,8 @@ class Plan:
             shares.attrs["units"].removeprefix("share of "),
             shares.isel(year=0).mean("path"),
         )
-        listed = joined(f"{percent(x)} is {x['condition'].item()}" for x in now)
+        verb = "are" if unit == "assets" else "is"
+        listed = joined(f"{percent(x)} {verb} {x['condition'].item()}" for x in now)
         today = (
             f"Of the network's {unit}, {listed}, which means a rating of {joined(self.poor, 'or')}."
         )
@@ -69,13 +71,15 @@ class Plan:
         )
         advice = (
             f"Do {counted(len(works), 'work')} this year ({kinds}), for "
-            f"{works['cost'].sum():,.0f}. The first are on {joined(works.index[:3])}."
+            f"{works['cost'].sum():,.0f}. The first assets are {joined(works.index[:3])}."
             if len(works)
             else "No work this year both fits the budget and saves anything."
         )
+        advice += f" {plan.ties}" if plan.ties else ""
         advice += f" {self.needed.verdict}" if self.needed else ""
+        loss = "penalties" if self.own_penalty else f"time in {poor} condition"
         near = (
-            "No other use of this money could cut the expected loss by more than "
+            f"No other use of this money could cut the expected {loss} by more than "
             f"{max(plan.gap / (1 + plan.gap), 0.001):.1%}. " * (plan.bound > 0)
         )
         given = (

@@ -54,7 +54,10 @@ def numbers(table: Table, column: str) -> Floats:
     values, wrong = parse_numbers(table, column)
     if (wrong := wrong | np.isinf(values)).any():
         table.refuse(
-            column, wrong.argmax(), "is not a number. Correct the cell, or list it in missing=."
+            column,
+            wrong.argmax(),
+            "is not a number.",
+            options="Correct the cell, or list it in missing=.",
         )
     return values
 
@@ -119,7 +122,8 @@ def _mark_from_elsewhere(table: Table, column: str, position: int) -> str:
         table.refuse(
             column,
             position,
-            "may have a decimal mark or a thousands separator. Set decimal='.' or decimal=','.",
+            "may have a decimal mark or a thousands separator.",
+            options="Set decimal='.' or decimal=','.",
         )
     mark = shown.pop()
     if comma or mark == ",":

@@ -74,6 +74,8 @@ class Table:
         Of a text file; it hints at the decimal mark.
     decimal, missing
         The user's decimal mark, and the `label_key` of each further mark for a missing value.
+    way_out
+        For a table whose reader takes no options: the advice in place of any that names one.
     """
 
     cells: pd.DataFrame
@@ -84,6 +86,7 @@ class Table:
     separator: str | None = None
     decimal: str | None = None
     missing: frozenset[str] = frozenset()
+    way_out: str = ""
 
     def column(self, name: str, option: str, hint: str = "") -> str:
         """The header that the user means by ``name``, which was given for ``option``."""
@@ -104,8 +107,11 @@ class Table:
         """The rows of a mask."""
         return self if chosen.all() else replace(self, cells=some_rows(self.cells, chosen))
 
-    def refuse(self, column: str, position: Any, problem: str, noun: str = "") -> NoReturn:
-        """Raise about one cell."""
+    def refuse(
+        self, column: str, position: Any, problem: str, noun: str = "", options: str = ""
+    ) -> NoReturn:
+        """Raise about one cell. ``options`` is advice that names the reader's options."""
+        problem += f" {self.way_out or options}" if options else ""
         place = self.origin.place(self.cells.index[position])
         cell = self.cells[column].iloc[position]
         raise DataError(f"{place}: {noun}{str(cell)!r} in column {column!r} {problem}")

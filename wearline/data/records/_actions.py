@@ -1,5 +1,6 @@
 """A table of the works that an agency can do, with their costs and effects."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from wearline.data.files._table import find_column
 from wearline.data.records._cells import MISSING, Rater, covariate
 
 _HINT = " The table needs action, cost and restores, and may have rating."
+_WAY_OUT = "Correct the cell: a rating is one of the scale, and a cost is as in 60000 or 12.5."
 
 
 class ActionTable(NamedTuple):
@@ -27,7 +29,7 @@ def read_actions(source: Sources, scale: Scale) -> ActionTable:
     A row without a rating stands for every rating worse than the one that it restores, unless
     another row names that rating.
     """
-    table = load_table(source, {}, ["action", "cost", "restores"])
+    table = replace(load_table(source, {}, ["action", "cost", "restores"]), way_out=_WAY_OUT)
     action, cost, restores = (
         table.column(x, "--actions", _HINT) for x in ("action", "cost", "restores")
     )

@@ -84,21 +84,23 @@ class Rater:
         places = np.array([known.get(key, MISSING) for key in keys], np.int64)
         for code in np.flatnonzero(places == MISSING):
             if not is_gap(table, texts[code].as_py()):
-                table.refuse(column, np.argmax(codes == code), self._unknown, noun="rating ")
+                problem, options = self._unknown
+                table.refuse(column, np.argmax(codes == code), problem, "rating ", options)
         return places[codes]
 
     @property
-    def _unknown(self) -> str:
+    def _unknown(self) -> tuple[str, str]:
         """What is wrong with a cell that is no rating, and the ways out."""
         if self.censoring:
+            codes = [code for code, _ in self.censoring]
             return (
-                f"is neither on the scale {self.scale} nor among the codes "
-                f"{[code for code, _ in self.censoring]}. Correct the cell; or add it to censored= "
-                "if it means one of several ratings, and otherwise to scale= or missing=."
+                f"is neither on the scale {self.scale} nor among the codes {codes}.",
+                "Correct the cell; or add it to censored= if it means one of several ratings, and "
+                "otherwise to scale= or missing=.",
             )
         return (
-            f"is not on the scale {self.scale}. Correct the cell, add it to scale=, or list it in "
-            "missing=."
+            f"is not on the scale {self.scale}.",
+            "Correct the cell, add it to scale=, or list it in missing=.",
         )
 
     def codes(self, table: Table, column: str) -> Integers:

@@ -114,7 +114,9 @@ class NetworkModel:
         return " ".join(
             [
                 f"The network is modelled as it was maintained, from {self.calendar.first} to "
-                f"{self.calendar.last}. Each year the rating{joint} stays, moves down, moves up by "
+                f"{self.calendar.last}. The pairs are of successive years, and a year without an "
+                "inspection carries the last rating forward. "
+                f"Each year the rating{joint} stays, moves down, moves up by "
                 "one, or moves up by more. The log odds of each move depend on the rating, the "
                 f"calendar year, and: {'; '.join(parts)}. The effects of years, one for all "
                 "ratings and one for each, are a random walk plus noise. Where a move ends "

@@ -138,7 +138,7 @@ def describe_network(data: Any, formula: str, terms: Any, priors: Any) -> tuple[
     mixing = Mixing() if "beta" in given else parameters.mixing
     parameters = replace(parameters, each_prior=parameters.replaced(given), mixing=mixing)
 
-    notes = ["Age is left out, as most assets have none: give the reader built=."] * (not aged)
+    notes = [] if aged else ["Age is left out, as most assets have no year built (see built=)."]
     notes += [f"Hidden phases are left out, as they need {_MOVES_FOR_PHASES} moves."] * (not phases)
     notes += ["No rating ever improved, so the forecasts have next to no repairs."] * (
         not made[1:].any()

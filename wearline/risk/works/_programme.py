@@ -42,6 +42,8 @@ class Programme(Tables):
         The first year's works in order: each asset's likeliest ``rating``, the ``action``, its
         ``cost``, and the ``total_cost`` so far. ``saves`` is the loss that the work is expected to
         save, counting the later money that it frees.
+    ties
+        In words: where the money runs out among assets that nothing tells apart. Or empty.
     note
         Who was left out, and which assets are too large for the budgets.
     loss, spending, shares
@@ -58,6 +60,7 @@ class Programme(Tables):
     rules: pd.DataFrame
     bound: float
     works: pd.DataFrame
+    ties: str
     note: str
     loss: xr.DataArray
     spending: xr.DataArray
@@ -72,7 +75,7 @@ class Programme(Tables):
         return float(self.rules.loc[PROGRAMME, "gap"])
 
     def _shown(self) -> Iterator[tuple[str, Any]]:
-        return (x for x in super()._shown() if x[0] in ("rules", "bound", "works", "note"))
+        return (x for x in super()._shown() if x[0] in ("rules", "bound", "works", "ties", "note"))
 
 
 @checks_keywords
@@ -190,7 +193,7 @@ def programme(
     return Programme(
         rules,
         float(bound),
-        _rules.first_works(problem, queue, choice),
+        *_rules.first_works(problem, queue, choice),
         " ".join(filter(None, [stock.left_out, _about(too_large)])),
         xr.DataArray(losses[PROGRAMME], {"path": path}, name="loss"),
         xr.DataArray(found[PROGRAMME].spending, {"path": path, "year": year[:-1]}, name="spending"),

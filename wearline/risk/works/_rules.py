@@ -151,8 +151,10 @@ def no_works(problem: Problem) -> Queue:
     return _queue(problem, lambda _: iter(()))
 
 
-def first_works(problem: Problem, queue: Queue, choice: tuple[float, float]) -> pd.DataFrame:
-    """The first year's works in their order, those that are committed first."""
+def first_works(
+    problem: Problem, queue: Queue, choice: tuple[float, float]
+) -> tuple[pd.DataFrame, str]:
+    """The first year's works in their order, those that are committed first; and their ties."""
     stock, fixed = problem.stock, problem.committed[problem.committed["year"] == 0]
     chosen, paid = np.zeros(len(stock.kind), np.int8), np.zeros(len(stock.kind))
     fund(tuple(queue), 0, stock.likeliest, problem.budgets[0], chosen, paid)
@@ -172,7 +174,25 @@ def first_works(problem: Problem, queue: Queue, choice: tuple[float, float]) -> 
         "total_cost": paid[assets].cumsum(),
     }
     works |= {"committed": np.arange(len(assets)) < len(fixed)} if len(fixed) else {}
-    return pd.DataFrame(works, stock.ids[assets].rename("asset"))
+    return pd.DataFrame(works, stock.ids[assets].rename("asset")), _ties(problem, chosen)
+
+
+def _ties(problem: Problem, chosen: Any) -> str:
+    """A sentence on the largest set of like assets of which only some get a work this year."""
+    stock = problem.stock
+    table = pd.DataFrame({"rating": stock.likeliest, "funded": chosen > 0})
+    table = table.assign(kind=stock.kind, size=stock.sizes)[problem.fixed[0] == 0]
+    alike = table.groupby(["kind", "size", "rating"])["funded"].agg(["sum", "count"])
+    split = alike[(alike["sum"] > 0) & (alike["sum"] < alike["count"])]
+    if split.empty:
+        return ""
+    largest = split.iloc[int(np.argmax(split["count"]))]
+    rating = stock.scale.labels[largest.name[-1]]
+    return (
+        f"Nothing tells {largest['count']:,} assets in rating {rating} apart, and the money "
+        f"reaches {largest['sum']:,} of them. Any will do as well as another. Sizes or covariates "
+        "would rank them."
+    )
 
 
 def simulate(
