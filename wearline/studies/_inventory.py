@@ -64,10 +64,12 @@ def backtest_inventory(
             for key, network in networks.items()
             for name, make in models.items()
         }
+        # A warning about a fit names it by its label.
+        labels = {k: f"{k[1]} up to {origin}" + f" for {k[0]}" * (len(networks) > 1) for k in made}
         fits = fit_many(
-            {k: x for k, x in made.items() if isinstance(x, pm.Model)}, seed=seed, **options
+            {labels[k]: x for k, x in made.items() if isinstance(x, pm.Model)}, seed=seed, **options
         )
-        made |= fits
+        made = {k: fits.get(labels[k], x) for k, x in made.items()}
         for (_, name, _), own in made.items():
             if not isinstance(own, Fit):
                 reason = next(iter(fits.failed.values()), "It gave neither a model nor a Fit.")

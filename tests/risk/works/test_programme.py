@@ -271,6 +271,6 @@ def test_a_fit_that_counts_repairs_is_refused():
 def test_it_says_where_the_money_runs_out_among_like_assets():
     asked = {"restores": {"fix": 1}, "penalty": {3: 1}, "start": [1, 3, 3, 3, 3, 3], "years": 3}
     ties = partial(programme, [0.2, 0.1], {"fix": {3: 10}}, **asked)
-    assert "5 assets in rating 3 apart, and the money reaches 2 " in ties(budget=25).ties
+    assert "reaches 2 of 5 like assets in rating 3." in ties(budget=25).ties
     assert ties(budget=50).ties == ties(budget=0).ties == ""
     assert ties(budget=25, size=[1, 1.01, 1.02, 1.03, 1.04, 1.05]).ties == ""

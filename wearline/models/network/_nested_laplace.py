@@ -76,7 +76,7 @@ class LatentNormal:
             mode, converged = self._mode(mode, information, deviation)
             information = self._information(mode, deviation)
             pull = self.log_likelihood(mode)[1] + information @ mode
-            found = [self._scales(x, information, pull, deviation, rng) for x in self.scales]
+            found = [self._scales(x, mode, information, pull, deviation, rng) for x in self.scales]
             scales = [x for x, _ in found]
 
         bent, rest = self.curved, ~self.curved
@@ -127,6 +127,7 @@ class LatentNormal:
     def _scales(
         self,
         scales: Scales,
+        mode: Floats,
         information: Floats,
         pull: Floats,
         deviation: Floats,
@@ -142,6 +143,11 @@ class LatentNormal:
         links = solve_triangular(factor, links, lower=True)
         left = information[np.ix_(own, own)] - links[:, :-1].T @ links[:, :-1]
         pull = pull[own] - links[:, :-1].T @ links[:, -1]
+        # Where the log-likelihood bends upwards at the mode, a quadratic would rise without end,
+        # and some scales would get an infinite weight. So there it keeps only its slope.
+        curvatures, axes = np.linalg.eigh(left)
+        upward = axes * curvatures.clip(max=0) @ axes.T
+        left, pull = left - upward, pull - upward @ mode[own]
 
         def log_evidence(values: Floats) -> float:
             spread = np.sqrt(values**2 @ scales.shares)

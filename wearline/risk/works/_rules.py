@@ -178,7 +178,7 @@ def first_works(
 
 
 def _ties(problem: Problem, chosen: Any) -> str:
-    """A sentence on the largest set of like assets of which only some get a work this year."""
+    """A sentence on the main sets of like assets of which only some get a work this year."""
     stock = problem.stock
     table = pd.DataFrame({"rating": stock.likeliest, "funded": chosen > 0})
     table = table.assign(kind=stock.kind, size=stock.sizes)[problem.fixed[0] == 0]
@@ -186,12 +186,14 @@ def _ties(problem: Problem, chosen: Any) -> str:
     split = alike[(alike["sum"] > 0) & (alike["sum"] < alike["count"])]
     if split.empty:
         return ""
-    largest = split.iloc[int(np.argmax(split["count"]))]
-    rating = stock.scale.labels[largest.name[-1]]
+    shown = split.sort_values("sum", ascending=False, kind="stable").head(2)
+    reached = " and ".join(
+        f"{funded:,} of {count:,} like assets in rating {stock.scale.labels[rating]}"
+        for (*_, rating), funded, count in shown.itertuples()
+    )
     return (
-        f"Nothing tells {largest['count']:,} assets in rating {rating} apart, and the money "
-        f"reaches {largest['sum']:,} of them. Any will do as well as another. Sizes or covariates "
-        "would rank them."
+        f"The money reaches {reached}. Any of those will do as well as another; sizes or "
+        "covariates would rank them."
     )
 
 
