@@ -61,7 +61,7 @@ def band_edges(ages: Iterable[float]) -> tuple[float, ...]:
     given = np.asarray(list(ages) if isinstance(ages, Iterable) else [])
     edges = np.r_[0.0, given[given != 0]] if given.dtype.kind in "iuf" else np.zeros(1)
     if len(edges) < 2 or not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
-        raise WearlineError(f"age_bands must list ascending ages, such as [20, 40], not {ages!r}.")
+        raise WearlineError(f"Age bands need ascending ages, such as [20, 40], not {ages!r}.")
     return tuple(edges.tolist())
 
 

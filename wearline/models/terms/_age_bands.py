@@ -45,7 +45,7 @@ class AgeBandsTerm(Term):
 
     def admit(self, data: Inspections, terms: Sequence[Term]) -> tuple[Self, Inspections]:
         """Add each pair's age and band, and set aside the pairs of unknown age."""
-        ages, column = pair_ages(data, "age_bands"), unused_name(data, AGE)
+        ages, column = pair_ages(data, "A model with age bands"), unused_name(data, AGE)
         data = with_pairs(data, data.pairs.assign(**{column: ages, BAND: self._bands(ages)}))
         data = set_aside(data, np.isnan(ages), "missing age", "the age is unknown")
         return replace(self, column=column), data
@@ -57,7 +57,7 @@ class AgeBandsTerm(Term):
         labels = np.array(band_labels(self.edges))
         if len(empty := labels[years.sum(axis=0) == 0]):
             raise DataError(
-                f"No pair passes through the ages {listing(empty)}. Take an edge out of age_bands."
+                f"No pair passes through the ages {listing(empty)}. Take an edge out of the bands."
             )
         pair, band = np.nonzero(years)
         pieces = data.pairs.iloc[pair].reset_index(drop=True)
@@ -72,7 +72,7 @@ class AgeBandsTerm(Term):
     def learn(self, data: Inspections, regression: Regression, priors: Priors) -> Self:
         """Refuse a second way of ageing."""
         if past := regression.past:
-            raise WearlineError(f"Use either age_bands or {past[0]!r} in the formula, not both.")
+            raise WearlineError(f"Use either age bands or {past[0]!r} in the formula, not both.")
         return self
 
     def mean_stay(self, model: HazardModel) -> None:
