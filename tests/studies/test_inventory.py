@@ -66,17 +66,19 @@ def test_counting_has_the_reference_scores_on_massachusetts(real):
 
 
 @pytest.mark.slow
-def test_fitted_to_2006_it_holds_the_37_worst_decks_of_2016(real):
+def test_fitted_to_2006_it_comes_near_the_37_worst_decks_of_2016(real):
     names = ("deck", "superstructure", "substructure")
     data = {x: massachusetts(real, x, built="year_rebuilt") for x in names}
-    found = wl.studies.backtest(
-        data, wl.network_model, until=[2006], horizon=10, **QUICK | {"draws": 100}
-    )
-    counts = found.counts.xs(("model", 2006, 10), level=[0, 1, 2])
-    assert (counts["observed"].sum(), counts.loc[3, "observed"]) == (2941, 37)
-    assert counts.loc[3, "forecast"] < 279 / 2
-    assert counts["covered"].sum() >= 5
-    assert found.scores.loc[("model", 10), "gain"] > 0.01
+    gains = []
+    for seed in (1, 2, 3):  # the gain from one origin varies with the simulated years to come
+        options = QUICK | {"draws": 100, "seed": seed}
+        found = wl.studies.backtest(data, wl.network_model, until=[2006], horizon=10, **options)
+        counts = found.counts.xs(("model", 2006, 10), level=[0, 1, 2])
+        assert (counts["observed"].sum(), counts.loc[3, "observed"]) == (2941, 37)
+        assert counts.loc[3, "forecast"] < 279 / 2
+        assert counts["covered"].sum() >= 5
+        gains.append(found.scores.loc[("model", 10), "gain"])
+    assert np.mean(gains) > 0.01
 
 
 @pytest.mark.parametrize(
