@@ -46,10 +46,10 @@ class Document(NamedTuple):
         """With the answer's words changed, as from Python's arguments to a command's flags."""
 
         def answer() -> Answer:
-            found = self.answer()
-            return found._replace(advice=respell(found.advice), trust=respell(found.trust))
+            today, ahead, advice, trust, sound = self.answer()
+            return Answer(today, ahead, respell(advice), respell(trust), sound)
 
-        return self._replace(answer=answer)
+        return Document(answer, self.chart, self.evidence, self.appendix)
 
 
 def percent(share: Any) -> str:
