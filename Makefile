@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 WORKERS ?= 2
 BIN := $(VENV)/bin
+# Each worker has a core to itself, so threads of linear algebra would only wait for each other.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n $(WORKERS) --dist loadfile
 
 .PHONY: demo test test-slow lint docs pages notebooks install
 
@@ -10,10 +12,10 @@ demo: install
 		--scale 9,8,7,6,5,4 --formula "~ np.log(traffic) + coastal" --seed 1 --output demo.nc
 
 test: install
-	$(BIN)/pytest -n $(WORKERS) --dist loadfile -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test-slow: $(VENV)/.docs
-	$(BIN)/pytest -n $(WORKERS) --dist loadfile -m slow
+	$(PYTEST) -m slow
 
 lint: install
 	$(BIN)/ruff check .

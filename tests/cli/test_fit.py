@@ -84,6 +84,7 @@ def test_a_mistake_gives_one_message_and_status_2(arguments, words, capsys):
     assert words in err
 
 
+@pytest.mark.slow
 def test_groups_are_ranked(capsys):
     assert (
         main([*EXAMPLE, "--group", "bridge", "--draws", "2000", "--seed", "1", "--no-report"]) == 0

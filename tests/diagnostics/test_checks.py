@@ -65,6 +65,7 @@ def test_loo_agrees_with_exact_refits():
     assert compare([fit], draws=None)["elpd"].item() == pytest.approx(exact.sum(), abs=0.1)
 
 
+@pytest.mark.slow
 def test_compare_finds_the_true_model_whatever_the_chunks(data, nuts, estimate, monkeypatch):
     fits = {"plain": run(wl.markov_hazard(data)), "true": nuts}
     table = compare(fits, draws=200)

@@ -22,6 +22,7 @@ def found(mapped):
     return rows, wl.forecast.hot_spots(fit, [1990, 2020], at=rows, weight="metres", bandwidth=400)
 
 
+@pytest.mark.slow
 def test_an_unsurveyed_asset_starts_as_built_and_a_surveyed_one_as_seen(mapped, found):
     fit, rows = mapped[1], found[0]
     assert rows["surveyed"].sum() == 5000
@@ -76,6 +77,7 @@ def test_a_common_mark_for_an_unknown_place_is_left_off_the_map():
     assert spots.to_geojson(crs=6674)["crs"]["properties"]["name"] == "EPSG:6674"
 
 
+@pytest.mark.slow
 def test_the_maps_equal_direct_sums_over_the_assets(mapped, found):
     fit, (rows, spots) = mapped[1], found
     options = {"at": rows, "start": "latest", "origin": 2020}
@@ -94,6 +96,7 @@ def test_the_maps_equal_direct_sums_over_the_assets(mapped, found):
     assert_allclose(spots.probability.sel(at), expected, atol=0.15)
 
 
+@pytest.mark.slow
 def test_the_planted_spots_lead_the_districts_and_their_geojson(found, tmp_path):
     rows, spots = found
     assert_allclose(spots.districts.loc[2020, COORDS][:2], SPOTS, atol=0.004)
@@ -143,6 +146,7 @@ def test_any_model_maps_given_coords_and_no_district_is_no_error():
             wl.forecast.hot_spots(fit, **{"year": 2020} | options)
 
 
+@pytest.mark.slow
 def test_the_maps_show_each_year_and_the_field(mapped, found):
     panels = wl.plots.hot_spots(found[1])
     assert [x.get_title("left")[:4] for x in panels] == ["1990", "2020"]

@@ -41,6 +41,7 @@ def test_the_reference_log_likelihoods_on_massachusetts(real):
     assert three.max_log_likelihood == pytest.approx(-17000.50, abs=0.02)
 
 
+@pytest.mark.slow
 def test_nuts_finds_the_true_rates_and_effects():
     effects = {"x": ["down"], "z": ["down"]}
     fit = run(wl.hazard_model(read(panels.pipes(), 5), "~ x + z", **PIPES, effects=effects))

@@ -121,6 +121,7 @@ def test_without_data_the_reduced_model_gives_the_prior_back():
     assert reduced.model["field"].eval(inputs, mode=INTERPRETED) == pytest.approx(normal + jacobian)
 
 
+@pytest.mark.slow
 def test_the_field_and_the_effects_are_recovered_where_nobody_surveyed(mapped):
     pipes, fit = mapped
     others = pipes[~pipes["asset"].isin(fit.data.latest.index)]
@@ -134,6 +135,7 @@ def test_the_field_and_the_effects_are_recovered_where_nobody_surveyed(mapped):
     assert_allclose(wl.forecast.expected_life(fit), fit.posterior["life"])
 
 
+@pytest.mark.slow
 def test_a_forecast_far_outside_widens_and_says_so(mapped):
     fit, at = mapped[1], {"x": 0, "lat": 34.7}
     inside = np.log(wl.forecast.expected_life(fit, at=at | {"lon": 135.5}))
@@ -145,6 +147,7 @@ def test_a_forecast_far_outside_widens_and_says_so(mapped):
 
 
 @pytest.mark.filterwarnings("ignore::wearline.FitWarning")  # the run is short
+@pytest.mark.slow
 def test_frailties_are_recovered_and_each_unsurveyed_asset_draws_its_own():
     pipes, data = city(3000, phi=3)
     model = wl.spatial_hazard(data, "~ x", coords=COORDS, frailty=True, basis=8, effects="shared")
@@ -187,6 +190,7 @@ def test_bad_requests_are_refused(options, message):
         wl.spatial_hazard(city(30)[1], **{"coords": COORDS} | options)
 
 
+@pytest.mark.slow
 def test_maximum_likelihood_is_refused_and_too_few_waves_are_named(mapped):
     with pytest.raises(wl.WearlineError, match="method='nuts'"):
         run(mapped[1].model, method="mle")

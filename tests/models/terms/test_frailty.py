@@ -186,6 +186,7 @@ def test_nuts_converges_with_strong_heterogeneity_and_with_almost_none(real, sou
     assert wl.fit(model, seed=1, progress=False).diagnose().ok
 
 
+@pytest.mark.slow
 def test_nuts_recovers_strong_heterogeneity():
     data, truth = grouped(0.3, groups=300)
     fit = run(data)
@@ -211,6 +212,7 @@ def test_methods_that_integrate_agree_with_nuts(case, fit, method, gap):
             assert_allclose(other[name].std(DRAWS), spread, rtol=0.15)
 
 
+@pytest.mark.slow
 def test_a_frailty_for_each_rating():
     data, truth = grouped(2, size=8, per_rating=True)
     fit = run(data, per_rating=True)
