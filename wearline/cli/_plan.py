@@ -46,8 +46,8 @@ def run(options: Namespace) -> None:
     check_output(output, inputs, "The list of works", "--output")
     page = None if options.no_report else page_path(options.report, named, inputs, "--report")
     actions, classes = read_actions(options.actions, scale), options.classes or usual_classes(scale)
-    within = Classes.parse(classes, scale).within[:, -1]
-    poor = [x for x, own in zip(scale.labels, within, strict=True) if own]
+    parsed = Classes.parse(classes, scale)
+    within, poor = parsed.within[:, -1], parsed.last_ratings(scale)
     budget = options.budget[0] if len(options.budget) == 1 else options.budget
     years = options.years or (len(budget) if isinstance(budget, list) else 20)
     committed = options.committed and wl.read_table(options.committed)

@@ -58,6 +58,10 @@ class Classes(NamedTuple):
             within[scale.encode(list(listed), f"classes[{name!r}]"), k] = 1
         return cls(list(classes), within)
 
+    def last_ratings(self, scale: Scale) -> list[Label]:
+        """The ratings in the last class, which is the one to watch."""
+        return [x for x, own in zip(scale.labels, self.within[:, -1], strict=True) if own]
+
 
 def federal_classes(scale: Scale) -> dict[str, list[Label]] | None:
     """The ratings that are good, fair and poor, if the scale can tell them."""

@@ -168,7 +168,7 @@ class Outlook:
         )
         now, year = self.shares.isel(year=0).mean(["chain", "draw"]), self.record.index[-1]
         assets = sum(int(x.attrs["at"].split()[0].replace(",", "")) for x in self.parts.values())
-        ratings = np.array(self._scale.labels, object)[self._classes.within[:, -1] > 0]
+        ratings = self._classes.last_ratings(self._scale)
         verb, each = "is" if self.size else "are", zip(now.values, names, strict=True)
         listed = joined(f"{percent(x)} {verb} {name}" for x, name in each)
         today = (
