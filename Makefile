@@ -30,7 +30,7 @@ pages: install
 	$(BIN)/python -m tests.pages
 
 notebooks: $(VENV)/.docs
-	$(BIN)/jupyter-execute --inplace --timeout 900 notebooks/*.ipynb
+	$(BIN)/python -m tests.test_notebooks
 
 install: $(VENV)/.installed
 

@@ -1,4 +1,7 @@
-"""The notebooks run, with fewer draws, and are stored with their plots."""
+"""The notebooks run, with fewer draws, and are stored with their plots.
+
+Run as a module, this file runs them in full and stores their outputs.
+"""
 
 import json
 from pathlib import Path
@@ -29,6 +32,7 @@ def test_it_is_stored_with_plots_and_without_warnings(path):
     check(notebook)
     counts = [x["execution_count"] for x in notebook["cells"] if x["cell_type"] == "code"]
     assert counts == list(range(1, len(counts) + 1))
+    assert not any("execution" in x["metadata"] for x in notebook["cells"])  # the times of a run
 
 
 @pytest.mark.slow
@@ -43,3 +47,13 @@ def test_it_runs(path, tmp_path, monkeypatch):
     settings.source += QUICK
     nbclient.execute(notebook, cwd=tmp_path, timeout=600)
     check(notebook)
+
+
+if __name__ == "__main__":
+    import nbclient
+    import nbformat
+
+    for path in NOTEBOOKS:
+        notebook = nbformat.read(path, 4)
+        nbclient.execute(notebook, cwd=path.parent, timeout=900, record_timing=False)
+        nbformat.write(notebook, path)

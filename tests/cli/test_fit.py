@@ -85,6 +85,17 @@ def test_a_mistake_gives_one_message_and_status_2(arguments, words, capsys):
 
 
 @pytest.mark.slow
+def test_pairs_without_ids_get_advice_by_rating_and_the_page_names_the_flag(capsys):
+    data = wl.read_inspections(
+        wl.example_file(), asset="bridge", time="year", rating="deck", scale=[9, 8, 7, 6, (5, 4)]
+    )
+    data.pairs[["before", "after", "interval"]].to_csv("pairs.csv", index=False)
+    assert main(["fit", "pairs.csv", "--scale", "9,8,7,6,5", "--method", "mle", "--quiet"]) == 0
+    page = Path("pairs.html").read_text("utf-8")
+    for text in (" ".join(capsys.readouterr().out.split()), page[: page.index("<nav>")]):
+        assert re.search(r"Inspect assets in rating \d next year.* their ids as --asset\.", text)
+
+
 def test_groups_are_ranked(capsys):
     assert (
         main([*EXAMPLE, "--group", "bridge", "--draws", "2000", "--seed", "1", "--no-report"]) == 0

@@ -37,6 +37,10 @@ def test_the_works_are_those_of_the_function(capsys):
     page = Path("simulated_network_plan.html").read_text("utf-8")
     assert "Left out" not in page
     for text in (" ".join(out.split()), page[: page.index("<nav>")]):
+        assert f"area in {example()['year'].max()}, " in text
+        assert ("No work goes to an asset that is already poor" in text) == (
+            works["rating"].min() > 4
+        )
         assert "costs are illustrative" in text
         assert "a year gives 2% or less" in text
 

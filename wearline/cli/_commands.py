@@ -40,8 +40,8 @@ def fit(options: Namespace) -> None:
     from wearline.report._page import document_of, publish
 
     seed, briefing = result.settings["seed"], Briefing(result, question)
-    document = document_of(briefing)
-    print(document.answer().as_text(with_flags), end="\n\n")
+    document = document_of(briefing).respelt(with_flags)
+    print(document.answer().as_text(), end="\n\n")
     print(with_flags(account_in_brief(result.data.report)))
     print(f"\nFitted {options.formula} by {result.method}, seed {seed}, and saved to {output}")
     print(with_flags(briefing.verdict))

@@ -77,7 +77,8 @@ def run(options: Namespace) -> None:
     untested = "Leave out --no-backtest to test it." if options.no_backtest else untested
     outlook = Outlook(fits, options.years, classes, size, options.limit, seed, past, untested)
 
-    print(outlook.answer().as_text(with_flags))
+    document = outlook.document().respelt(with_flags)
+    print(document.answer().as_text())
     print(f"\nPer cent of {size or 'assets'}, with 90% intervals\n{as_text(outlook.table)}")
     if options.by:
         print(f"\nBy {options.by}\n{as_text(outlook.by_part, max_rows=None)}")
@@ -91,7 +92,7 @@ def run(options: Namespace) -> None:
     if output:
         fits[""].save(output)
     if page is not None:
-        publish(outlook.document().respelt(with_flags), page, options.title, not options.quiet)
+        publish(document, page, options.title, not options.quiet)
         print(f"The report is in {page}")
 
 

@@ -81,7 +81,8 @@ def run(options: Namespace) -> None:
     )
 
     _write(programme.works, output)
-    print(plan.answer().as_text(with_flags))
+    document = plan.document().respelt(with_flags)
+    print(document.answer().as_text())
     print(f"\nThe first works, of {len(programme.works):,}\n{as_text(programme.works.head(5))}")
     print(
         f"\nLoss over {years} years; no policy can beat "
@@ -91,7 +92,7 @@ def run(options: Namespace) -> None:
         print(f"\n{for_any_reader(programme.note)}")
     print(f"\nFitted by {fit.method}, seed {fit.settings['seed']}. The works are in {output}")
     if page is not None:
-        publish(plan.document().respelt(with_flags), page, options.title, not options.quiet)
+        publish(document, page, options.title, not options.quiet)
         print(f"The report is in {page}")
 
 

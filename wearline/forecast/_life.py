@@ -45,7 +45,7 @@ def hazards(
         Rates per year, by ``rating``, for each draw.
     """
     request = Request.make(fit, at, draws=draws)
-    check_one_way(request.model, "forecast.hazards")
+    check_one_way(request.model, "A result that rests on one hazard for each rating")
     labels = request.model.scale.labels[:-1]
     values = request.each(lambda process, _: process.hazards(), len(labels))
     return request.label("hazard", "1/year", values, rating=labels)

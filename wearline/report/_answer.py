@@ -24,12 +24,10 @@ class Answer(NamedTuple):
         """Each question that has an answer, with that."""
         return [(lead, text) for lead, text in zip(_LEADS, self[:4], strict=True) if text]
 
-    def as_text(self, respell: Callable[[str], str] = str) -> str:
+    def as_text(self) -> str:
         """For a terminal."""
         return "\n".join(
-            textwrap.fill(
-                f"{lead}: {respell(text)}", 100, subsequent_indent="  ", break_on_hyphens=False
-            )
+            textwrap.fill(f"{lead}: {text}", 100, subsequent_indent="  ", break_on_hyphens=False)
             for lead, text in self.parts()
         )
 
@@ -47,7 +45,7 @@ class Document(NamedTuple):
 
         def answer() -> Answer:
             today, ahead, advice, trust, sound = self.answer()
-            return Answer(today, ahead, respell(advice), respell(trust), sound)
+            return Answer(respell(today), respell(ahead), respell(advice), respell(trust), sound)
 
         return Document(answer, self.chart, self.evidence, self.appendix)
 

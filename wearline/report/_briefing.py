@@ -158,6 +158,8 @@ class Briefing:
             f"within {asked.years:g} years costs {asked.failure_cost:g},\nand one rating in ten is "
             "off by one"
         )
+        if roles_of(self.fit.data).asset is None:
+            basis += ". Without ids, an asset goes by its row in fit.data.latest, from 0"
         if tie is not None:
             classes = tie.rows.groupby(["rating", "otherwise"], sort=False, as_index=False)
             shared = classes.agg({"value": "first", "assets": "sum"})

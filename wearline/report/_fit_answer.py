@@ -6,6 +6,7 @@ import pandas as pd
 from wearline.core._errors import WearlineError, listing
 from wearline.core._fits import description_of
 from wearline.core._protocols import Deterioration, FitLike, Linked
+from wearline.data.inspections._internal import roles_of
 from wearline.diagnostics._predictive import LEAST_P
 from wearline.report._answer import Answer, joined, percent, with_range
 from wearline.report._briefing import Briefing
@@ -59,14 +60,18 @@ def _advice(briefing: Briefing) -> str:
     plan = "For a list of works within a budget, run 'wearline plan'."
     if not len(best):
         return f"No inspection next year would change a decision to repair. {plan}"
+    why = "There an inspection is most likely to pay, by changing a decision to repair."
+    if roles_of(briefing.fit.data).asset is None:
+        return (
+            f"Inspect assets in rating {joined(best['rating'].unique(), 'or')} next year. {why} "
+            f"To have them listed by name, give the column of their ids as asset=. {plan}"
+        )
     names = [
         f"{name} assets in rating {rating}" if str(name).startswith("any ") else str(name)
         for name, rating in best["rating"].items()
     ]
-    return (
-        f"Inspect {joined(names) if len(names) <= 5 else listing(names, 5)} next year. There an "
-        f"inspection is most likely to pay, by changing a decision to repair. {plan}"
-    )
+    listed = joined(names) if len(names) <= 5 else listing(names, 5)
+    return f"Inspect {listed} next year. {why} {plan}"
 
 
 def checks_in_words(briefing: Briefing) -> str:

@@ -1,5 +1,6 @@
 """A programme of works, in words and as a report."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -53,8 +54,10 @@ class Plan:
         )
         verb = "are" if unit == "assets" else "is"
         listed = joined(f"{percent(x)} {verb} {x['condition'].item()}" for x in now)
+        when = "" if (origin := self.briefing.origin) is None else f" in {math.floor(origin)}"
         today = (
-            f"Of the network's {unit}, {listed}, which means a rating of {joined(self.poor, 'or')}."
+            f"Of the network's {unit}{when}, {listed}, which means a rating of "
+            f"{joined(self.poor, 'or')}."
         )
         last = plan.by_year[poor].xs(years, level="year")["mean"]
         money = "these budgets" if isinstance(self.budget, list) else f"{self.budget:,.10g} a year"
@@ -75,6 +78,11 @@ class Plan:
             if len(works)
             else "No work this year both fits the budget and saves anything."
         )
+        if len(works) and now[-1] > 0 and not works["rating"].isin(self.poor).any():
+            advice += (
+                f" No work goes to an asset that is already {poor}. If safety demands some, list "
+                "them with --committed."
+            )
         advice += f" {plan.ties}" if plan.ties else ""
         advice += f" {self.needed.verdict}" if self.needed else ""
         loss = "penalties" if self.own_penalty else f"time in {poor} condition"

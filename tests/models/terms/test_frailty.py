@@ -317,6 +317,15 @@ def test_it_is_saved_whole_and_plain_pymc_takes_it(fit, tmp_path):
     assert_allclose(replicas.posterior_predictive["after"].mean(), fit.data._end.mean(), atol=0.01)
 
 
+def test_a_measurement_taken_for_a_group_is_named(case):
+    table = case[0].pairs
+    lengths = 10.5 + np.arange(len(table)) % 30
+    with pytest.warns(wl.DataWarning, match="'length' holds numbers such as .* its 30 values"):
+        wl.hazard_model(wl.read_pairs(table.assign(length=lengths), scale=SCALE), "~ (1 | length)")
+    for groups in (lengths - 0.5, lengths % 3):  # ids read as floats, and a few classes
+        wl.mixed_hazard(wl.read_pairs(table.assign(site=groups), scale=SCALE), group="site")
+
+
 def test_bad_groups_and_priors(case):
     table = case[0].pairs
     with pytest.raises(wl.DataError, match="fewer than two groups"):

@@ -44,6 +44,7 @@ from wearline.models.terms._frailty_kernels import GroupedPairs, Split
 # where they differ by about a tenth.
 _DEFAULT_PHI = Prior("LogNormal", mu=1, sigma=2)
 _MOST_FOR_LAPLACE = 2000  # frailties, each of which is a row of a dense curvature
+_MOST_FRACTIONS = 20  # a few, such as diameters of 0.3 and 0.45, may well be classes
 BENCHMARK, POPULATION = "benchmark", "population"
 
 
@@ -52,6 +53,21 @@ def _coded(labels: pd.Series) -> tuple[Integers, list[str]]:
     codes, texts = distinct(labels)
     names, places = np.unique(np.array(texts.to_pylist(), str), return_inverse=True)
     return places[codes], names.tolist()
+
+
+def _warn_if_measured(labels: pd.Series) -> None:
+    """Many numbers with fractions are more likely a covariate than the names of groups."""
+    if not pd.api.types.is_float_dtype(labels):
+        return
+    values = labels.dropna().unique()
+    if len(fractions := values[values % 1 > 0]) > _MOST_FRACTIONS:
+        warn(
+            f"The column {labels.name!r} holds numbers such as {fractions[0]:.6g}, which look like "
+            f"measurements, yet each of its {len(values):,} values makes a group. To estimate its "
+            "effect, make it a covariate in the formula. If they do name groups, turn the column "
+            "into text.",
+            DataWarning,
+        )
 
 
 @dataclass(frozen=True)
@@ -144,6 +160,8 @@ class FrailtyTerm(Term):
             )
         if both := [x for x in self.columns if find_column(x, regression.design.typical)]:
             raise WearlineError(f"{both[0]!r} is the group, so take it out of the formula.")
+        for column in self.columns:
+            _warn_if_measured(data.pairs[column])
         labels = data.ratings[:-1] if self.per_rating else None
         unmoved = tuple(
             np.array(groups)[np.bincount(places, pairs.end > pairs.start) == 0].tolist()
