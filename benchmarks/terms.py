@@ -105,6 +105,7 @@ def formulas():
 
 def new_formula():
     """With empty caches but for the plain model's, and then with the kernels on disk."""
+    in_new_process(formulas)  # puts the kernels on disk, if this machine has not yet compiled them
     for cold in (True, False):
         seconds = in_new_process(formulas, cold=cold)
         warm, when = seconds.pop("plain"), "after a plain fit" if cold else "kernels on disk"

@@ -20,6 +20,7 @@ from numba.extending import intrinsic
 from wearline.core._arrays import Floats, Integers
 from wearline.kernels._address import DOUBLES, LOGP, RAISED, call_at, pointer
 from wearline.kernels._cache import prepare_cache
+from wearline.kernels.simd._lanes import subroutine
 from wearline.models._pytensor import cached_name, numba_dispatch
 
 # (size, size, point, stored point out, table) -> status
@@ -51,7 +52,7 @@ def _call(
     return types.int64(address, size, x, out, logp, table), call_at
 
 
-@numba.njit(no_cpython_wrapper=True)
+@subroutine
 def _put(values: Any, target: Any) -> None:
     # numba's flat iterator yields nothing for a view of no dimensions.
     for k, value in enumerate(np.ascontiguousarray(np.asarray(values)).flat):
@@ -113,7 +114,7 @@ def _compile(source: str, fgraph: Any) -> Any:
     scope = {"graph": graph, "carray": carray, "np": np}
     scope |= {"offset": _offset, "pointer": pointer, "put": _put, "__name__": __name__}
     flat_logp = numba_dispatch().compile_numba_function_src(source, "flat_logp", scope)
-    scope = {"flat_logp": numba.njit(flat_logp, no_cpython_wrapper=True), "__name__": __name__}
+    scope = {"flat_logp": subroutine(flat_logp), "__name__": __name__}
     guard = _GUARD.format(name=name)
     python = numba_dispatch().compile_numba_function_src(guard, name, scope, cache_key=key)
     function = numba.cfunc(LOGP, cache=key is not None, error_model="numpy")(python)
@@ -126,7 +127,7 @@ def _compile(source: str, fgraph: Any) -> Any:
 _FUNCTION, _TABLE, _CENTRE, _ROOT, _DONE = range(5)
 
 
-@numba.njit(no_cpython_wrapper=True)
+@subroutine
 def _unwhiten(z: Floats, x: Floats, table: Integers) -> None:
     size = len(z)
     centre = carray(pointer(table[_CENTRE]), (size,), np.float64)

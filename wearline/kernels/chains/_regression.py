@@ -7,12 +7,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from wearline.core._arrays import Floats, Integers
 from wearline.kernels.chains._series import MAX_RATINGS, NODE, WORK_ROWS, tile_logp
 from wearline.kernels.simd import _lanes as lanes
-from wearline.kernels.simd._lanes import WIDTH, Lanes, inlined, kernel, load, store
+from wearline.kernels.simd._lanes import WIDTH, Lanes, inlined, kernel, load, store, subroutine
 
 WEIGHT, LOG_INTERVAL, _COVARIATES = 0, 1, 2
 _AHEAD = 8  # tiles
@@ -116,7 +115,7 @@ def tile_weight(values: Floats, tile: int) -> Lanes:
     return load(values, tile * values.shape[1] + WEIGHT)
 
 
-@njit(no_cpython_wrapper=True)
+@subroutine
 def start_sums(intercept: Floats, beta: Floats, slots: Integers, values: Floats) -> Floats:
     """Zeros for `add_scores`, once the shapes are known to agree: nothing else checks bounds."""
     worst, columns = slots.shape
@@ -125,7 +124,7 @@ def start_sums(intercept: Floats, beta: Floats, slots: Integers, values: Floats)
     return lanes.zeros(worst + len(beta))
 
 
-@njit(no_cpython_wrapper=True)
+@subroutine
 def totals(sums: Floats) -> Floats:
     """The sum of each row's lanes."""
     result = np.empty(len(sums))

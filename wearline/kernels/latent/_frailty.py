@@ -9,13 +9,12 @@ approximation is affects speed only: the Jacobian is exact.
 import math
 
 import numpy as np
-from numba import njit
 
 from wearline.core._arrays import Floats, Integers
 from wearline.kernels.chains._regression import totals
 from wearline.kernels.latent._grouped import grouped_logp
 from wearline.kernels.simd import _lanes as lanes
-from wearline.kernels.simd._lanes import WIDTH, Lanes, inlined, kernel, load, store
+from wearline.kernels.simd._lanes import WIDTH, Lanes, inlined, kernel, load, store, subroutine
 
 # Fields of a guide, which is (frailties a group, tile of groups, field, WIDTH). The log exposure
 # is linear in the coefficients, with a field for the slope on each.
@@ -26,7 +25,7 @@ _S = 0.15 * np.arange(-16, 20)
 _NODES, _LOG_WIDTHS = 1.5 * np.sinh(_S), np.log(1.5 * np.cosh(_S) * 0.15)
 
 
-@njit(no_cpython_wrapper=True)
+@subroutine
 def _gamma_constant(phi: float) -> tuple[float, float]:
     """``φ log φ - φ - log Γ(φ)``, and its derivative, by Stirling's series after a shift."""
     x, value, slope = phi, 0.0, 0.0

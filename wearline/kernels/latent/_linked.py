@@ -7,13 +7,12 @@ close to normal. The families are symmetric, so the choice changes nothing else.
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from wearline.core._arrays import Floats
 from wearline.kernels.latent._copulas import partner
 from wearline.kernels.latent._grouped import grouped_logp
 from wearline.kernels.latent._quantiles import curves_at, log_frailties
-from wearline.kernels.simd._lanes import kernel
+from wearline.kernels.simd._lanes import kernel, subroutine
 
 # Rows of a plan, which is (field, group). A pinned score replaces w, unless it is NaN.
 SECOND_LEADS, PINNED, REAL, FAMILY = range(4)
@@ -42,7 +41,7 @@ def side_scores(w: Floats, q: Floats, tau: float, plan: Floats) -> tuple[Floats,
     return scores, other
 
 
-@njit(no_cpython_wrapper=True, error_model="numpy")
+@subroutine
 def _side_logp(side: Side, scores: Floats, share: Floats, parts: Floats) -> tuple[float, Floats]:
     """Adds to ``parts``, and replaces the scores by the gradient. The rest of that is returned."""
     intercept, beta, curves, (slots, moves, values, groups) = side

@@ -4,12 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from wearline.core._arrays import Floats, Integers
 from wearline.kernels.latent._linked import PINNED, REAL, Link, linked_logp, make_side
 from wearline.kernels.latent._linked_sampling import split
-from wearline.kernels.simd._lanes import kernel
+from wearline.kernels.simd._lanes import kernel, subroutine
 
 
 def _rule(points: int, radius: float) -> Floats:
@@ -25,7 +24,7 @@ RULE = _rule(21, 6.5)
 _STEP = 1e-4
 
 
-@njit(no_cpython_wrapper=True, error_model="numpy")
+@subroutine
 def _slopes(peak: Floats, along_w: float, along_q: float, link: Link) -> Floats:
     """The gradient of each group's log posterior, a little way off the point in ``peak``."""
     w, q = peak[0] + along_w, peak[1] + along_q

@@ -9,14 +9,13 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from wearline.core._arrays import Floats, Integers
 from wearline.kernels.chains._regression import totals
 from wearline.kernels.latent._frailty import EVENTS, LOG_EXPOSURE, SLOPES
 from wearline.kernels.latent._linked import PINNED, SECOND_LEADS, Side, linked_logp, make_side
 from wearline.kernels.simd import _lanes as lanes
-from wearline.kernels.simd._lanes import WIDTH, Lanes, inlined, kernel, load, store
+from wearline.kernels.simd._lanes import WIDTH, Lanes, inlined, kernel, load, store, subroutine
 
 _GRIP, _PULL, _BY_PHI, _BY_EXPOSURE, _FIELDS = 0, 1, 2, 4, 6
 
@@ -108,7 +107,7 @@ def _pull_back(
         store(sums, k, load(sums, k) + slope * load(guide, tile * fields + SLOPES + k))
 
 
-@njit(no_cpython_wrapper=True)
+@subroutine
 def split(gradient: Floats, worst: int) -> tuple[Floats, Floats, Floats]:
     """One side's gradient, as those by intercept, beta and φ."""
     return gradient[:worst], gradient[worst:-1], gradient[-1:]

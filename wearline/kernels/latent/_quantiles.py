@@ -7,12 +7,11 @@ import math
 from functools import cache
 
 import numpy as np
-from numba import njit
 from scipy.ndimage import spline_filter
 from scipy.special import gammainccinv, gammaincinv, gammaln, log_ndtr, ndtr
 
 from wearline.core._arrays import Floats
-from wearline.kernels.simd._lanes import inlined, kernel
+from wearline.kernels.simd._lanes import inlined, kernel, subroutine
 
 _PER_UNIT = 16
 _REACH = 12  # scores beyond it follow the tangent
@@ -48,7 +47,7 @@ def _basis(x: float, low: float) -> tuple[int, tuple[float, ...], tuple[float, .
     return first - 1, values, (-s * s / 2, t * (1.5 * t - 2), s * (2 - 1.5 * s), t * t / 2)
 
 
-@njit(no_cpython_wrapper=True, error_model="numpy")
+@subroutine
 def curves_at(table: Floats, phi: float) -> Floats:
     """Spline coefficients in the score: of the log frailty, and of its derivative by φ."""
     log_phi = math.log(phi)

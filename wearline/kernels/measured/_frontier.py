@@ -7,15 +7,14 @@ matrix; their mean is u plus a normal variable.
 import math
 
 import numpy as np
-from numba import njit
 
 from wearline.core._arrays import Floats
-from wearline.kernels.simd._lanes import kernel
+from wearline.kernels.simd._lanes import kernel, subroutine
 
 _HALF_LOG = 0.5 * math.log(2 * math.pi)
 
 
-@njit(no_cpython_wrapper=True, error_model="numpy")
+@subroutine
 def _scaled_cdf(t: float) -> tuple[float, float]:
     """``log Φ(t) + t²/2``, and its derivative. Far to the left, by the continued fraction."""
     if t > -8:

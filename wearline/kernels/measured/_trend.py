@@ -10,10 +10,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from wearline.core._arrays import Floats, Integers
-from wearline.kernels.simd._lanes import kernel
+from wearline.kernels.simd._lanes import kernel, subroutine
 
 LINE, FALLING, RISING = range(3)
 BAND = 5  # diagonals of the precision, with a unit's coefficients side by side
@@ -23,7 +22,7 @@ CURVE, LIMIT, CENTRE, RIDGE, FREE = 0, 1, 2, 4, 6
 _STEP = 1e-20
 
 
-@njit(no_cpython_wrapper=True, error_model="numpy")
+@subroutine
 def _curve(form: Floats, a: complex, b: complex, age: float) -> tuple[complex, complex, complex]:
     """The value, and its derivatives by the coefficients."""
     if form[CURVE] == LINE:
@@ -36,7 +35,7 @@ def _curve(form: Floats, a: complex, b: complex, age: float) -> tuple[complex, c
     return value, sign * left * z * shape, -sign * left * z * log_z
 
 
-@njit(no_cpython_wrapper=True, error_model="numpy")
+@subroutine
 def _newton(theta: Any, logs: Any, data: Any) -> tuple[complex, complex, Any, Any]:
     """The log joint density, that less half the log determinant, the step, and the root."""
     form, ties, spectrum, unit, age, value = data
@@ -84,7 +83,7 @@ def _newton(theta: Any, logs: Any, data: Any) -> tuple[complex, complex, Any, An
     return joint, marginal, step, root
 
 
-@njit(no_cpython_wrapper=True, error_model="numpy")
+@subroutine
 def _inverse_phase(x: complex) -> complex:
     """``x.real / x`` for a tiny imaginary part. Complex division would raise at 0."""
     return complex(1, -x.imag / x.real)

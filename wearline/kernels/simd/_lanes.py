@@ -41,15 +41,24 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _DOUBLES)
 
 
+# Unless told otherwise, numba wraps each function for callers in Python and for callers in C. A
+# wrapper takes in a copy of the function's body, which is then optimised all over again.
+_UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 # Helpers allocate nothing, so they can do without reference counts, which are atomic and slow.
-_HELPER: dict[str, Any] = {"no_cpython_wrapper": True, "error_model": "numpy"}
+_HELPER: dict[str, Any] = dict(_UNWRAPPED)
 if hasattr(getattr(cpu, "CPUTargetOptions", None), "_nrt"):
     _HELPER["_nrt"] = False
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point: cached on disk, and free of the GIL so that chains can share it."""
-    return njit(cache=prepare_cache(function), nogil=True, error_model="numpy")(function)
+    options = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return njit(cache=prepare_cache(function), **options)(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only compiled code calls, and that may allocate arrays."""
+    return njit(**_UNWRAPPED)(function)
 
 
 def _once_for_all_constants(compiled: Any) -> Any:
@@ -281,7 +290,7 @@ _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
 _ATANH_SERIES = tuple(2 / n for n in range(19, 0, -2))
 
 
-@njit(no_cpython_wrapper=True)
+@subroutine
 def empty(rows: int) -> Any:
     """An array of ``rows`` vectors that starts on a cache line."""
     memory = np.empty(rows * WIDTH + 8)
@@ -289,7 +298,7 @@ def empty(rows: int) -> Any:
     return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
 
 
-@njit(no_cpython_wrapper=True)
+@subroutine
 def zeros(rows: int) -> Any:
     """The same, filled with zeros."""
     array = empty(rows)
