@@ -96,6 +96,7 @@ def test_pairs_without_ids_get_advice_by_rating_and_the_page_names_the_flag(caps
         assert re.search(r"Inspect assets in rating \d next year.* their ids as --asset\.", text)
 
 
+@pytest.mark.slow
 def test_groups_are_ranked(capsys):
     assert (
         main([*EXAMPLE, "--group", "bridge", "--draws", "2000", "--seed", "1", "--no-report"]) == 0
