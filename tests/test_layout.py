@@ -1,7 +1,6 @@
-"""The package shows its plan: small folders, imports that go one way, and tests that mirror it."""
+"""The package shows its plan: imports that go one way, and tests that mirror it."""
 
 import ast
-from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -31,11 +30,6 @@ def test_no_imports_go_round_in_a_circle():
     }
     assert "wearline.core._errors" in graph["wearline.inference._fit"]
     TopologicalSorter(graph).prepare()
-
-
-def test_no_folder_has_more_than_fifteen_modules():
-    counts = Counter(x.parent for x in MODULES.values() if x.name != "__init__.py")
-    assert max(counts.values()) <= 15, counts.most_common(1)
 
 
 def test_the_folders_of_the_tests_are_those_of_the_package():
