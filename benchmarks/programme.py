@@ -11,8 +11,10 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import wearline as wl
+from wearline.risk.works._actions import Actions
+from wearline.risk.works._committed import read_committed
 from wearline.risk.works._programme import discounted, with_budget
-from wearline.risk.works._stock import Actions, Stock, read_committed
+from wearline.risk.works._stock import Stock
 
 COSTS = {"overlay": {6: 12, 5: 20, 4: 45}, "replace": {5: 100, 4: 100, 3: 100}}
 ASKED = {"restores": {"overlay": 7, "replace": 9}, "penalty": {4: 1, 3: 1}}

@@ -18,8 +18,10 @@ from wearline.forecast._shares import Classes
 from wearline.forecast._starting_state import Covariates, Start
 from wearline.risk._sources import HazardSource
 from wearline.risk.works import _rules
+from wearline.risk.works._actions import Actions
+from wearline.risk.works._committed import read_committed
 from wearline.risk.works._programme import discounted, with_budget
-from wearline.risk.works._stock import Actions, Stock, read_committed
+from wearline.risk.works._stock import Stock
 
 _PRECISION = 0.01  # of the budget
 

@@ -19,7 +19,8 @@ from wearline.core._arrays import Floats, Integers
 from wearline.kernels.chains._regression import distinct_rows
 from wearline.kernels.network._works import BARRED, plan_at_prices
 from wearline.kernels.simd._lanes import WIDTH
-from wearline.risk.works._stock import Actions, Stock
+from wearline.risk.works._actions import Actions
+from wearline.risk.works._stock import Stock
 
 _TOLERANCE, _MOST_CUTS = 1e-4, 600  # of the bound
 _SHARES = (0.75, 0.88, 1, 1.13, 1.3)  # of the budgets, whose prices are tried for each draw

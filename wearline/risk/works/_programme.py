@@ -21,9 +21,11 @@ from wearline.forecast._starting_state import Covariates, Start
 from wearline.risk._measures import cvar
 from wearline.risk._sources import HazardSource, by_rating
 from wearline.risk.works import _rules
+from wearline.risk.works._actions import Actions
+from wearline.risk.works._committed import read_committed
 from wearline.risk.works._prices import Problem
 from wearline.risk.works._rules import NO_WORKS, PROGRAMME, WORST_FIRST, Paths
-from wearline.risk.works._stock import Actions, Stock, read_committed
+from wearline.risk.works._stock import Stock
 
 
 @dataclass(frozen=True, repr=False)

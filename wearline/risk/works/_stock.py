@@ -1,4 +1,4 @@
-"""The assets that a programme looks after, and what may be done to them."""
+"""The assets that a programme looks after."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,14 +14,13 @@ from wearline.core._checks import finite
 from wearline.core._errors import WearlineError
 from wearline.core._fits import is_fit
 from wearline.core._moves import Moves
-from wearline.core._scale import Label, Scale, ScaleLike
+from wearline.core._scale import Scale, ScaleLike
 from wearline.data.files._table import column_of
 from wearline.forecast._request import Request, deterioration
 from wearline.forecast._roster import Roster
 from wearline.forecast._shares import sizes_of
 from wearline.forecast._starting_state import PRESENT, fleet_start, is_latest
-from wearline.risk._policy import NOTHING, action_effects
-from wearline.risk._sources import by_rating, check_no_scale, plain_hazards, year_matrices
+from wearline.risk._sources import check_no_scale, plain_hazards, year_matrices
 
 
 @dataclass(frozen=True)
@@ -160,75 +159,3 @@ def _sizes(size: Any, table: Any, ids: pd.Index) -> Floats:
             "assets."
         )
     return sizes + np.zeros(len(ids))
-
-
-@dataclass(frozen=True)
-class Actions:
-    """Their ``names``, with doing nothing first; ``costs`` (action, rating) and ``effects``.
-
-    The effects are (draw, action, rating, restored). A cost is infinite where it is not allowed.
-    """
-
-    names: list[str]
-    costs: Floats
-    effects: Floats
-
-    @classmethod
-    def of(cls, stock: Stock, fit: Any, costs: Any, restores: Mapping[str, Label] | None) -> Self:
-        """From the arguments of `programme`."""
-        if not isinstance(costs, Mapping) or not costs or NOTHING in costs:
-            raise WearlineError(
-                "costs must be a dict of the works, such as {'overlay': {6: 12, 5: 20}, 'replace': "
-                "100}. Doing nothing is always allowed, and free; what it loses is penalty=."
-            )
-        names = [NOTHING, *costs]
-        each = [by_rating(f"costs[{name!r}]", x, stock.scale, np.inf) for name, x in costs.items()]
-        if (table := np.array([np.zeros(len(stock.scale)), *each])).min() < 0:
-            raise WearlineError("A cost is negative. Give each work's cost for a unit of size.")
-        effects = action_effects(
-            fit, names, restores or {}, stock.scale, stock.posterior, len(stock.rates)
-        )
-        return cls(names, table, effects)
-
-    @cached_property
-    def mean_effects(self) -> Floats:
-        """Over the draws."""
-        return self.effects.mean(axis=0)
-
-
-def read_committed(committed: Any, stock: Stock, actions: Actions, years: int) -> pd.DataFrame:
-    """For each work that is committed: the positions of its asset and action, its year and cost."""
-    if committed is None or isinstance(committed, Mapping):
-        committed = pd.DataFrame((committed or {}).items(), columns=["asset", "action"])
-    if not isinstance(committed, pd.DataFrame):
-        raise WearlineError(
-            "committed must be a dict from assets to actions, or a table with the columns asset, "
-            "action and perhaps year and cost."
-        )
-    given = committed.rename(columns=lambda x: str(x).strip().lower())
-    for name in ("asset", "action"):
-        column_of(given, name, "committed")
-    first = pd.Series(np.arange(len(stock.ids)), stock.ids.astype(str)).groupby(level=0).first()
-    table = pd.DataFrame({"asset": first.reindex(given["asset"].astype(str)).to_numpy()})
-    table["action"] = pd.Index(actions.names).get_indexer(given["action"])
-    numbers = given.reindex(columns=["year", "cost"]).reset_index(drop=True)
-    parsed = pd.DataFrame({k: pd.to_numeric(x, errors="coerce") for k, x in numbers.items()})
-    table = table.join(parsed.fillna({"year": 0}))
-    faults = {
-        "names no asset that stands": table["asset"].isna(),
-        f"names no action among {actions.names[1:]}": table["action"] < 1,
-        "has a year or a cost that is no number": (parsed.isna() & numbers.notna()).any(axis=1),
-        f"must have a year from 0, the first, to {years - 1}": ~table["year"].isin(range(years)),
-        "has a negative cost": table["cost"] < 0,
-        "is the second for its asset and year": table.duplicated(["asset", "year"]),
-    }
-    for fault, rows in faults.items():
-        if rows.any():
-            asset, action = given[["asset", "action"]].iloc[rows.argmax()]
-            raise WearlineError(f"committed: {action!r} of {asset!r} {fault}. Correct that row.")
-    table = table.astype({"asset": int, "year": int})
-    # A work that is not listed for the asset's rating costs the most that it ever does.
-    unit = actions.costs[table["action"], stock.likeliest[table["asset"]]]
-    dearest = np.where(np.isinf(actions.costs), 0, actions.costs).max(axis=1)[table["action"]]
-    usual = np.where(np.isinf(unit), dearest, unit) * stock.sizes[table["asset"]]
-    return table.assign(cost=np.where(table["cost"].isna(), usual, table["cost"]).astype(float))
