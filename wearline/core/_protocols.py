@@ -39,6 +39,13 @@ class Approximation(NamedTuple):
     converged: bool
 
 
+class LaplaceStatement(NamedTuple):
+    """For a methods section: the ``model`` as an approximation takes it, and that ``method``."""
+
+    model: str
+    method: str
+
+
 @dataclass(frozen=True)
 class ReducedModel:
     """A cheaper model with the same posterior as a factory's, for one method of `fit`.
@@ -80,6 +87,10 @@ class Description(Protocol):
     @property
     def statement(self) -> str:
         """The model and its options in sentences, for a methods section."""
+
+    @property
+    def laplace_statement(self) -> LaplaceStatement | None:
+        """What stands in its place, if the reduced model has a ``laplace`` of its own."""
 
     @property
     def units(self) -> Mapping[str, str]:

@@ -9,7 +9,7 @@ from wearline.core._errors import counted, listing
 from wearline.core._fits import check_fit, description_of, is_edited, side_name
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
-from wearline.core._protocols import Data
+from wearline.core._protocols import Data, LaplaceStatement
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs, roles_of, scale_of
 
@@ -28,11 +28,7 @@ _METHODS = {
     "observed information.",
     "prior": "The {total:,} draws are from the prior alone, with seed {seed}.",
 }
-_NESTED = (
-    "The posterior was approximated by Laplace's method given the scales of the years' effects, "
-    "which were integrated over by importance sampling. {total:,} draws were taken with seed "
-    "{seed}."
-)
+_OWN_DRAWS = "{total:,} draws were taken with seed {seed}."
 
 
 @checks_keywords
@@ -83,13 +79,26 @@ def about_data(data: Data) -> str:
 
 def about_model(fit: "Fit") -> str:
     """With a caution where the model is not a factory's own."""
-    if (description := description_of(fit)) is None:
+    description = description_of(fit)
+    if description is None:
         return "The model was written by hand in PyMC, so its form and priors are not recorded."
-    side = (
-        f" This is the side {x!r}, fitted jointly with the rest." if (x := side_name(fit)) else ""
-    )
-    edited = " It was then changed by hand, and the changes are not recorded." * is_edited(fit)
-    return description.statement + side + edited
+    approximated = _own_approximation(fit)
+    sentences = [description.statement if approximated is None else approximated.model]
+    side = side_name(fit)
+    if side:
+        sentences.append(f"This is the side {side!r}, fitted jointly with the rest.")
+    if is_edited(fit):
+        sentences.append("It was then changed by hand, and the changes are not recorded.")
+    return " ".join(sentences)
+
+
+def _own_approximation(fit: "Fit") -> LaplaceStatement | None:
+    """The words for a model's own Laplace approximation, if that made the draws."""
+    description = description_of(fit)
+    # A model that was changed by hand is fitted as any PyMC model is.
+    if description is None or fit.method != "laplace" or is_edited(fit):
+        return None
+    return description.laplace_statement
 
 
 def table_of_priors(fit: "Fit") -> pd.DataFrame:
@@ -132,8 +141,11 @@ def about_method(fit: "Fit") -> str:
         "chains": counted(chains, "chain"),
         "total": chains * settings.get("draws", 1),
     }
-    nested = fit.method == "laplace" and getattr(description_of(fit), "by_years", False)
-    text = (_NESTED if nested else _METHODS[fit.method]).format(**words)
+    approximated = _own_approximation(fit)
+    if approximated is None:
+        text = _METHODS[fit.method].format(**words)
+    else:
+        text = f"{approximated.method} {_OWN_DRAWS.format(**words)}"
     if fit.method == "prior":
         return text
     return " ".join(

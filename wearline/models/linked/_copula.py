@@ -159,6 +159,7 @@ class CopulaHazard:
     """The description of `copula_hazard`'s models. Each side lists the groups of both."""
 
     kind: ClassVar[str] = "copula_hazard"
+    laplace_statement: ClassVar[None] = None
     copula: str
     tau_prior: Prior
     sides: Mapping[str, HazardModel]

@@ -131,6 +131,7 @@ class GaussianField:
     """The description of `gaussian_field`'s models."""
 
     kind: ClassVar[str] = "gaussian_field"
+    laplace_statement: ClassVar[None] = None
     linear: Linear
     coords: tuple[str, ...]
     kernel: str

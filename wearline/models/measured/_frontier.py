@@ -136,6 +136,7 @@ class CostFrontier:
     """The description of `cost_frontier`'s models. ``keys`` are the columns that make a cluster."""
 
     kind: ClassVar[str] = "cost_frontier"
+    laplace_statement: ClassVar[None] = None
     linear: Linear
     determinants: Design
     centre: tuple[float, ...]

@@ -125,6 +125,7 @@ class SmoothTrend:
     """
 
     kind: ClassVar[str] = "smooth_trend"
+    laplace_statement: ClassVar[None] = None
     columns: tuple[str, ...]
     labels: tuple[str, ...]
     curve: str

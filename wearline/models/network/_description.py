@@ -19,7 +19,7 @@ from wearline.core._assets import AGE, CALENDAR_YEAR, Assets, Histories
 from wearline.core._errors import WearlineError, check_choice, listing
 from wearline.core._moves import Moves
 from wearline.core._prior import Prior
-from wearline.core._protocols import Approximation, Future, Method, ReducedModel
+from wearline.core._protocols import Approximation, Future, LaplaceStatement, Method, ReducedModel
 from wearline.core._scale import Scale, label_key
 from wearline.core._unknowns import UnknownFrailties
 from wearline.data.files._table import find_column
@@ -103,13 +103,30 @@ class NetworkModel:
     @property
     def statement(self) -> str:
         """The model, for a methods section."""
+        return self._statement(frailty_law="gamma")
+
+    @property
+    def laplace_statement(self) -> LaplaceStatement:
+        """The model with the log-normal frailties that `approximate` takes, and how it works."""
+        method = (
+            "The posterior was approximated by Laplace's method given the scales of the years' "
+            "effects, which were integrated over by importance sampling."
+        )
+        if self.frailties:
+            method += (
+                " So was each phi. A frailty has the mean 1, and its logarithm the variance 1/phi."
+                " The prior of an intercept of the move down applies at the median frailty."
+            )
+        return LaplaceStatement(model=self._statement(frailty_law="log-normal"), method=method)
+
+    def _statement(self, frailty_law: str) -> str:
         parameters = self.parameters
         parts = [
             *parameters.states.names,
             *["a hidden phase, fast or slow"] * parameters.has_phases,
         ]
         parts += [f"the formula {parameters.design.formula}"] * bool(parameters.design.terms)
-        parts += [f"a gamma frailty by {x.group}, on the move down" for x in self.frailties]
+        parts += [f"a {frailty_law} frailty by {x.group}, on the move down" for x in self.frailties]
         joint = f" of each of {listing(self.components)}" * bool(self.components)
         return " ".join(
             [
@@ -316,6 +333,11 @@ class JointNetwork:
     def statement(self) -> str:
         """The model, for a methods section."""
         return self.network.statement
+
+    @property
+    def laplace_statement(self) -> LaplaceStatement:
+        """The model as Laplace's method takes it, and how that works."""
+        return self.network.laplace_statement
 
     def _for_each(self, labelled: Mapping[str, Any]) -> dict[str, Any]:
         return {prefix + k: x for prefix in self.network.prefixes for k, x in labelled.items()}

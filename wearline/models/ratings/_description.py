@@ -60,6 +60,7 @@ class HazardModel:
     )  # see `stopped_at`
 
     may_be_unknown: ClassVar[tuple[str, ...]] = ()
+    laplace_statement: ClassVar[None] = None
 
     # The model in words.
 
