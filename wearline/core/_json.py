@@ -4,6 +4,7 @@ import dataclasses
 import types
 import typing
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 from wearline.core._errors import WearlineError
@@ -37,9 +38,14 @@ def to_json(value: Any) -> Any:
     return [to_json(x) for x in value] if isinstance(value, tuple | list) else value
 
 
-def from_json(kind: Any, stored: Any) -> Any:
-    """An object of some type. A field that was not stored keeps its default."""
-    origin, parts = typing.get_origin(kind), typing.get_args(kind)
+def from_json(kind: Any, stored: Any, classes: Mapping[str, type] | None = None) -> Any:
+    """An object of some type. A field that was not stored keeps its default.
+
+    ``classes`` holds the subclasses of `Named` that the JSON may name.
+    """
+    origin = typing.get_origin(kind)
+    parts = typing.get_args(kind)
+    read = partial(from_json, classes=classes)
     if stored is None:
         return None
     if kind is Prior:
@@ -47,27 +53,25 @@ def from_json(kind: Any, stored: Any) -> Any:
     if kind is Scale:
         return Scale.parse(stored)
     if origin in (types.UnionType, typing.Union):
-        return from_json(parts[0], stored)
+        return read(parts[0], stored)
     if origin in (dict, Mapping):
-        return {key: from_json(parts[1], x) for key, x in stored.items()}
+        return {key: read(parts[1], x) for key, x in stored.items()}
     if origin is tuple:
         kinds = [parts[0]] * len(stored) if parts[-1] is ... else parts
-        return tuple(from_json(*x) for x in zip(kinds, stored, strict=True))
+        return tuple(read(*x) for x in zip(kinds, stored, strict=True))
     if hasattr(kind, "_fields"):
-        return kind(*map(from_json, typing.get_type_hints(kind).values(), stored))
+        return kind(*map(read, typing.get_type_hints(kind).values(), stored))
     if not dataclasses.is_dataclass(kind):
         return stored
-    made: Any = _subclass(stored["class"]) if "class" in stored else kind
+    made: Any = _subclass(stored["class"], classes or {}) if "class" in stored else kind
     hints = typing.get_type_hints(made)
-    return made(
-        **{name: from_json(hints[name], x) for name, x in stored.items() if name != "class"}
-    )
+    return made(**{name: read(hints[name], x) for name, x in stored.items() if name != "class"})
 
 
-def _subclass(name: str) -> type:
-    if name not in Named.subclasses:
+def _subclass(name: str, classes: Mapping[str, type]) -> type:
+    if name not in classes:
         raise WearlineError(
             f"The fit has a term, {name!r}, that this release lacks. Upgrade wearline, or define "
             "that term before loading."
         )
-    return Named.subclasses[name]
+    return classes[name]
