@@ -1,5 +1,10 @@
+import errno
+import importlib
 import json
+import pkgutil
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import arviz as az
@@ -13,10 +18,14 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import wearline as wl
+import wearline.models
 from tests.factories import figure, small_models
 from tests.support import mle, records, simulated
+from wearline.core._json import Named
+from wearline.models._registry import TERMS
 
 SAVED = Path(__file__).with_name("saved")
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture
@@ -111,17 +120,76 @@ def test_newer_foreign_and_damaged_files_are_told_apart(path, tmp_path):
             wl.load(tmp_path / f"{name}.nc")
 
 
-def test_a_failed_save_leaves_the_earlier_file(path, estimate, monkeypatch):
-    def fail(self, target, **_):
-        Path(target).write_bytes(b"half")
-        raise OSError("disk full")
+SAVE_WITHOUT_ROOM = """
+import gc, os, resource, sys
+import wearline as wl
 
+fit = wl.load(sys.argv[1])
+size = os.path.getsize(sys.argv[1])
+for room in (500, size // 3, size * 9 // 10):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
+    try:
+        fit.save(sys.argv[1])
+    except OSError as error:
+        print(error.errno, error.strerror)
+    gc.collect()
+"""
+
+
+def in_new_process(code, *arguments):
+    """What some code prints. It must end well."""
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_a_save_on_a_full_disk_raises_and_leaves_the_earlier_file(path):
+    pytest.importorskip("resource")
     before = path.read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
-    with pytest.raises(OSError, match="disk full"):
-        estimate.save(path)
+    errors = in_new_process(SAVE_WITHOUT_ROOM, path).splitlines()
+    assert len(errors) == 3
+    for error in errors:
+        assert error.startswith(f"{errno.EFBIG} {path} could not be written")
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
+
+
+def saved_names(quick):
+    """The name of every saved fit, each marked as slow but for one."""
+    for name in json.loads((SAVED / "lives.json").read_text()):
+        yield pytest.param(name, marks=() if name == quick else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("name", list(saved_names(quick="format3_years_pymc5.nc")))
+def test_a_saved_fit_opens_in_a_process_that_has_imported_nothing_else(name):
+    code = (
+        "import sys, wearline\n"
+        "fit = wearline.load(sys.argv[1])\n"
+        "from tests.factories import figure\n"
+        "print(figure(fit))"
+    )
+    life = json.loads((SAVED / "lives.json").read_text())[name]
+    assert float(in_new_process(code, SAVED / name)) == pytest.approx(life, rel=1e-9)
+
+
+def test_a_saved_detector_opens_in_a_process_that_has_imported_nothing_else():
+    saved = ROOT / "tests" / "pointcloud" / "format1_detector.npz"
+    code = "import sys, wearline; print(wearline.pointcloud.load_detector(sys.argv[1]).threshold)"
+    with np.load(saved) as stored:
+        threshold = json.loads(stored["header"].item())["threshold"]
+    assert float(in_new_process(code, saved)) == threshold
+
+
+def test_every_term_is_listed_under_the_name_that_it_is_saved_by():
+    for module in pkgutil.walk_packages(wearline.models.__path__, "wearline.models."):
+        importlib.import_module(module.name)
+    shipped = {
+        name: term
+        for name, term in Named.subclasses.items()
+        if term.__module__.startswith("wearline.") and name != "Term"
+    }
+    assert shipped == TERMS
 
 
 @pytest.mark.parametrize("name", json.loads((SAVED / "lives.json").read_text()))

@@ -1,5 +1,6 @@
 """Saved fits: one NetCDF file, without pickle. docs/saved-fits.md gives the layout."""
 
+import io
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -51,7 +52,14 @@ def write(
     root = xr.Dataset(attrs={"wearline_format": FORMAT, "wearline": json.dumps(header)})
     nodes = {"/": root, **groups} | {f"{_TABLES}/{name}": table for name, table in tables.items()}
     with replacing(path) as temporary:
-        xr.DataTree.from_dict(nodes).to_netcdf(temporary, engine="h5netcdf")
+        temporary.write_bytes(_as_netcdf(xr.DataTree.from_dict(nodes)))
+
+
+def _as_netcdf(tree: xr.DataTree) -> memoryview:
+    """The file's bytes. HDF5 is kept from the disk, since a failed write crashes the process."""
+    content = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf")
+    return content.getbuffer()
 
 
 def read(

@@ -1,8 +1,9 @@
 """Writing a file so that a failure never harms an earlier one."""
 
+import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
@@ -30,10 +31,28 @@ def existing(path: PathName) -> Path:
 @contextmanager
 def replacing(path: PathName) -> Iterator[Path]:
     """Yields a temporary name with the same ending, which is renamed once all has gone well."""
-    check_target(target := Path(path).expanduser())
+    target = Path(path).expanduser()
+    check_target(target)
     temporary = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
     try:
         yield temporary
+        _flush(temporary)
         temporary.replace(target)
+    except OSError as error:
+        if error.errno is None or error.filename not in (None, str(temporary), temporary):
+            raise
+        cause = os.strerror(error.errno)
+        raise OSError(
+            error.errno,
+            f"{target} could not be written: {cause}. Any earlier file of that name is as it was. "
+            "Put that right, or save elsewhere.",
+        ) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):  # on a read-only disk, even if there is no such file
+            temporary.unlink()
+
+
+def _flush(path: Path) -> None:
+    """Wait for the bytes to reach the disk. A network's disk may only then say that it is full."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
