@@ -20,9 +20,14 @@ from wearline.forecast._condition import checked_years
 from wearline.forecast._request import Request, deterioration
 from wearline.forecast._starting_state import PRESENT
 from wearline.risk._misreading import misreading_matrix
-from wearline.risk._sources import by_rating
+from wearline.voi._costs import costs_by_action
 from wearline.voi._discrete import signal_value
 from wearline.voi._shortlist import shortlist
+
+_WAITING_IS_FREE = (
+    "An asset's year is that in which an inspection saves most. The years are not ranked by the "
+    "whole expected cost, since what is paid while waiting for the inspection is left out."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,7 +45,8 @@ class Inspection(Tables):
     values
         The value of inspecting each asset in each year, before the price.
     note
-        Which assets were left out, and whether the budget cuts through assets of equal value.
+        Which assets were left out, whether the budget cuts through assets of equal value, and what
+        a choice among years leaves out.
     """
 
     total: float
@@ -75,11 +81,13 @@ def inspection(
     fit
         A deterioration model. Each standing asset starts as last inspected, at that date.
     costs
-        Of each action in each true rating: a dict of numbers, lists or dicts by rating (a rating
-        left out costs 0); or a DataFrame with a row for each action.
+        Of each action in each true rating: a dict of numbers, lists or dicts by rating; or a
+        DataFrame with a row for each action. A rating left out costs 0, with a warning unless the
+        action is the one that does nothing, such as ``"wait"``.
     years, origin
         When an inspection could be. They count from ``origin``, by default the latest date in the
-        data; for pairs, from each asset's last inspection.
+        data; for pairs, from each asset's last inspection. Each year is valued by itself: what is
+        paid while waiting for it is left out, so the best year need not cost least in all.
     error
         The chance that an inspection is off by one rating; or a matrix as [true, recorded].
     budget, price
@@ -102,12 +110,7 @@ def inspection(
         raise WearlineError(
             "years count from now, as [0, 1, 2]. Give the calendar year as origin=."
         )
-    rows = dict(costs.iterrows()) if isinstance(costs, pd.DataFrame) else costs
-    if not isinstance(rows, Mapping) or len(rows) < 2:
-        raise WearlineError(
-            "costs needs two actions or more, as {'wait': [0, 0, 10], 'repair': 2}."
-        )
-    table = np.array([by_rating(f"costs[{name!r}]", x, scale, 0) for name, x in rows.items()])
+    actions, table = costs_by_action(costs, scale)
     request = Request.make(fit, at, "latest", draws, PRESENT if origin is None else origin)
     state, chances = request.state, request.mean_chances(times)
     seen, factor = _errors(error, len(scale)), (1 + discount_rate) ** -times.astype(float)
@@ -120,7 +123,7 @@ def inspection(
         "year": times[year],
         "value": gross[each, year],
         "net": net[each, year],
-        "action": np.array(list(rows), object)[(chances[each, year] @ table.T).argmin(axis=1)],
+        "action": np.array(actions, object)[(chances[each, year] @ table.T).argmin(axis=1)],
         "assets": state.weight,
     }
     places = np.inf if budget is None else np.floor(budget / (price or 1) + 1e-9)
@@ -128,7 +131,10 @@ def inspection(
     listed, tie = shortlist(pd.DataFrame(best, labels), "net", places)
     total = float(listed["net"] @ listed["assets"])
     hidden = ["net"] * (not price) + ["assets"] * bool((state.weight == 1).all())
-    note = " ".join(filter(None, [state.left_out, tie and tie.sentence]))
+    notes = [state.left_out, tie and tie.sentence]
+    if len(np.unique(times)) > 1:
+        notes.append(_WAITING_IS_FREE)
+    note = " ".join(filter(None, notes))
     return Inspection(total, listed.drop(columns=hidden), values, note)
 
 
