@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wearline.core._arrays import Floats, Integers
+from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, finite
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_count, check_level, suggest
@@ -19,14 +19,11 @@ from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.core.environment._tables import Tables
 from wearline.forecast._request import deterioration
 from wearline.risk._attitudes import MEAN, CVaR, MeanCVaR, Measure, check_measure
-from wearline.risk._sources import (
-    HazardSource,
-    by_rating,
-    matrices,
-    one_asset_hazards,
-)
+from wearline.risk._sources import HazardSource, by_rating, one_asset_hazards
+from wearline.risk._upkeep import Upkeep
 
 NOTHING = "nothing"
+_MOST_PENALISED_YEARS = 1000
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,56 +60,13 @@ class RepairPolicy(Tables):
         return self._cost
 
 
-@dataclass(frozen=True)
-class _Upkeep:
-    """``moves`` is (draw, action, rating, next), and ``costs`` (action, rating); inf is barred."""
-
-    moves: Floats
-    costs: Floats
-    factor: float
-    periods: int
-
-    def _risks(self, measure: Measure, values: Floats) -> Floats:
-        return self.costs + self.factor * measure._rows(values[:, None, None], self.moves)
-
-    def best_if_known(self, measure: Measure) -> Integers:
-        """The first action, as (draw, rating)."""
-        values = np.zeros((len(self.moves), self.costs.shape[1]))
-        for _ in range(self.periods):
-            risks = self._risks(measure, values)
-            values = risks.min(axis=1)
-        return risks.argmin(axis=1)
-
-    def policy(self, measure: Measure) -> tuple[Integers, Floats]:
-        """One action for each period and rating, judged over all the draws; and the first risks."""
-        draws, size = len(self.moves), self.costs.shape[1]
-        pooled = np.moveaxis(self.moves, 0, 2).reshape(*self.costs.shape, -1) / draws
-        values, chosen = np.zeros((draws, size)), []
-        for _ in range(self.periods):
-            # Each draw keeps its own values, since a fast asset stays fast.
-            risks = self.costs + self.factor * measure._rows(values.ravel(), pooled)
-            chosen.append(risks.argmin(axis=0))
-            cells = chosen[-1], np.arange(size)
-            later = measure._rows(values[:, None], self.moves[:, cells[0], cells[1]])
-            values = self.costs[cells] + self.factor * later
-        return np.array(chosen[::-1]), risks.min(axis=0)
-
-    def simulate(self, policy: Integers, start: int, uniform: Floats) -> Floats:
-        """A path for each column of ``uniform``, which keeps one draw throughout."""
-        paths, edges = uniform.shape[1], self.moves.cumsum(axis=-1)[..., :-1]
-        draw, rating, total = np.arange(paths) % len(edges), np.full(paths, start), np.zeros(paths)
-        for period, (actions, u) in enumerate(zip(policy, uniform, strict=True)):
-            total += self.factor**period * self.costs[actions[rating], rating]
-            rating = (edges[draw, actions[rating], rating] < u[:, None]).sum(axis=1)
-        return total
-
-
 @checks_keywords
 def repair_policy(
     fit: HazardSource,
     costs: Mapping[str, Any],
     *,
     restores: Mapping[str, Label] | None = None,
+    penalty: Any = None,
     discount_rate: float = 0.04,
     interval: float = 2,
     horizon: float = 100,
@@ -133,15 +87,21 @@ def repair_policy(
         A fit with constant hazards; or plain hazards, with ``scale`` for their ratings.
     costs
         For each action: one cost, a list by rating, or a dict of the ratings where it is allowed.
-        ``"nothing"`` leaves the asset alone, and may cost something in a poor rating. It is free
-        unless it is listed.
+        They are paid when the work is done. ``"nothing"`` leaves the asset alone, and is free
+        unless it is listed. A cost listed for it is paid once for each inspection, however far
+        apart those are, so give what a poor rating costs as ``penalty``.
     restores
         The rating that each action restores. An action that is a kind of repair in a fit of
         `repair_recovery` needs none: it follows the fitted matrix.
+    penalty
+        The loss for each year spent in a rating, as a list or a dict, such as ``{4: 15, 3: 60}``.
+        As in `programme` it is paid by the rating at each year's end, inspected or not. An interval
+        that is not in whole years is cut into equal parts of less than a year.
     discount_rate, interval, horizon
-        A share a year, and years. Costs fall at the inspections, the first of which is now.
+        A share a year, and years. Works are done at the inspections, the first of which is now.
     measure
-        Iterated at each inspection.
+        Iterated at each inspection. It takes the penalties between two inspections at their mean,
+        given the ratings found at both. The simulated lives pay them year by year.
     level
         Of the frontier's CVaR.
     at, start
@@ -171,13 +131,16 @@ def repair_policy(
         )
     posterior = thinned(cast(FitLike, fit).posterior, draws) if is_fit(fit) else None
     effects = action_effects(fit, list(costs), restores or {}, levels, posterior, len(rates))
-    periods = int(np.ceil(horizon / interval - 1e-9))
-    upkeep = _Upkeep(
-        effects @ matrices(rates, interval)[:, None],
+    upkeep = Upkeep.of(
+        rates,
+        effects,
         table,
-        (1 + discount_rate) ** -interval,
-        periods,
+        penalty=_yearly_penalty(penalty, levels, horizon),
+        interval=interval,
+        horizon=horizon,
+        discount_rate=discount_rate,
     )
+    periods = len(upkeep.periods)
 
     names, ratings = np.array(list(costs), object), pd.Index(levels.labels, name="rating")
     policy, risk = upkeep.policy(measure)
@@ -196,7 +159,7 @@ def repair_policy(
         )
         rivals[f"{names[a]} from rating {levels.labels[k]}"] = np.tile(rule, (periods, 1))
     first = 0 if start is None else levels.position(start, "start")
-    uniform = np.random.default_rng(seed).random((periods, paths))
+    uniform = np.random.default_rng(seed).random((upkeep.step_count, paths))
     lives = {name: upkeep.simulate(x, first, uniform) for name, x in rivals.items()}
     frontier = pd.DataFrame(
         [(x.mean(), CVaR(level)(x)) for x in lives.values()], list(lives), ["mean", "cvar"]
@@ -211,6 +174,23 @@ def repair_policy(
     return RepairPolicy(
         actions, frontier.sort_values("mean", kind="stable").rename_axis("policy"), schedule, cost
     )
+
+
+def _yearly_penalty(penalty: Any, scale: Scale, horizon: float) -> Floats:
+    """The penalty of each rating, checked."""
+    if penalty is None:
+        return np.zeros(len(scale))
+    if horizon > _MOST_PENALISED_YEARS:
+        raise WearlineError(
+            f"With a penalty, horizon is at most {_MOST_PENALISED_YEARS:,} years, not "
+            f"{horizon:g}. It counts from now, and is no calendar year."
+        )
+    penalties = by_rating("penalty", penalty, scale, 0)
+    if penalties.min() < 0:
+        raise WearlineError(
+            f"penalty must be 0 or more in every rating, as in {{{scale.labels[-1]!r}: 1}}."
+        )
+    return penalties
 
 
 def action_effects(
