@@ -29,6 +29,24 @@ from wearline.risk.works._programme import Programme
 from wearline.risk.works._rules import NO_WORKS, WORST_FIRST
 
 _LISTED = 200
+_VAGUE = 0.1  # an error of the gap beyond which the gap says little
+
+
+def _nearness(plan: Programme, loss: str) -> str:
+    """A sentence, with a space after it, on how much a better policy could gain; or nothing."""
+    if not plan.bound > 0:
+        return ""
+    if plan.gap_error > _VAGUE:
+        return (
+            "Losses are too rare for the simulation to tell how near the best this plan is: its "
+            f"gap to the bound is {plan.gap:.0%}, with an error of {plan.gap_error:.0%}. "
+        )
+    gain = max(plan.gap / (1 + plan.gap), 0.001)
+    error = max(plan.gap_error / (1 + plan.gap) ** 2, 0.001)
+    return (
+        f"No other use of this money could cut the expected {loss} by more than {gain:.1%}, with "
+        f"an error of simulation of {error:.1%}. "
+    )
 
 
 @dataclass(frozen=True)
@@ -86,10 +104,7 @@ class Plan:
         advice += f" {plan.ties}" if plan.ties else ""
         advice += f" {self.needed.verdict}" if self.needed else ""
         loss = "penalties" if self.own_penalty else f"time in {poor} condition"
-        near = (
-            f"No other use of this money could cut the expected {loss} by more than "
-            f"{max(plan.gap / (1 + plan.gap), 0.001):.1%}. " * (plan.bound > 0)
-        )
+        near = _nearness(plan, loss)
         given = (
             "The example's costs are illustrative."
             if self.illustrative
@@ -148,8 +163,9 @@ class Plan:
         plan = self.programme
         yield paragraph(
             f"No policy can have an expected loss under {plan.bound:,.6g}. The gap is each rule's "
-            "loss over that, as a share. The CVaR is the mean loss in the worst tenth of the "
-            "futures."
+            "loss over that, as a share, and has an error of simulation. Where losses "
+            "are rare, a simulated loss may fall under the bound by chance, and its gap is then 0. "
+            "The CVaR is the mean loss in the worst tenth of the futures."
         )
         yield grid(plan.rules)
         yield paragraph(

@@ -1,5 +1,6 @@
 """The programme of works, against reference values, a linear programme and exact induction."""
 
+from decimal import Decimal
 from functools import cache, partial
 from itertools import product
 
@@ -10,12 +11,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
 from scipy.optimize import linprog
 
 import wearline as wl
 from tests import networks
 from tests.post_processors import network, read_records, repair_log
-from tests.support import DRAWS, expm, laplace, massachusetts, run
+from tests.support import DRAWS, expm, laplace, massachusetts, mle, run
 from wearline.risk import budget_needed, programme
 
 HAZARDS = [0.367131, 0.142405, 0.052170, 0.061437, 0.036510, 0.090604]  # Massachusetts' decks
@@ -273,4 +275,101 @@ def test_it_says_where_the_money_runs_out_among_like_assets():
     ties = partial(programme, [0.2, 0.1], {"fix": {3: 10}}, **asked)
     assert "reaches 2 of 5 like assets in rating 3." in ties(budget=25).ties
     assert ties(budget=50).ties == ties(budget=0).ties == ""
-    assert ties(budget=25, size=[1, 1.01, 1.02, 1.03, 1.04, 1.05]).ties == ""
+    assert "A lot chose 2 of 5" in ties(budget=25).ties
+    sized = ties(budget=25, size=[1, 1.01, 1.02, 1.03, 1.04, 1.05])
+    assert list(sized.works.index) == [5, 4]
+    assert "reaches 2 of 5 like assets in rating 3." in sized.ties
+    assert "A lot" not in sized.ties
+
+
+FIX = {"restores": {"fix": 1}, "penalty": {3: 1}, "years": 3, "paths": 20}
+
+
+def plan_of(names, histories, sizes, budget):
+    """The programme for assets with these yearly ratings and sizes."""
+    rows = [
+        (name, 2020 + year, int(rating), size)
+        for name, history, size in zip(names, histories, sizes, strict=True)
+        for year, rating in enumerate(history)
+    ]
+    table = pd.DataFrame(rows, columns=["asset", "time", "rating", "area"])
+    fit = mle(wl.read_inspections(table, asset="asset", scale=[1, 2, 3]))
+    return programme(fit, {"fix": {3: 1}}, budget=budget, size="area", **FIX)
+
+
+def test_tied_works_go_by_years_in_the_rating_and_then_by_size_whatever_the_names():
+    histories = ["1123", "1233", "2333", "1233", "1223", "1112"]
+    sizes = [14, 11, 10, 12, 13, 10]
+    one = plan_of("abcdef", histories, sizes, budget=48)
+    other = plan_of("fedcba", histories, sizes, budget=48)
+    assert list(one.works.index) == ["c", "d", "b", "a"]
+    assert list(other.works.index) == ["d", "c", "e", "f"]
+    assert_frame_equal(one.rules, other.rules)  # worst first too
+
+
+def test_a_lot_favours_no_letter_and_no_row_but_changes_with_the_seed():
+    start = pd.Series(3, [f"{district}{k:03}" for district in "AZ" for k in range(200)])
+    plan = partial(programme, [0.2, 0.1], {"fix": {3: 1}}, budget=200, **FIX)
+    funded = plan(start=start).works.index
+    assert funded.str.startswith("A").mean() == pytest.approx(0.5, abs=0.1)  # four deviations
+    assert list(plan(start=start[::-1]).works.index) == list(funded)
+    assert set(plan(start=start, seed=1).works.index) != set(funded)
+
+
+def test_where_losses_are_rare_the_gap_is_not_negative_and_its_error_is_large():
+    asked = FIX | {"start": [1] * 5, "budget": 0}
+    plan = programme([0.001, 0.001], {"fix": {3: 1}}, **asked)
+    assert plan.loss.max() == 0 < plan.bound
+    assert (plan.gap, plan.gap_error) == (0, 1)
+    # With no money the bound is the expected loss itself, so a gap is nothing but error.
+    plans = [programme([0.5, 0.5], {"fix": {3: 1}}, seed=k, **asked) for k in range(40)]
+    spread = np.std([x.loss.mean() / x.bound for x in plans])
+    assert np.median([x.gap_error for x in plans]) == pytest.approx(spread, rel=0.35)
+
+
+@pytest.mark.parametrize(("cost", "count"), [("0.1", 3), ("0.07", 100), ("1234567.1", 7)])
+@pytest.mark.parametrize("committed", [0, 1, 3])
+def test_a_budget_buys_all_that_it_covers_exactly(cost, count, committed):
+    budget = float(Decimal(cost) * count)
+    asked = FIX | {"start": [3] * 120, "committed": dict.fromkeys(range(committed), "fix")}
+    plan = programme([0.2, 0.1], {"fix": {3: float(cost)}}, budget=budget, **asked)
+    assert len(plan.works) == count
+    assert plan.works["total_cost"].max() == plan.spending.max() == budget
+
+
+def test_a_cent_too_little_is_too_little():
+    plan = partial(programme, [0.2, 0.1], {"fix": {3: 1e6}}, start=[3] * 5, budget=3e6 - 0.01)
+    assert len(plan(**FIX).works) == 2
+    with pytest.raises(wl.WearlineError, match=r"3,000,000, and its budget is 2,999,999\.99"):
+        plan(committed=dict.fromkeys(range(3), "fix"), **FIX)
+
+
+@pytest.mark.parametrize(
+    ("cost", "shown"), [(0.1, "0.100"), (0.0012344, "0.00124"), (200.4, "201")]
+)
+def test_the_budget_in_the_verdict_is_enough(cost, shown):
+    asked = {"poor": [3], "target": 0, "year": 1, "start": [3]} | FIX
+    needed = budget_needed([1e-4, 1e-4], {"fix": {3: cost}}, **asked)
+    assert needed.budget == cost
+    assert needed.verdict.startswith(f"A budget of {shown} a year")
+
+
+def test_works_past_the_127th_keep_their_names():
+    costs = {f"work {k}": {3: 300.0 - k} for k in range(1, 141)}
+    asked = FIX | {"restores": dict.fromkeys(costs, 1), "committed": {0: "work 135"}, "years": 1}
+    plan = programme([1e-4, 1e-4], costs, budget=325, start=[3, 3], **asked)
+    assert plan.works[["action", "cost"]].values.tolist() == [["work 135", 165], ["work 140", 160]]
+    assert plan.loss.max() == 0
+
+
+@pytest.mark.parametrize(
+    ("function", "options"),
+    [
+        (programme, {"budget": 1, "years": 2034}),
+        (budget_needed, {"poor": [3], "target": 0.1, "year": 2034, "years": None}),
+        (budget_needed, {"poor": [3], "target": 0.1, "year": 5, "years": 100_000}),
+    ],
+)
+def test_a_calendar_year_is_refused_as_a_horizon(function, options):
+    with pytest.raises(wl.WearlineError, match="not a calendar year"):
+        function([0.2, 0.1], {"fix": {3: 1}}, start=[3], **FIX | options)

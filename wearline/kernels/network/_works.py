@@ -14,6 +14,7 @@ from wearline.kernels.simd import _lanes as lanes
 from wearline.kernels.simd._lanes import Lanes, helper, inlined, kernel, load, store
 from wearline.kernels.simd._random import uniform
 
+ACTION = np.int16  # the type of an action's number
 BARRED = 1e200  # a cost that stands in for infinity, since 0 times it is 0
 # The first fields of a kind of asset: each one's size, and that of them all. Then come its chance
 # of each rating now, each action's cost now, and its committed action in each year.
@@ -180,7 +181,7 @@ def simulate_works(
     sizes: Floats,
     likeliest: NDArray[np.int8],
     effects: Floats,
-    committed: NDArray[np.int8],
+    committed: NDArray[ACTION],
     queue: Any,
     budgets: Floats,
     seeds: NDArray[np.uint64],
@@ -192,7 +193,9 @@ def simulate_works(
     """
     count, size, years = len(kind), now.shape[1], len(budgets)
     totals, spending = np.zeros((len(seeds), years + 1, size)), np.empty((len(seeds), years))
-    rating, chosen, paid = np.empty(count, np.int8), np.zeros(count, np.int8), np.zeros(count)
+    rating = np.empty(count, np.int8)
+    chosen = np.zeros(count, ACTION)
+    paid = np.zeros(count)
     stays, seed = np.empty((count, size), np.float32), np.empty(1, np.uint64)
     for asset in range(count):
         for k in range(size):

@@ -10,9 +10,12 @@ import numpy as np
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError
 from wearline.core._scale import Label
+from wearline.kernels.network._works import ACTION
 from wearline.risk._policy import NOTHING, action_effects
 from wearline.risk._sources import by_rating
 from wearline.risk.works._stock import Stock
+
+_MOST_WORKS = np.iinfo(ACTION).max
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ class Actions:
             raise WearlineError(
                 "costs must be a dict of the works, such as {'overlay': {6: 12, 5: 20}, 'replace': "
                 "100}. Doing nothing is always allowed, and free; what it loses is penalty=."
+            )
+        if len(costs) > _MOST_WORKS:
+            raise WearlineError(
+                f"costs has {len(costs):,} works, and a programme takes {_MOST_WORKS:,} at most. "
+                "List the kinds of work, and not a work for each asset."
             )
         names = [NOTHING, *costs]
         each = [by_rating(f"costs[{name!r}]", x, stock.scale, np.inf) for name, x in costs.items()]

@@ -20,8 +20,10 @@ from wearline.risk._sources import HazardSource
 from wearline.risk.works import _rules
 from wearline.risk.works._actions import Actions
 from wearline.risk.works._committed import read_committed
-from wearline.risk.works._programme import discounted, with_budget
+from wearline.risk.works._money import rounded_up
+from wearline.risk.works._programme import check_years_ahead, discounted, with_budget
 from wearline.risk.works._stock import Stock
+from wearline.risk.works._ties import by_precedence
 
 _PRECISION = 0.01  # of the budget
 
@@ -98,12 +100,17 @@ def budget_needed(
     """
     check_number("target", target, 0, 1)
     check_number("probability", probability, 0, 1, above=True)
-    check_count("year", year)
+    check_years_ahead("year", year)
     check_count("paths", paths, least=2)
-    if (years := max(year, 20) if years is None else years) < year:
+    if years is None:
+        years = max(year, 20)
+    check_years_ahead("years", years)
+    if years < year:
         raise WearlineError(f"year={year} lies past the horizon of {years} years. Raise years.")
     rng = np.random.default_rng(seed)
-    stock = Stock.of(fit, size, at, start, origin, scale, draws, int(rng.integers(2**32)))
+    stock_seed = int(rng.integers(2**32))
+    stock = Stock.of(fit, size, at, start, origin, scale, draws, stock_seed)
+    stock = by_precedence(stock, fit, at, stock_seed).stock
     actions, within = (
         Actions.of(stock, fit, costs, restores),
         Classes.parse({"poor": poor}, stock.scale).within[:, 0],
@@ -148,7 +155,7 @@ def budget_needed(
         for share in (0.35, 0.7, 1.4, 2):  # for the curve
             meets(least + share * (high - least))
         high = min(x for x, found in tried.items() if found[-1] >= probability)
-        verdict = f"A budget of {high:,.{0 if high > 100 else 2}f} a year gives {goal}."
+        verdict = f"A budget of {rounded_up(high)} a year gives {goal}."
     table = pd.DataFrame(
         tried.values(),
         pd.Index(tried, name="budget"),

@@ -17,7 +17,7 @@ from scipy.optimize import linprog, nnls
 
 from wearline.core._arrays import Floats, Integers
 from wearline.kernels.chains._regression import distinct_rows
-from wearline.kernels.network._works import BARRED, plan_at_prices
+from wearline.kernels.network._works import ACTION, BARRED, plan_at_prices
 from wearline.kernels.simd._lanes import WIDTH
 from wearline.risk.works._actions import Actions
 from wearline.risk.works._stock import Stock
@@ -37,6 +37,8 @@ class Problem:
         As (year, rating): the discounted loss of a unit of size in each rating at each year's end.
     committed, budgets
         The works from `read_committed`, and what they leave of each year's money.
+    granted
+        Each year's whole budget.
     """
 
     stock: Stock
@@ -44,11 +46,12 @@ class Problem:
     penalties: Floats
     committed: pd.DataFrame
     budgets: Floats
+    granted: Floats
 
     @cached_property
     def fixed(self) -> np.ndarray:
         """The committed actions, as (year, asset)."""
-        fixed = np.zeros((len(self.budgets), len(self.stock.kind)), np.int8)
+        fixed = np.zeros((len(self.budgets), len(self.stock.kind)), ACTION)
         fixed[self.committed["year"], self.committed["asset"]] = self.committed["action"]
         return fixed
 

@@ -23,9 +23,13 @@ from wearline.risk._sources import HazardSource, by_rating
 from wearline.risk.works import _rules
 from wearline.risk.works._actions import Actions
 from wearline.risk.works._committed import read_committed
+from wearline.risk.works._money import left_of
 from wearline.risk.works._prices import Problem
 from wearline.risk.works._rules import NO_WORKS, PROGRAMME, WORST_FIRST, Paths
 from wearline.risk.works._stock import Stock
+from wearline.risk.works._ties import by_precedence
+
+_MOST_YEARS = 999  # more is surely a calendar year
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,7 +41,8 @@ class Programme(Tables):
     rules
         For the programme, worst first and doing nothing, on the same random numbers: the mean
         ``loss`` with its ``std_error`` of simulation; its ``cvar``; its ``gap`` over the bound, as
-        a share of that; and the mean ``spending`` a year.
+        a share of that; the mean ``spending`` a year; and ``gap_error``, the gap's error of
+        simulation. A loss that falls under the bound by chance has a gap of 0.
     bound
         An expected loss that no way of spending these budgets can beat.
     works
@@ -45,7 +50,8 @@ class Programme(Tables):
         ``cost``, and the ``total_cost`` so far. ``saves`` is the loss that the work is expected to
         save, counting the later money that it frees.
     ties
-        In words: where the money runs out among assets that nothing tells apart. Or empty.
+        In words: where the money runs out among works that save the same for their cost, and how
+        those were chosen. Or empty.
     note
         Who was left out, and which assets are too large for the budgets.
     loss, spending, shares
@@ -75,6 +81,11 @@ class Programme(Tables):
     def gap(self) -> float:
         """The share by which the mean loss exceeds the bound: the most that is left to gain."""
         return float(self.rules.loc[PROGRAMME, "gap"])
+
+    @property
+    def gap_error(self) -> float:
+        """The standard error of simulation of `gap`. It is large where losses are rare."""
+        return float(self.rules.loc[PROGRAMME, "gap_error"])
 
     def _shown(self) -> Iterator[tuple[str, Any]]:
         return (x for x in super()._shown() if x[0] in ("rules", "bound", "works", "ties", "note"))
@@ -124,7 +135,8 @@ def programme(
     budget
         The money for each year, as one number or a list. No path ever exceeds it.
     years, discount_rate
-        The horizon, and the share a year by which later losses count less.
+        The horizon, in years ahead and under 1,000; and the share a year by which later losses
+        count less.
     size
         A column, such as the deck area, or a number for each asset. By default it is 1.
     at, start, origin
@@ -157,8 +169,12 @@ def programme(
     """
     check_level(level)
     check_count("paths", paths, least=2)
+    check_years_ahead("years", years)
     rng = np.random.default_rng(seed)
-    stock = Stock.of(fit, size, at, start, origin, scale, draws, int(rng.integers(2**32)))
+    stock_seed = int(rng.integers(2**32))
+    stock = Stock.of(fit, size, at, start, origin, scale, draws, stock_seed)
+    precedence = by_precedence(stock, fit, at, stock_seed)
+    stock = precedence.stock
     actions, named = Actions.of(stock, fit, costs, restores), Classes.parse(classes, stock.scale)
     penalties = discounted(penalty, stock, years, discount_rate)
     problem = with_budget(
@@ -184,7 +200,7 @@ def programme(
     rules = pd.DataFrame(
         rows.values(), pd.Index(rows, name="rule"), ["loss", "std_error", "cvar", "spending"]
     )
-    rules.insert(3, "gap", rules["loss"] / bound - 1 if bound > 0 else np.nan)
+    rules = _with_gaps(rules, bound)
     shares = {name: x.totals @ named.within / stock.sizes.sum() for name, x in found.items()}
     path, year = np.arange(paths), np.arange(years + 1)
     coords: dict[str, Any] = {"path": path, "year": year, "condition": named.names}
@@ -195,7 +211,7 @@ def programme(
     return Programme(
         rules,
         float(bound),
-        *_rules.first_works(problem, queue, choice),
+        *_rules.first_works(problem, queue, choice, precedence),
         " ".join(filter(None, [stock.left_out, _about(too_large)])),
         xr.DataArray(losses[PROGRAMME], {"path": path}, name="loss"),
         xr.DataArray(found[PROGRAMME].spending, {"path": path, "year": year[:-1]}, name="spending"),
@@ -206,9 +222,31 @@ def programme(
     )
 
 
+def check_years_ahead(option: str, years: int) -> None:
+    """Raise unless it is a whole number of years that cannot be a calendar year."""
+    check_count(option, years)
+    if years > _MOST_YEARS:
+        raise WearlineError(
+            f"{option}={years} is too far ahead. It is a number of years from now, such as 10, and "
+            f"not a calendar year. Give {_MOST_YEARS} at most."
+        )
+
+
+def _with_gaps(rules: pd.DataFrame, bound: float) -> pd.DataFrame:
+    """The rules with the share by which each one's loss exceeds the bound, and its error.
+
+    No expected loss is under the bound. So where the mean of the paths is, it has erred by at least
+    that much, even if too few of them had a loss for their spread to show it.
+    """
+    unit = bound if bound > 0 else np.nan
+    excess = rules["loss"] / unit - 1
+    rules = rules.assign(gap_error=np.maximum(rules["std_error"] / unit, -excess))
+    rules.insert(3, "gap", excess.clip(lower=0))
+    return rules
+
+
 def discounted(penalty: Any, stock: Stock, years: int, discount_rate: float) -> Floats:
     """The penalties as (year, rating), as they count today."""
-    check_count("years", years)
     check_number("discount_rate", discount_rate, 0, 1)
     penalties = by_rating("penalty", penalty, stock.scale, 0)
     if penalties.min() < 0 or not np.ptp(penalties):
@@ -228,19 +266,17 @@ def with_budget(
         raise WearlineError(
             f"budget must be one number of 0 or more, or one for each of {years} years."
         )
-    budgets, pledged = (
-        budgets + np.zeros(years),
-        np.bincount(committed["year"], committed["cost"], years),
-    )
-    if (over := pledged > budgets).any():
+    budgets = budgets + np.zeros(years)
+    pledged = np.bincount(committed["year"], committed["cost"], years)
+    left = left_of(budgets, pledged)
+    over = left < 0
+    if over.any():
         year = int(over.argmax())
         raise WearlineError(
-            f"The works committed for the year {year} cost {pledged[year]:,.10g}, and its budget "
-            f"is {budgets[year]:,.10g}. Raise that, or move a work to another year."
+            f"The works committed for the year {year} cost {pledged[year]:,.12g}, and its budget "
+            f"is {budgets[year]:,.12g}. Raise that, or move a work to another year."
         )
-    # Rounding must not take the sum of the two parts over the budget.
-    left = np.where(pledged > 0, ((budgets - pledged) * (1 - 1e-15)), budgets)
-    return Problem(stock, actions, penalties, committed, left)
+    return Problem(stock, actions, penalties, committed, budgets=left, granted=budgets)
 
 
 def _by_year(

@@ -7,15 +7,19 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Floats, Integers
-from wearline.kernels.network._works import fund, simulate_works
+from wearline.kernels.network._works import ACTION, fund, simulate_works
+from wearline.risk.works._money import without_rounding
 from wearline.risk.works._prices import Problem
+from wearline.risk.works._ties import Precedence, describe_ties
 
 PROGRAMME, WORST_FIRST, NO_WORKS = "programme", "worst first", "nothing"
 _MARKUPS, _CROWDINGS, _TRIALS = (1.0, 1.25, 1.6), (0.0, 0.4, 1.0), 96
 _LUMPY = 0.05  # the share of a budget that a work must take for crowding to matter
+_MERIT_BITS = 32  # merits that agree in so many differ only by rounding
 
-# Some assets, the rating in which an action applies to them, that action, and their places in line.
+# Some assets, the rating in which an action applies to them, that action, and the merit of each.
 Entries = tuple[Integers, int, int, Floats]
+Rule = Callable[[int], Iterator[Entries]]  # from a year to its entries
 
 
 class Queue(NamedTuple):
@@ -36,36 +40,52 @@ class Paths(NamedTuple):
     spending: Floats
 
 
-def _queue(problem: Problem, entries: Callable[[int], Iterator[Entries]]) -> Queue:
-    """From each year's entries. Those that cannot be paid for, or are committed, are left out."""
-    sizes, costs, years = problem.stock.sizes, problem.actions.costs, []
+class Line(NamedTuple):
+    """One year's works in their order: by merit, then the worse rating, then the earlier asset."""
+
+    asset: Any
+    rating: Any
+    action: Any
+    merit: Floats
+
+
+def _line(problem: Problem, rule: Rule, year: int) -> Line:
+    """From the year's entries. Those that cannot be paid for, or are committed, are left out."""
+    stock = problem.stock
+    parts = [np.zeros((0, 4))]
+    for assets, rating, action, merits in rule(year):
+        costs = stock.sizes[assets] * problem.actions.costs[action, rating]
+        possible = (costs <= problem.budgets[year]) & (problem.fixed[year, assets] == 0)
+        if year == 0:
+            possible &= stock.likeliest[assets] == rating
+        parts.append(np.column_stack(np.broadcast_arrays(assets, rating, action, merits))[possible])
+    table = np.concatenate(parts)
+    fraction, exponent = np.frexp(table[:, 3])
+    merit = np.ldexp(np.round(fraction * 2.0**_MERIT_BITS), exponent - _MERIT_BITS)
+    order = np.lexsort([table[:, 0], -table[:, 1], -merit])
+    return Line(
+        asset=table[order, 0].astype(np.int32),
+        rating=table[order, 1].astype(np.int8),
+        action=table[order, 2].astype(ACTION),
+        merit=merit[order],
+    )
+
+
+def _queue(problem: Problem, rule: Rule) -> Queue:
+    """Every year's line, one after another."""
+    costs = problem.actions.costs
     # The least by which one work in a rating can be dearer than another.
     steps = [
         np.diff(np.unique(x[np.isfinite(x)])).min(initial=np.inf) * bool(x[1:].min())
         for x in costs.T
     ]
-    for year, budget in enumerate(problem.budgets):
-        parts = [np.zeros((0, 4))]
-        for assets, rating, action, keys in entries(year):
-            possible = (sizes[assets] * costs[action, rating] <= budget) & (
-                problem.fixed[year, assets] == 0
-            )
-            possible &= (problem.stock.likeliest[assets] == rating) | (year > 0)
-            parts.append(
-                np.column_stack(np.broadcast_arrays(assets, rating, action, keys))[possible]
-            )
-        table = np.concatenate(parts)
-        asset, rating, action = table[np.argsort(-table[:, 3], kind="stable"), :3].T.astype(
-            np.int32
-        )
-        least = np.minimum.accumulate((sizes[asset] * np.take(steps, rating))[::-1])[::-1]
-        own = (
-            asset,
-            rating.astype(np.int8),
-            action.astype(np.int8),
-            sizes[asset] * costs[action, rating],
-        )
-        years.append((*own, (least * (1 - 1e-6)).astype(np.float32)))
+    years = []
+    for year in range(len(problem.budgets)):
+        asset, rating, action, _ = _line(problem, rule, year)
+        sizes = problem.stock.sizes[asset]
+        least = np.minimum.accumulate((sizes * np.take(steps, rating))[::-1])[::-1]
+        rounded_down = (least * (1 - 1e-6)).astype(np.float32)
+        years.append((asset, rating, action, sizes * costs[action, rating], rounded_down))
     edges = np.cumsum([0, *(len(x[0]) for x in years)])
     return Queue(edges, *map(np.concatenate, zip(*years, strict=True)))
 
@@ -98,7 +118,7 @@ def best_queue(problem: Problem, seed: int) -> tuple[Queue, tuple[float, float]]
 
     def loss(choice: tuple[float, float]) -> float:
         if choice not in tried:
-            queue = tuple(by_saving(problem, *choice))
+            queue = tuple(_queue(problem, by_saving(problem, *choice)))
             totals = simulate_works(*known, queue, problem.budgets, seeds)[0]
             tried[choice] = (totals[:, 1:] * problem.penalties).sum()
         return tried[choice]
@@ -107,10 +127,10 @@ def best_queue(problem: Problem, seed: int) -> tuple[Queue, tuple[float, float]]
     lumpy = stock.sizes.max() * costs[np.isfinite(costs)].max() > _LUMPY * problem.budgets.max()
     crowding = min(((1.0, x) for x in _CROWDINGS), key=loss)[1] if lumpy else 0.0
     choice = min(((x, crowding) for x in _MARKUPS), key=loss)
-    return by_saving(problem, *choice), choice
+    return _queue(problem, by_saving(problem, *choice)), choice
 
 
-def by_saving(problem: Problem, markup: float, crowding: float) -> Queue:
+def by_saving(problem: Problem, markup: float, crowding: float) -> Rule:
     """The most saved for each unit of cost comes first, at the prices of later years' money.
 
     A dearer work ranks by what it adds to the best of the cheaper ones.
@@ -134,16 +154,27 @@ def by_saving(problem: Problem, markup: float, crowding: float) -> Queue:
             assets = np.flatnonzero(gain.min(axis=1) > tiny)
             yield assets, rating, action, keys[assets]
 
-    return _queue(problem, entries)
+    return entries
 
 
 def worst_first(problem: Problem, rng: np.random.Generator) -> Queue:
-    """The cheapest work that improves a rating, for the worst assets first and else by lot."""
-    actions, lots = problem.actions, rng.random(len(problem.stock.kind))
+    """The cheapest work that improves a rating, for the worst assets first.
+
+    Within a rating they go by precedence in the first year, and by lot in later ones.
+    """
+    actions = problem.actions
+    assets = np.arange(len(problem.stock.kind))
+    lots = rng.random(len(assets))
     improves = np.tril(actions.mean_effects, -1).sum(axis=-1) > 0
     costs = np.where(improves, actions.costs, np.inf)
     cheapest = [(r, x.argmin()) for r, x in enumerate(costs.T) if np.isfinite(x.min())]
-    return _queue(problem, lambda _: ((np.arange(len(lots)), r, a, r + lots) for r, a in cheapest))
+
+    def entries(year: int) -> Iterator[Entries]:
+        within_rating = lots if year else np.zeros(len(assets))
+        for rating, action in cheapest:
+            yield assets, rating, action, rating + within_rating
+
+    return _queue(problem, entries)
 
 
 def no_works(problem: Problem) -> Queue:
@@ -152,16 +183,18 @@ def no_works(problem: Problem) -> Queue:
 
 
 def first_works(
-    problem: Problem, queue: Queue, choice: tuple[float, float]
+    problem: Problem, queue: Queue, choice: tuple[float, float], precedence: Precedence
 ) -> tuple[pd.DataFrame, str]:
     """The first year's works in their order, those that are committed first; and their ties."""
     stock, fixed = problem.stock, problem.committed[problem.committed["year"] == 0]
-    chosen, paid = np.zeros(len(stock.kind), np.int8), np.zeros(len(stock.kind))
+    chosen = np.zeros(len(stock.kind), ACTION)
+    paid = np.zeros(len(stock.kind))
     fund(tuple(queue), 0, stock.likeliest, problem.budgets[0], chosen, paid)
-    listed = queue.assets[: queue.edges[1]]
-    assets = np.r_[
-        fixed["asset"], listed[chosen[listed] == queue.actions[: queue.edges[1]]]
-    ].astype(int)
+    line = _line(problem, by_saving(problem, *choice), 0)
+    # An asset that gets a dearer work has not gone without.
+    funded = (chosen[line.asset] > 0) & (paid[line.asset] >= queue.costs[: queue.edges[1]])
+    ties = describe_ties(pd.DataFrame(line._asdict()).assign(funded=funded), precedence)
+    assets = np.r_[fixed["asset"], line.asset[chosen[line.asset] == line.action]].astype(int)
     chosen[fixed["asset"]], paid[fixed["asset"]] = fixed["action"], fixed["cost"]
     (values, lane), actions = problem.values(*choice), chosen[assets]
     saved = savings(problem, values[0, lane[assets]], 0, assets)[np.arange(len(assets)), actions, 0]
@@ -171,30 +204,10 @@ def first_works(
         "size": stock.sizes[assets],
         "cost": paid[assets],
         "saves": saved * stock.sizes[assets],
-        "total_cost": paid[assets].cumsum(),
+        "total_cost": without_rounding(paid[assets].cumsum(), problem.granted[0]),
     }
     works |= {"committed": np.arange(len(assets)) < len(fixed)} if len(fixed) else {}
-    return pd.DataFrame(works, stock.ids[assets].rename("asset")), _ties(problem, chosen)
-
-
-def _ties(problem: Problem, chosen: Any) -> str:
-    """A sentence on the main sets of like assets of which only some get a work this year."""
-    stock = problem.stock
-    table = pd.DataFrame({"rating": stock.likeliest, "funded": chosen > 0})
-    table = table.assign(kind=stock.kind, size=stock.sizes)[problem.fixed[0] == 0]
-    alike = table.groupby(["kind", "size", "rating"])["funded"].agg(["sum", "count"])
-    split = alike[(alike["sum"] > 0) & (alike["sum"] < alike["count"])]
-    if split.empty:
-        return ""
-    shown = split.sort_values("sum", ascending=False, kind="stable").head(2)
-    reached = " and ".join(
-        f"{funded:,} of {count:,} like assets in rating {stock.scale.labels[rating]}"
-        for (*_, rating), funded, count in shown.itertuples()
-    )
-    return (
-        f"The money reaches {reached}. Any of those will do as well as another; sizes or "
-        "covariates would rank them."
-    )
+    return pd.DataFrame(works, stock.ids[assets].rename("asset")), ties
 
 
 def simulate(
@@ -227,8 +240,9 @@ def simulate(
         for name, queue in queues.items():
             acts = name != NO_WORKS
             totals, spent = simulate_works(
-                *given, problem.fixed * np.int8(acts), tuple(queue), problem.budgets, seeds[own]
+                *given, problem.fixed * ACTION(acts), tuple(queue), problem.budgets, seeds[own]
             )
-            found[name].totals[own], found[name].spending[own] = totals, spent + acts * pledged
+            found[name].totals[own] = totals
+            found[name].spending[own] = without_rounding(spent + acts * pledged, problem.granted)
         bound += own.mean() * problem.bound_given(k, moves) if with_bound else 0
     return found, bound
