@@ -64,6 +64,9 @@ class ReducedModel:
         NUTS aims at this many times fewer rejections, for a posterior known to be curved.
     bounded
         The variables whose estimate may lie at an end of their range, as a probability's may.
+    settle
+        Given where the optimiser stopped, and the estimate with NaN where there is no peak: new
+        values for the variables that the model knows to lie at an edge, or to be unknown.
     laplace
         Makes so many draws, for a model whose joint mode is no guide and that has a better way.
     """
@@ -74,6 +77,7 @@ class ReducedModel:
     hierarchical: bool = False
     caution: float = 1.0
     bounded: tuple[str, ...] = ()
+    settle: Callable[[Point, Point], Point] | None = None
     laplace: Callable[[int, np.random.Generator], Approximation] | None = None
 
 
@@ -288,6 +292,12 @@ class Frailties(Protocol):
     group: str  # the columns' names, joined by ":"
     variable: str  # the frailties' name in the posterior
     prior_names: tuple[str, ...]  # the name of their φ
+
+    def places(self, table: pd.DataFrame) -> Integers:
+        """The position of each pair's group along the variable."""
+
+    def at_scores(self, point: Point, scores: Floats) -> Floats:
+        """The prior's frailties at independent normal scores. Both have the variable's shape."""
 
 
 @runtime_checkable

@@ -24,7 +24,17 @@ def frailties(fit: FitLike, group: str | None = None) -> xr.DataArray:
         raise WearlineError("This fit has no groups. Fit mixed_hazard(data, group=…) to get them.")
     check_choice("group", group := next(iter(terms)) if group is None else group, terms)
     draws = fit.posterior[terms[group].variable]
+    check_estimable(draws)
     return draws.rename({draws.dims[2]: "group"})
+
+
+def check_estimable(frailty: xr.DataArray) -> None:
+    """Raise unless the fit has a value for every frailty."""
+    if frailty.isnull().any():
+        raise WearlineError(
+            "The frailties rest on parameters that are not estimable by maximum likelihood; "
+            "fit.diagnose() names them. Refit with method='laplace' or 'nuts'."
+        )
 
 
 @checks_keywords

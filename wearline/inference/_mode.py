@@ -13,6 +13,8 @@ from wearline.inference._density import Density
 _NEWTON_STEPS = 60
 _TOLERANCE = 1e-9  # on the log density that a further Newton step would gain
 _STEP = 1e-5
+_NEAR = 0.01  # in standard deviations
+_MOST_STEEPENING = 4  # the most that the fall there may exceed a parabola's
 
 
 @dataclass(frozen=True)
@@ -115,8 +117,12 @@ def find_mode(density: Density) -> Mode:
         """Tell a wide peak from a slope that levels off, as for a rating never left."""
         if not floor < curvature < 1e-2:
             return curvature > floor
-        step = 2 * axis / np.sqrt(curvature)
-        return min(objective(x + step)[0], objective(x - step)[0]) + logp > 0.1
+        deviation = axis / np.sqrt(curvature)
+        far = [objective(x + t * deviation)[0] + logp for t in (2, -2)]
+        # A straight line soon leaves a ridge that levels off, and so falls on both sides too. But
+        # only about a peak does it begin to fall as the curvature says.
+        near = [objective(x + t * deviation)[0] + logp for t in (_NEAR, -_NEAR)]
+        return min(far) > 0.1 and max(near) < _MOST_STEEPENING * _NEAR**2 / 2
 
     # Near a limit many curvatures are close to 0 and their axes mix, so no probe can clear them.
     peaked = np.array([falls_away(c, axis) for c, axis in zip(curvature, axes.T, strict=True)])

@@ -50,7 +50,8 @@ def run_mle(job: Job) -> Outcome:
             meat = np.transpose(np.linalg.qr(scores, mode="r")) * np.sqrt(count / (count - 1))
             roots["clustered"] = mode.root @ meat
 
-    estimate = {name: value.astype(float) for name, value in at(mode.x).items()}
+    stop = {name: value.astype(float) for name, value in at(mode.x).items()}
+    estimate = dict(stop)
     along = [slopes(root, 1e-4) for root in roots.values()]
     with np.errstate(all="ignore"):
         errors = {
@@ -71,6 +72,10 @@ def run_mle(job: Job) -> Outcome:
                     unsure = lost | (unsure & ~(errors[name][0] > 1e-5))
                 estimate[name] = np.where(lost, np.nan, estimate[name])
                 errors[name] = np.where(unsure, np.nan, errors[name])
+    if job.reduced.settle is not None:
+        for name, value in job.reduced.settle(stop, estimate).items():
+            errors[name] = np.where(value == estimate[name], errors[name], np.nan)
+            estimate[name] = value
 
     posterior = density.labelled({k: x[None] for k, x in estimate.items()}, chain=[0], draw=[0])
     missing = as_in_summaries(

@@ -17,7 +17,7 @@ import xarray as xr
 
 from wearline.core._arrays import Floats
 from wearline.core._draws import points, thinned
-from wearline.core._errors import WearlineError, check_level
+from wearline.core._errors import WearlineError, check_level, counted
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.core._protocols import Data, Description, Grouped, Linked, Method
@@ -269,7 +269,7 @@ class Fit:
         """The figures behind a diagnosis."""
         if self._convergence is None:
             if self.method == "mle":
-                return f"log-likelihood {self.max_log_likelihood:.4f}, AIC {self.aic:.2f}"
+                return self._checks_of_estimate()
             efficiency = self._record.results["efficiency"]
             return f"importance weights leave {efficiency:.0%} of the draws effective"
         table, statistics = self._convergence, to_groups(self.idata)["sample_stats"]
@@ -278,6 +278,13 @@ class Fit:
         if "diverging" in statistics:
             checks.append(f"{int(statistics['diverging'].sum())} divergences")
         return ", ".join(checks)
+
+    def _checks_of_estimate(self) -> str:
+        """The maximum, and how many estimates lie at an edge of their range."""
+        checks = f"log-likelihood {self.max_log_likelihood:.4f}, AIC {self.aic:.2f}"
+        table = self.summary()
+        at_bounds = int((table["estimate"].notna() & table["std_error"].isna()).sum())
+        return f"{checks}, {counted(at_bounds, 'estimate')} at a bound" if at_bounds else checks
 
 
 @checks_keywords

@@ -10,6 +10,7 @@ from wearline.core._errors import WearlineError
 from wearline.core._fits import description_of
 from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
+from wearline.forecast._groups import check_estimable
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes
 
@@ -36,6 +37,7 @@ def paired_frailties(fit: FitLike, *, ax: Axes | None = None) -> Axes:
     description: Any = description_of(fit)
     if not hasattr(description, "paired_frailties"):
         raise WearlineError("paired_frailties takes a fit of copula_hazard.")
+    check_estimable(fit.posterior["frailty"])
     means = description.paired_frailties(fit.posterior)
     both = np.ones(means.sizes["group"], bool)
     for name, side in description.sides.items():

@@ -23,6 +23,7 @@ from wearline.models.futures._constant import ConstantHazards
 _SCORES = np.linspace(-6, 6, 49)  # the nodes of the trapezoid rule on normal scores
 _SOBOL_POINTS = 256  # in place of that rule, if there is a frailty for each rating
 _NEGLIGIBLE = 1e-30
+ANY_TAU = 0.1  # where one side's frailties are all 1, every τ gives the same
 _RULE = ("frailty_node", "frailty_weight")
 
 
@@ -122,7 +123,7 @@ class Groups:
         (family, side), pairs = self.link, scores(self.new, 2)
         if side == 0:
             return pairs[..., :1]
-        each = zip(pairs, draws["tau"].values, strict=True)
+        each = zip(pairs, draws["tau"].fillna(ANY_TAU).values, strict=True)
         partners = [partner_scores_at(family, x[:, 0], x[:, 1], tau) for x, tau in each]
         return np.array(partners)[..., None]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Literal, TypeAlias, cast
 
 import numpy as np
@@ -22,7 +23,7 @@ from wearline.kernels.latent._copulas import FAMILIES, partner_scores_at
 from wearline.models import _priors
 from wearline.models._attach import attach, recipe_if_intact
 from wearline.models._pytensor import Tensor
-from wearline.models.futures._unknown_frailties import gamma_frailties, rule_dataset
+from wearline.models.futures._unknown_frailties import ANY_TAU, gamma_frailties, rule_dataset
 from wearline.models.linked._linked_frailties import FittedSide, LinkedFrailties
 from wearline.models.linked._linked_gamma import (
     linked_gamma,
@@ -33,7 +34,7 @@ from wearline.models.linked._sides import SidesLikelihood
 from wearline.models.ratings._building import describe
 from wearline.models.ratings._description import HazardModel
 from wearline.models.terms._frailty import FrailtyTerm
-from wearline.models.terms._frailty_kernels import GroupedPairs
+from wearline.models.terms._frailty_kernels import NO_VARIANCE, GroupedPairs, settle_variances
 
 SIDES = ("first", "second")
 Side: TypeAlias = Inspections | pm.Model | FitLike
@@ -239,11 +240,31 @@ class CopulaHazard:
     def frailty_rule(self, data: Sides, estimate: Point) -> xr.Dataset:
         """Each group's frailties given an estimate, with one quadrature for both sides."""
         nodes, weights = np.ones((1, *estimate["frailty"].shape)), np.ones((1, len(self._groups)))
+        estimate = self._with_tau(estimate)
         if estimable(estimate):
             nodes, weights = self._linked(data).conditional_rule(estimate)
         return rule_dataset(nodes, weights, estimate["frailty"]).assign_coords(
             side=list(self.sides)
         )
+
+    @property
+    def _phi_names(self) -> list[str]:
+        return [f"{name}_phi" for name in self.sides]
+
+    def _with_tau(self, values: Any) -> Any:
+        """An estimate, as a point or a dataset, with a τ even if one side's frailties are all 1.
+
+        There is then nothing to link, so τ is not estimable, and any value gives the same.
+        """
+        phis = [float(values[name].max()) for name in self._phi_names]
+        if self.held is not None:
+            phis.append(self.held.phi)
+        if NO_VARIANCE not in phis or not np.isnan(values["tau"]).any():
+            return values
+        filled = values.copy()
+        for name in ("tau", "tail_dependence"):
+            filled[name] = 0 * values[self._phi_names[0]] + ANY_TAU
+        return filled
 
     def reduced(self, data: Sides, method: Method) -> ReducedModel:
         """NUTS moves the frailties on a standard scale. The other methods integrate them out."""
@@ -263,7 +284,8 @@ class CopulaHazard:
                 draws.assign_coords(side=list(self.sides)),
                 [*self._grouped(data).values()],
             )
-            return pairs[0].draw_back(draws, ("group", "side"), one, rng)
+            restored = pairs[0].draw_back(self._with_tau(draws), ("group", "side"), one, rng)
+            return restored.assign(draws[["tau", "tail_dependence"]])
 
         nested = all(_frailty(side).nests_assets(data[name]) for name, side in self.sides.items())
         clusters = linked.group_logp if method == "mle" and nested else None
@@ -273,6 +295,7 @@ class CopulaHazard:
             clusters,
             hierarchical=method == "nuts",
             bounded=("tau", "tail_dependence"),
+            settle=partial(settle_variances, self._phi_names, linked.group_logp),
         )
 
     @property

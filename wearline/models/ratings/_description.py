@@ -142,6 +142,9 @@ class HazardModel:
             for term in self.terms:
                 values |= term.reduced_variables(self, data, method, values)
             pm.Potential("after", likelihood.total(values))
+        settle = None
+        if method == "mle" and self.regression.has_rates:
+            settle = partial(self.regression.settle_rates, likelihood.steps.x)
         return ReducedModel(
             model,
             lambda draws, _: without_helpers(draws),
@@ -149,6 +152,7 @@ class HazardModel:
             hierarchical=any(term.hierarchical for term in self.terms),
             caution=max((term.caution for term in self.terms), default=1.0),
             bounded=tuple(name for term in self.terms for name in term.bounded),
+            settle=settle,
         )
 
     def likelihood(self, data: Inspections) -> RatingLikelihood:
@@ -209,8 +213,15 @@ class HazardModel:
     def unseen(self, data: Inspections, posterior: xr.Dataset) -> pd.DataFrame:
         """The probabilities of the ratings that no inspection shows, by the last term with any."""
         for term in reversed(self.terms):
-            if (table := term.unseen(self, data, posterior)) is not None:
-                return table
+            table = term.unseen(self, data, posterior)
+            if table is None:
+                continue
+            if table.isna().any(axis=None):
+                raise WearlineError(
+                    "The unseen ratings rest on parameters that are not estimable by maximum "
+                    "likelihood; fit.diagnose() names them. Refit with method='laplace' or 'nuts'."
+                )
+            return table
         raise WearlineError("Only models with Misrating or Repairs have unseen ratings.")
 
     def predict(self, data: Any, posterior: xr.Dataset, new: pd.DataFrame, rng: Any) -> Floats:

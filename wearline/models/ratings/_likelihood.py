@@ -168,7 +168,8 @@ class RatingLikelihood:
         """For the forward algorithm."""
         records = self._records(values)
         emissions, offsets = self.columns.weights(records), self._offsets_at(values)
-        return Unknowns(*coefficients_at(values), offsets, emissions, records.matrices)
+        coefficients = self.regression.coefficients_at(values)
+        return Unknowns(*coefficients, offsets, emissions, records.matrices)
 
     # The log-likelihood.
 

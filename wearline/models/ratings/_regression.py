@@ -30,6 +30,7 @@ from wearline.models._pytensor import Tensor
 from wearline.models.ratings._effects import Effect, EffectsLike, list_effects
 
 _NO_RATE = 1e-6  # a year
+_LOG_OF_NO_RATE = -60.0  # finite, for the kernels
 
 
 def coefficients_at(point: Point, prefix: str = "") -> tuple[Floats, Floats]:
@@ -173,6 +174,11 @@ class Regression:
         return tuple(name for name, _ in self.limits)
 
     @property
+    def has_rates(self) -> bool:
+        """Whether the model has a variable ``rate``: that of each move, for the typical asset."""
+        return bool(self.allowed) and not self.past
+
+    @property
     def units(self) -> dict[str, str]:
         """The variables that `coefficients` makes, years first."""
         slopes = {"beta": "log hazard ratio per unit"} if self.effects else {}
@@ -236,9 +242,31 @@ class Regression:
             return {"intercept": intercept}
         return {"centred_intercept": intercept, "beta": beta}
 
+    def coefficients_at(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
+        """The centred intercepts and the effects, at a draw or as a graph.
+
+        A rate that is estimated as 0 has neither. It gets values that make the move never happen.
+        """
+        intercept, beta = coefficients_at(values)
+        if not (self.has_rates and isinstance(intercept, np.ndarray) and np.isnan(intercept).any()):
+            return intercept, beta
+        never = values["rate"] < _NO_RATE
+        is_idle = ~np.isin(np.arange(len(beta)), self.slots[~never])
+        return np.where(never, _LOG_OF_NO_RATE, intercept), np.where(is_idle, 0.0, beta)
+
+    def settle_rates(self, x: Floats, stop: Point, estimate: Point) -> Point:
+        """A rate that runs to 0 is 0, if it does so in every row of the `centred` design ``x``.
+
+        If it does so for the typical asset but not for all, it is not estimable. So a rate of 0
+        always means that no asset makes the move.
+        """
+        vanishes = np.isnan(coefficients_at(estimate)[0]) & (stop["rate"] < _NO_RATE)
+        everywhere = self.about_centre(stop, x).max(axis=0) < np.log(_NO_RATE)
+        return {"rate": np.where(vanishes, np.where(everywhere, 0.0, np.nan), estimate["rate"])}
+
     def about_centre(self, values: Mapping[str, Any], x: Floats) -> Any:
         """The log hazards (row, rating) for a `centred` design matrix, at a draw or as a graph."""
-        intercept, beta = coefficients_at(values)
+        intercept, beta = self.coefficients_at(values)
         if isinstance(intercept, np.ndarray):
             return intercept + x @ np.r_[beta, 0][self.slots.T]
         if not self.effects:
@@ -270,7 +298,7 @@ class Regression:
             pm.Deterministic(f"{prefix}intercept", at_zero, dims=rating)
             typical = self.centred(pd.DataFrame([self.design.typical]))
             at_typical = at_centre + (slopes * typical.T).sum(axis=0)
-        if self.allowed and not self.past:
+        if self.has_rates:
             rate = pm.Deterministic("rate", pt.exp(at_typical), dims=rating)
             if mean_stay is not None:
                 left = np.flatnonzero(~self.moves.final)
@@ -297,14 +325,28 @@ class Regression:
             result += x @ np.where(unknown, 0, slopes)
             if unknown.any():  # a slope that is not estimable spoils only the rows it acts on
                 result[(x != 0) @ unknown] = np.nan
-        if "rate" in draws and np.isnan(result).any():  # an estimate of 0 has no logarithm
+        if self.has_rates and np.isnan(result).any():  # an estimate of 0 has no logarithm
             result = np.where(np.asarray(draws["rate"])[..., None, :] < _NO_RATE, -np.inf, result)
         return result
 
     def findings(self, data: Inspections, posterior: xr.Dataset, method: Method) -> list[str]:
         """The ratings whose hazard the data do not bound, and the priors that they contradict."""
-        conflicts = [] if method == "mle" else self._conflicts(data, posterior)
-        return self._unbounded_ratings(data, method) + conflicts
+        findings = self._unbounded_ratings(data, method)
+        if method == "mle":
+            return findings + self._moves_never_made(posterior)
+        return findings + self._conflicts(data, posterior)
+
+    def _moves_never_made(self, estimate: xr.Dataset) -> list[str]:
+        if not self.has_rates:
+            return []
+        never = np.array(self.moves.labels)[estimate["rate"].values.ravel() == 0]
+        if not len(never):
+            return []
+        return [
+            f"The likelihood is highest at a rate of 0 from {listing(never)}, so no forecast "
+            "makes such a move. Leave it out of moves=, or use method='nuts' to see how large a "
+            "rate the data allow."
+        ]
 
     def _conflicts(self, data: Inspections, posterior: xr.Dataset) -> list[str]:
         """With the information of a Poisson regression on the moves out of each rating."""

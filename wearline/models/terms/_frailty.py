@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -38,7 +38,12 @@ from wearline.models.ratings._term import (
     Values,
     positive_priors,
 )
-from wearline.models.terms._frailty_kernels import GroupedPairs, Split
+from wearline.models.terms._frailty_kernels import (
+    NO_VARIANCE,
+    GroupedPairs,
+    Split,
+    settle_variances,
+)
 
 # Nine tenths of it lie between φ = 0.1, where frailties span orders of magnitude, and φ = 70,
 # where they differ by about a tenth.
@@ -266,6 +271,7 @@ class FrailtyTerm(Term):
             lambda draws, rng: split.pairs.draw_back(draws, self.dims, split.draw, rng),
             split.group_logp if method == "mle" and self.nests_assets(data) else None,
             hierarchical=split.guide is not None,
+            settle=partial(settle_variances, self.prior_names, split.group_logp),
         )
 
     def places(self, table: pd.DataFrame) -> Integers:
@@ -297,6 +303,18 @@ class FrailtyTerm(Term):
             f"The rates of each of {len(self.groups):,} groups, by {self.group}, are multiplied by "
             f"a Gamma({phi}, {phi}) frailty{' for each rating' * self.per_rating}."
         )
+
+    def findings(self, model: HazardModel, data: Inspections, posterior: xr.Dataset) -> list[str]:
+        """A variance that is estimated as 0."""
+        (phi,) = self.prior_names
+        if not (posterior[phi] == NO_VARIANCE).all():
+            return []
+        return [
+            f"The groups by {self.group} differ no more than chance explains: the likelihood is "
+            f"highest where the frailties have a variance of 0. So {phi} is at its bound, for "
+            f"which {NO_VARIANCE:g} stands, and every frailty is 1. Leave the frailty out, or use "
+            "method='nuts' to see how large a variance the data allow."
+        ]
 
     def units(self, units: dict[str, str]) -> dict[str, str]:
         """With φ. `forecast.rank_groups` tabulates the frailties."""

@@ -1,6 +1,6 @@
 """One frailty on kernels of its own, which sample it on a standard scale or integrate it out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -34,6 +34,26 @@ _PILOT_PHI = 2.0
 _STEP = 1e-4
 JUMPS = 12  # each is accepted four times in five, so that a start at the mode is forgotten
 DEGREES = 8
+
+# Maximum likelihood gives this φ for a variance of 0. It is finite, so that forecasts are too.
+NO_VARIANCE = 1e8
+_NEGLIGIBLE_LOSS = 0.1  # of log-likelihood
+_HUGE_PHI = 1e5  # beyond which rounding can make a peak of its own
+
+
+def settle_variances(
+    names: Sequence[str], group_logp: Callable[[Point], Floats], stop: Point, estimate: Point
+) -> Point:
+    """`NO_VARIANCE` for each named φ that has no peak, if the likelihood is as high at that."""
+    highest = group_logp(stop).sum()
+    settled = {}
+    for name in names:
+        if estimate[name] < _HUGE_PHI:
+            continue
+        limit = {name: np.array(NO_VARIANCE)}
+        if group_logp({**stop, **limit}).sum() > highest - _NEGLIGIBLE_LOSS:
+            settled |= limit
+    return settled
 
 
 @dataclass(frozen=True)
