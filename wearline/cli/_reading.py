@@ -6,12 +6,15 @@ from typing import Any
 
 import wearline as wl
 from wearline.core._errors import WearlineError
+from wearline.core._scale import fold
 from wearline.data.files._stacking import each_source
-from wearline.data.files._table import TableOptions
+from wearline.data.files._table import IfPresent, TableOptions
+from wearline.data.formulas._formula import parse, split_groups
 
 _PAIRS = ("before", "after", "interval", "interval_unit", "weight")
 _HISTORIES = ("time", "rating", "built", "from_new", "wide", "dayfirst", "time_format")
 _EITHER = ("asset", "thresholds", "worse")
+_OPENING = tuple(name for name in TableOptions.__annotations__ if name != "text")
 
 
 def given(options: Namespace, *names: str) -> dict[str, Any]:
@@ -23,10 +26,24 @@ def _flags(names: Iterable[str]) -> str:
     return " and ".join(f"--{name.replace('_', '-')}" for name in names)
 
 
+def _code_columns(options: Namespace) -> IfPresent:
+    """The columns that name groups or parts, and serve as no number, so that 1.10 is not 1.1."""
+    settings = vars(options)
+    covariates, groups = split_groups(settings.get("formula") or "~ 1")
+    names = [name for columns in groups for name in columns]
+    names += [settings[flag] for flag in ("by", "group", "only") if settings.get(flag)]
+    if settings.get("group"):
+        names += settings["group"].split(":")
+    if not names:
+        return IfPresent()
+    measures = {fold(name) for name in [*parse(covariates).columns, settings.get("size") or ""]}
+    return IfPresent(name for name in names if fold(name) not in measures)
+
+
 def read(options: Namespace) -> "wl.Inspections":
     """The data. A flag that the chosen reader has no use for is an error."""
     pairs, histories, either = (given(options, *names) for names in (_PAIRS, _HISTORIES, _EITHER))
-    opening = given(options, "scale", *TableOptions.__annotations__)
+    opening = given(options, "scale", *_OPENING)
     if bool(options.files) == bool(options.nbi):
         raise WearlineError("Give either FILE, or --nbi with the inventory's files.")
     if options.nbi:
@@ -39,6 +56,7 @@ def read(options: Namespace) -> "wl.Inspections":
         raise WearlineError("--component is for --nbi. For another file, name --rating.")
     if options.scale is None:
         raise WearlineError("--scale is needed: the ratings from best to worst, as in 1,2,3,4+5.")
+    opening["text"] = _code_columns(options)
     if not histories:
         return wl.read_pairs(options.files, **pairs, **either, **opening)
     if pairs:

@@ -16,7 +16,7 @@ from wearline.core._arrays import Integers
 from wearline.core._errors import DataError, counted, listing
 from wearline.core._scale import fold
 from wearline.data.files._limits import check_shape
-from wearline.data.files._table import FROM_FILE, Origin, Table, some_rows, whole
+from wearline.data.files._table import FROM_FILE, NoRowsError, Origin, Table, some_rows, whole
 from wearline.data.files._text import distinct
 from wearline.data.files._threads import each_column
 from wearline.data.files._two_rows import two_rows
@@ -162,7 +162,7 @@ def from_columns(
 def with_headers(cells: pd.DataFrame, origin: Origin, skipped: dict[str, Integers]) -> Table:
     """A table whose headers are tidy text, each standing once."""
     if not len(cells):
-        raise DataError(f"{origin} has a header but no rows of data. Check the export.")
+        raise NoRowsError(f"{origin} has a header but no rows of data. Check the export.")
     tidy = [" ".join(unicodedata.normalize("NFC", str(x)).split()) for x in cells.columns]
     headers: dict[str, None] = {}
     notes = []

@@ -52,13 +52,11 @@ def parse_numbers(table: Table, column: str) -> tuple[Floats, Any]:
 def numbers(table: Table, column: str) -> Floats:
     """Finite numbers, or NaN where the cell is missing."""
     values, wrong = parse_numbers(table, column)
-    if (wrong := wrong | np.isinf(values)).any():
-        table.refuse(
-            column,
-            wrong.argmax(),
-            "is not a number.",
-            options="Correct the cell, or list it in missing=.",
-        )
+    table.refuse_all(
+        {column: wrong | np.isinf(values)},
+        "is not a number.",
+        "Correct the cell, or list it in missing=.",
+    )
     return values
 
 

@@ -22,13 +22,13 @@ from wearline.core._errors import (
     listing,
     suggest,
 )
-from wearline.core._scale import label_key
+from wearline.core._scale import fold, label_key
 from wearline.data.files._delimited import read_delimited
 from wearline.data.files._encoding import to_utf8
 from wearline.data.files._layout import Layout, with_headers
 from wearline.data.files._limits import check_limit, check_shape
 from wearline.data.files._stacking import each_source, source_names, stacked
-from wearline.data.files._table import FROM_FILE, Origin, Table, TableOptions, is_coded
+from wearline.data.files._table import FROM_FILE, IfPresent, Origin, Table, TableOptions, is_coded
 from wearline.data.files._two_rows import two_rows
 from wearline.data.files._workbook import read_workbook
 
@@ -37,7 +37,7 @@ Sources: TypeAlias = Source | Sequence[Source]
 
 # A record of some 430 characters: the state and region, the structure number, and the route.
 _FIXED_WIDTH_NBI = re.compile(rb"\d\d[\d ].{15}[\dA-Z].{350,450}")
-_ALWAYS = ("decimal", "missing")
+_ALWAYS = ("decimal", "missing", "text")
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".parquet", ".gz")
 _DAMAGE = (
     zipfile.BadZipFile,
@@ -56,7 +56,20 @@ def load_table(sources: Sources, options: TableOptions, wanted: Sequence[str] = 
     if twice := [x for x in paths if paths.count(x) > 1]:
         raise WearlineError(f"{twice[0]} is given twice, so its rows would count twice.")
     tables = load_each(listed, options, wanted)
-    return tables[0] if len(tables) == 1 else stacked(tables, wanted)
+    table = tables[0] if len(tables) == 1 else stacked(tables, wanted)
+    if not isinstance(options.get("text"), IfPresent):
+        for name in _text_columns(options):
+            table.column(name, "text=")
+    return table
+
+
+def _text_columns(options: TableOptions) -> list[str]:
+    names = options.get("text")
+    if names is None:
+        return []
+    if pd.api.types.is_list_like(names):
+        return [str(name) for name in names]
+    return [str(names)]
 
 
 def load_each(
@@ -81,7 +94,8 @@ def load_each(
             table, own = _from_file(source, name, options, layout, lenient)
             used += own
         missing = frozenset(map(label_key, marks))
-        tables.append(replace(table, decimal=options.get("decimal"), missing=missing))
+        text = frozenset(map(fold, _text_columns(options)))
+        tables.append(replace(table, decimal=options.get("decimal"), missing=missing, text=text))
     if idle := [name for name in given if name not in used]:
         origins = listing(x.origin for x in tables)
         raise WearlineError(f"{idle[0]}= does not apply to {origins}. Leave it out.")

@@ -73,7 +73,10 @@ def one_below_another(tables: Sequence[Table]) -> Table:
             skipped[reason] = np.r_[skipped.get(reason, rows[:0]), rows + at]
     notes = [f"{table.origin}: {note}" for table in tables for note in table.notes]
     repeated = frozenset().union(*(x.repeated for x in tables))
-    return Table(cells, origin, notes, skipped, repeated, decimal=".", missing=tables[0].missing)
+    first = tables[0]
+    return Table(
+        cells, origin, notes, skipped, repeated, decimal=".", missing=first.missing, text=first.text
+    )
 
 
 def stacked(tables: Sequence[Table], wanted: Sequence[str]) -> Table:
@@ -107,6 +110,8 @@ def _with_points(table: Table, column: str) -> pd.Series:
     """A column whose numbers, if it has any, mean the same beside those of another file."""
     cells = table.cells[column]
     if is_numeric(cells) or cells.dtype.kind in "bmM" or cells.dtype == "category":
+        return cells
+    if fold(column) in table.text:
         return cells
     codes, texts = distinct(cells)
     if not pc.any(pc.match_substring_regex(texts, "[.,]")).as_py():

@@ -1,6 +1,6 @@
 """A table as it was found, with the way back from each row to its place in the file."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NoReturn, TypedDict
 
@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from wearline.core._arrays import Integers
+from wearline.core._arrays import Integers, Mask
 from wearline.core._errors import DataError, listing, suggest
 from wearline.core._scale import fold
 
 # A column from a file is trimmed text: plain, or as codes into its distinct texts.
 FROM_FILE = pd.ArrowDtype(pa.string())
 _CODED = pd.ArrowDtype(pa.dictionary(pa.int32(), pa.string()))
+_MOST_SHOWN = 100  # more wrong texts than this mean a wrong column, and not slips
 
 
 class TableOptions(TypedDict, total=False):
@@ -28,6 +29,15 @@ class TableOptions(TypedDict, total=False):
     names: Sequence[str] | None
     decimal: Literal[".", ","] | None
     missing: Sequence[object] | None
+    text: Sequence[str] | None
+
+
+class IfPresent(tuple[str, ...]):
+    """Names for ``text=`` that a table need not have, since a reader may make such columns."""
+
+
+class NoRowsError(DataError):
+    """A table has a header, and nothing below it."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +84,8 @@ class Table:
         Of a text file; it hints at the decimal mark.
     decimal, missing
         The user's decimal mark, and the `label_key` of each further mark for a missing value.
+    text
+        The `fold` of each header whose column stays text, whatever it looks like.
     way_out
         For a table whose reader takes no options: the advice in place of any that names one.
     """
@@ -86,6 +98,7 @@ class Table:
     separator: str | None = None
     decimal: str | None = None
     missing: frozenset[str] = frozenset()
+    text: frozenset[str] = frozenset()
     way_out: str = ""
 
     def column(self, name: str, option: str, hint: str = "") -> str:
@@ -115,6 +128,30 @@ class Table:
         place = self.origin.place(self.cells.index[position])
         cell = self.cells[column].iloc[position]
         raise DataError(f"{place}: {noun}{str(cell)!r} in column {column!r} {problem}")
+
+    def refuse_all(
+        self, wrong: Mapping[str, Mask], problem: str, options: str, noun: str = ""
+    ) -> None:
+        """Raise if any cell is ``wrong``, by a mask for each column, and name every such text."""
+        first_cells: dict[str, tuple[str, int]] = {}
+        for column, mask in wrong.items():
+            texts = self.cells[column].reset_index(drop=True)[mask].astype(str)
+            for position, text in texts.drop_duplicates().items():
+                first_cells.setdefault(text, (column, position))
+        if not first_cells:
+            return
+        first, *others = first_cells
+        if others:
+            shown = (self._with_place(text, first_cells[text][1]) for text in others[:_MOST_SHOWN])
+            listed = ", ".join(shown)
+            if len(others) > _MOST_SHOWN:
+                listed += f" and {len(others) - _MOST_SHOWN:,} more"
+            problem += f" The same goes for {listed}."
+        column, position = first_cells[first]
+        self.refuse(column, position, problem, noun, options)
+
+    def _with_place(self, text: str, position: int) -> str:
+        return f"{text!r} ({self.origin.places(self.cells.index[[position]].to_numpy())})"
 
 
 def is_coded(cells: pd.Series) -> bool:

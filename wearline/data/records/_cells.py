@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wearline.core._arrays import Floats, Integers
+from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import DataWarning, WearlineError, check_choice, counted, listing, warn
 from wearline.core._scale import Scale, ScaleLike, fold, label_key
 from wearline.data.files._numbers import numbers, parse_numbers
@@ -24,6 +24,7 @@ MISSING = -1
 _ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"]
 _ARABIC = {numeral: label_key(k) for k, numeral in enumerate(_ROMAN, 1)}
 _MOST_CATEGORIES = 10_000  # beyond this a column is free text, and is left as it is
+_SECTION = r"[1-9]\d*(\.([1-9]|[1-3]\d))?"  # as sections are numbered: 2, 2.1, 2.10, up to 2.39
 
 
 @dataclass(frozen=True)
@@ -73,20 +74,37 @@ class Rater:
 
     def __call__(self, table: Table, column: str) -> Integers:
         """Places on the scale, or ``MISSING``."""
+        return self.each(table, [column])[0]
+
+    def each(self, table: Table, columns: Sequence[str]) -> list[Integers]:
+        """The places in each of some columns. One error names every label that is no rating."""
         if self.cuts is not None:
-            _warn_of_placeholders(table, column, values := numbers(table, column))
-            values = self.sign * values
-            return np.where(np.isnan(values), MISSING, np.searchsorted(self.cuts, values, "right"))
+            return [self._cut(table, column, self.cuts) for column in columns]
+        places = []
+        unknown = {}
+        for column in columns:
+            column_places, unknown[column] = self._look_up(table, column)
+            places.append(column_places)
+        problem, options = self._unknown
+        table.refuse_all(unknown, problem, options, noun="rating ")
+        return places
+
+    def _cut(self, table: Table, column: str, cuts: Sequence[float]) -> Integers:
+        values = numbers(table, column)
+        _warn_of_placeholders(table, column, values)
+        places = np.searchsorted(cuts, self.sign * values, "right")
+        return np.where(np.isnan(values), MISSING, places)
+
+    def _look_up(self, table: Table, column: str) -> tuple[Integers, Mask]:
+        """The places, and a mask of the cells that are neither ratings nor gaps."""
         codes, texts = distinct(table.cells[column])
-        keys = [label_key(text) for text in texts.to_pylist()]
+        labels = texts.to_pylist()
+        keys = [label_key(label) for label in labels]
         known = self._positions(table, column, keys)
         known = known | {label_key(code): own[0] for code, own in self.censoring}
         places = np.array([known.get(key, MISSING) for key in keys], np.int64)
-        for code in np.flatnonzero(places == MISSING):
-            if not is_gap(table, texts[code].as_py()):
-                problem, options = self._unknown
-                table.refuse(column, np.argmax(codes == code), problem, "rating ", options)
-        return places[codes]
+        gaps = np.array([is_gap(table, label) for label in labels], bool)
+        return places[codes], ((places == MISSING) & ~gaps)[codes]
 
     @property
     def _unknown(self) -> tuple[str, str]:
@@ -170,9 +188,17 @@ def _id_texts(table: Table, column: str) -> tuple[Integers, Any]:
     return codes, texts
 
 
+def names_in(table: Table, column: str) -> Any:
+    """A column of names or codes as text, in which letter case and stray spaces do not matter."""
+    codes, texts = _id_texts(table, column)
+    return _categories(table, column, codes, texts.cast(pa.string()).fill_null(""))
+
+
 def covariate(table: Table, column: str) -> Any:
     """Numbers if every cell is one or a gap, and otherwise text. Other types are kept."""
     cells = table.cells[column]
+    if fold(column) in table.text:
+        return names_in(table, column)
     if table.missing and cells.dtype.kind not in "bmM" and cells.dtype != "category":
         _note_marks(table, column)
     if cells.dtype.kind in "bmM" or cells.dtype == "category":
@@ -182,7 +208,7 @@ def covariate(table: Table, column: str) -> Any:
     if cells.dtype == object and pd.api.types.infer_dtype(cells) in ("boolean", "date", "datetime"):
         return cells.array
     _, texts = some_texts(cells)
-    if not _holds_codes(texts):
+    if not (_holds_codes(texts) or _numbers_would_merge_codes(table, column, texts)):
         values, wrong = parse_numbers(table, column)
         # A column of nothing but N, or the like, is a category.
         if not wrong.any() and not (np.isnan(values).all() and any(texts.to_pylist())):
@@ -212,6 +238,41 @@ def _holds_codes(texts: Any) -> bool:
     )
     suspects = suspects.filter(pc.ascii_is_decimal(suspects))
     return bool(pc.any(pc.greater(pc.binary_length(suspects), 1)).as_py())
+
+
+def _numbers_would_merge_codes(table: Table, column: str, texts: Any) -> bool:
+    """Whether the texts are codes, of which two such as 1.1 and 1.10 would be one number.
+
+    A measure too may be spelt in two ways, as 7.5 and 7.50, and that must stay a number. So codes
+    are told by a leading zero, or by small counts after their points. A note says what was decided.
+    """
+    if len(texts[: 2 * _MOST_CATEGORIES].unique()) > _MOST_CATEGORIES:
+        return False
+    texts = texts.unique()
+    if not pc.any(pc.match_substring_regex(texts, r"^0\d|\.\d+0$")).as_py():
+        return False
+    texts = texts.filter(~where_marked(table, texts, is_gap))
+    if not pc.all(pc.match_substring_regex(texts, r"^\d+(\.\d+)?$")).as_py():
+        return False
+    spellings = pd.Series(sorted(texts.to_pylist()), dtype=object)
+    # Whole numbers that passed through a column of floats are spelt no differently.
+    spellings = spellings.str.replace(r"\.0+$", "", regex=True).drop_duplicates()
+    values = spellings.astype(float)
+    merged = values.duplicated(keep=False)
+    if not merged.any():
+        return False
+    alike = " and ".join(map(repr, spellings[values == values[merged].iloc[0]]))
+    if spellings[merged].str.match(r"0\d").any() or spellings.str.fullmatch(_SECTION).all():
+        table.notes.append(
+            f"Column {column!r} stays text, since {alike} look like different codes. If it is a "
+            "measure, spell each value one way."
+        )
+        return True
+    table.notes.append(
+        f"In column {column!r}, {alike} are read as one number. If they are different codes, "
+        f"name the column in text=."
+    )
+    return False
 
 
 def _categories(table: Table, column: str, codes: Integers, texts: Any) -> Any:

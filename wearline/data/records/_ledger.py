@@ -1,7 +1,7 @@
 """The account of a table's rows while it is read. Each is used, or set aside once."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,21 @@ from wearline.data.inspections._inspections import (
 )
 from wearline.data.inspections._report import Report, entries
 from wearline.data.records._cells import covariate, ids
+
+
+class _Changes(NamedTuple):
+    """How many ``pairs`` changed in one direction, and by how many ratings on average."""
+
+    pairs: float
+    mean_step: float
+
+    @classmethod
+    def of(cls, steps: Integers, chosen: Mask, weights: Floats | None) -> Self:
+        """Of the chosen rows, each of which counts as often as its weight says."""
+        if not chosen.any():
+            return cls(pairs=0, mean_step=0)
+        counts = np.ones(chosen.sum()) if weights is None else weights[chosen]
+        return cls(float(counts.sum()), float(np.average(steps[chosen], weights=counts)))
 
 
 class Ledger:
@@ -117,7 +132,12 @@ class Ledger:
 
         # A pair from construction cannot improve, so it is no witness to the scale's direction.
         seen = (first != second) | (roles.time is None)
-        self._check_direction((start - end)[~kept], (end - start)[seen & (end > start)], scale)
+        counts = None
+        if roles.weight is not None:
+            counts = take(columns[[roles.weight]], first)[roles.weight].to_numpy(float)
+        rises = _Changes.of(start - end, ~kept, counts)
+        drops = _Changes.of(end - start, seen & (end > start), counts)
+        self._check_direction(rises, drops, scale)
         if not kept.any():
             hint = " To pair single surveys with construction, set from_new='single'."
             self.caution(
@@ -137,18 +157,21 @@ class Ledger:
         rows = np.array([self.rows[_chosen(x, kept)] for x in (first, second)]).T
         return Inspections(pairs, frame(~kept), report, scale, roles, rows, records)
 
-    def _check_direction(self, rises: Integers, drops: Integers, scale: Scale) -> None:
-        """Warn if most changes are improvements. ``rises`` and ``drops`` are their sizes.
+    def _check_direction(self, rises: _Changes, drops: _Changes, scale: Scale) -> None:
+        """Warn if most changes are improvements.
 
         Wear goes in many small steps and repairs in a few large ones, so a scale looks reversed
         only if its improvements are both many and small.
         """
-        if len(rises) <= len(drops):
+        if rises.pairs <= drops.pairs:
             return
-        counts = f"of the ratings that changed, {len(rises):,} improved and {len(drops):,} worsened"
+        counts = (
+            f"of the ratings that changed, {rises.pairs:,.12g} improved and "
+            f"{drops.pairs:,.12g} worsened"
+        )
         causes = "repairs, or errors of rating, which hazard_model takes by moves= or its terms"
-        small = rises.mean() <= max(1.5, drops.mean() if len(drops) else 0)
-        if small and len(rises) > 2 * len(drops):
+        small = rises.mean_step <= max(1.5, drops.mean_step)
+        if small and rises.pairs > 2 * drops.pairs:
             self.caution(
                 f"The scale looks reversed: {counts}. List the scale, and any thresholds, from "
                 f"best to worst; it is now {scale}. If that is right, the cause is {causes}."

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Integers
-from wearline.core._errors import check_choice, counted
+from wearline.core._errors import WearlineError, check_choice, counted
 from wearline.core._keywords import checks_keywords
 from wearline.core._scale import Scale, ScaleLike
 from wearline.data.files._sources import Sources, load_each
@@ -70,7 +70,10 @@ def read_nbi(
     """
     check_choice("component", component, [*COMPONENTS, LOWEST])
     check_choice("from_new", from_new, ["single", "all", "none"])
-    rate, files = Rater(Scale.parse(scale)), load_each(sources, options, lenient=True)
+    if options.get("text"):
+        raise WearlineError("text= does not apply to read_nbi, whose codes are text. Leave it out.")
+    rate = Rater(Scale.parse(scale))
+    files = load_each(sources, options, lenient=True)
     table = one_below_another([read_items(x, component) for x in files])
     items = table.cells
     file = table.origin.locate(items.index.to_numpy())[0]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Floats
-from wearline.core._errors import DataError, counted
+from wearline.core._errors import DataError, counted, listing
 from wearline.core._scale import fold
 from wearline.data.files._dates import parse_date, year_last
 from wearline.data.files._numbers import parse_numbers
@@ -28,6 +28,9 @@ AREA, EDITION, DATED, LOWEST = "DECK_AREA", "edition", "dated", "lowest"
 _TEXTS = ["001", "003", "005A", "008", "022", "043A", "043B", "104"]
 _NUMBERS = [*COMPONENTS.values(), "016", "017", "027", "029", "032", "048", "049", "052", "091"]
 _NUMBERS += ["106", "109", AREA]
+# As in B.ID.01, B_C_01 or BC01, alone or beside the item's name.
+_SNBI_SECTIONS = "ID|L|CL|SP|SB|RH|G|F|RT|H|RR|N|LR|PS|EP|IR|IE|E|CS|C|AP|W"
+_SNBI_ITEM = re.compile(rf"(?<![A-Z\d])B[._ ]?({_SNBI_SECTIONS})[._ ]?\d\d(?!\d)")
 _FOOT = 0.3048  # metres
 _MATERIALS = [  # item 43A, by code
     "other",
@@ -55,6 +58,7 @@ def read_items(table: Table, component: str) -> Table:
     needed |= {COMPONENTS[name]: f"{name} rating" for name in rated}
     for item, what in (needed | ({} if year else {"090": "inspection date"})).items():
         if item not in headers:
+            _refuse_snbi(table)
             raise DataError(
                 f"{table.origin} has no column for item {int(item)}, the {what}, whose header "
                 f"ends in _{item} or begins with '{int(item)} - '. Use FHWA's delimited files or "
@@ -86,6 +90,18 @@ def read_items(table: Table, component: str) -> Table:
         table.refuse(headers["001"], (items["001"] == unknown[0]).argmax(), problem)
     items["043A"] = items["043A"].map({x: _material(x) for x in items["043A"].unique()})
     return replace(table, cells=items, notes=[*table.notes, *notes])
+
+
+def _refuse_snbi(table: Table) -> None:
+    """Raise if the headers are the items of the specifications that replace the coding guide."""
+    items = [header for header in table.cells if _SNBI_ITEM.search(header.upper())]
+    if len(items) > 1:
+        raise DataError(
+            f"{table.origin} follows the Specifications for the National Bridge Inventory (SNBI), "
+            f"as its columns {listing(map(repr, items), 3)} show. Only files of the older coding "
+            "guide are known by their items. Read it as any table of inspections, and name its "
+            "columns of ids (B.ID.01), dates (B.IE.02) and ratings (B.C.01 for the deck)."
+        )
 
 
 def _lowest(items: pd.DataFrame) -> pd.Series:

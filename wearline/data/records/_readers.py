@@ -70,6 +70,8 @@ def read_table(source: Sources, **options: Unpack[TableOptions]) -> pd.DataFrame
         Needed if nothing in the table shows what 1,234 or 1.234 means.
     missing : list, optional
         Further marks for a missing value, in any column.
+    text : list of str, optional
+        Columns of codes, such as districts ``1.10`` and ``1.20``, which stay as they are written.
 
     Returns
     -------
@@ -135,7 +137,10 @@ def read_pairs(
     table = _spelt_as(load_table(source, options, _flat(named)), named)
     ledger = Ledger(table, named["asset"])
 
-    start, end = (ledger.parse(rate, column, MISSING) for column in (before, after))
+    start, end = np.full((2, len(ledger.rows)), MISSING)
+    if ledger.usable.any():
+        rated = rate.each(table.where(ledger.usable), [before, after])
+        start[ledger.usable], end[ledger.usable] = rated
     ledger.set_aside((start == MISSING) | (end == MISSING), "missing rating")
     years = ledger.parse(numbers, interval, np.nan)
     ledger.set_aside(np.isnan(years), "missing interval")
@@ -154,9 +159,8 @@ def read_pairs(
     columns = ledger.columns(parsed, leave=[before, after, interval])
     rows = np.flatnonzero(ledger.usable)
     roles = Roles(asset=ledger.asset_column, weight=weight, censored=rate.censoring)
-    return ledger.close(
-        columns, rows, rows, (start[rows], end[rows], years[rows]), rate.scale, roles
-    )
+    moves = (start[rows], end[rows], years[rows])
+    return ledger.close(columns, rows, rows, moves, rate.scale, roles)
 
 
 @checks_keywords

@@ -114,11 +114,16 @@ def _each(table: Table, column: str, parse: Callable[[str], float | None]) -> Fl
     codes, texts = distinct(table.cells[column])
     years = np.full(len(texts), np.nan)
     gaps = where_marked(table, texts, is_gap)
+    wrong = np.zeros(len(texts), bool)
     for code, text in enumerate(texts.to_pylist()):
-        if not gaps[code]:
-            if (year := parse(text)) is None:
-                _refuse(table, column, text, f"is not a year or a date. {_WAY_OUT}")
+        if gaps[code]:
+            continue
+        year = parse(text)
+        if year is None:
+            wrong[code] = True
+        else:
             years[code] = year
+    table.refuse_all({column: wrong[codes]}, "is not a year or a date.", _WAY_OUT)
     return years[codes]
 
 
