@@ -14,8 +14,9 @@ from wearline.cli._reading import given
 from wearline.core._errors import WearlineError, check_choice
 from wearline.core.environment._files import replacing
 from wearline.core.environment._tables import as_text, spreadsheet_safe
-from wearline.data.inspections._internal import scale_of
+from wearline.data.inspections._internal import roles_of, scale_of
 from wearline.data.records._actions import read_actions
+from wearline.data.records._works import read_works
 from wearline.forecast._shares import Classes
 from wearline.report._answer import for_any_reader
 from wearline.report._briefing import Briefing, Question
@@ -50,7 +51,10 @@ def run(options: Namespace) -> None:
     within, poor = parsed.within[:, -1], parsed.last_ratings(scale)
     budget = options.budget[0] if len(options.budget) == 1 else options.budget
     years = options.years or (len(budget) if isinstance(budget, list) else 20)
-    committed = options.committed and wl.read_table(options.committed)
+    committed = None
+    if options.committed:
+        committed = read_works(options.committed, "--committed", roles_of(data).asset)
+        committed.check(list(actions.costs), years)
 
     model = wl.hazard_model(data, options.formula, effects=options.effects)
     fit = wl.fit(model, progress=not options.quiet, **given(options, "method", "seed"))

@@ -17,11 +17,13 @@ from wearline.data.files._sources import Sources, load_table
 from wearline.data.files._table import Origin, TableOptions, find_column
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._report import entries
-from wearline.data.records._cells import ids
+from wearline.data.records._cells import names_in
 from wearline.data.records._ledger import Ledger
+from wearline.data.records._matching import find_ids
 from wearline.data.records._times import times
 
 OUTSIDE_THE_SURVEYS = "repair outside the surveys"
+_TWICE = "repair listed twice"
 _SAME_DATE = 1e-6  # years
 
 Event = tuple[str, float | None]  # a kind, and the years since the earlier inspection
@@ -83,8 +85,11 @@ def read_repairs(
     """
     keys = [asset] if isinstance(asset, str) else list(asset)
     table = load_table(source, options, [*keys, kind])
-    ledger = Ledger(table, [table.column(key, "asset=") for key in keys])
-    kinds = ids(replace(table, notes=[]), [table.column(kind, "kind=")])
+    id_columns = [table.column(key, "asset=") for key in keys]
+    kind_column = table.column(kind, "kind=")
+    understood = [*id_columns, kind_column]
+    ledger = Ledger(table, id_columns)
+    kinds = pd.Categorical(names_in(table, kind_column))
     ledger.set_aside(kinds.codes < 0, "repair of no kind")
     spelt = pd.Series(kinds.categories)
     if len(alike := spelt[spelt.map(lambda x: fold(x).rstrip(".")).duplicated(keep=False)]):
@@ -94,14 +99,17 @@ def read_repairs(
         found[name] = np.full(len(kinds), np.nan)
         if column is not None and ledger.usable.any():
             header = table.column(column, f"{name}=")
+            understood.append(header)
             found[name] = ledger.parse(
                 lambda rows, x: times(rows, x, dayfirst, time_format), header, np.nan
             )
+    undated = np.isnan(found["date"]) & np.isnan(found["by"]) & ledger.usable
+    _name_unused_columns(ledger, understood, int(undated.sum()))
     # Undated repairs may well come in twos, but not the same work on the same day.
     again = pd.DataFrame(found).duplicated(["asset", "kind", "date"]) & ~np.isnan(found["date"])
     if count := int((again & ledger.usable).sum()):
         ledger.caution(f"{counted(count, 'row')} set aside for repeating an asset, kind and date.")
-    ledger.set_aside(again.to_numpy(), "repair listed twice")
+    ledger.set_aside(again.to_numpy(), _TWICE)
     origin = table.origin
     if isinstance(source, pd.DataFrame):
         origin = replace(origin, names=("the repair log",))
@@ -109,9 +117,45 @@ def read_repairs(
     return Repairs(usable, origin, pd.concat(ledger.entries, ignore_index=True), tuple(table.notes))
 
 
+def _name_unused_columns(ledger: Ledger, understood: list[str], undated: int) -> None:
+    """Note the other columns. It is a warning where one may hold the dates that repairs lack."""
+    unused = [header for header in ledger.table.cells if header not in understood]
+    if not unused:
+        return
+    note = f"Not used: {counted(len(unused), 'column')}, {listing(map(repr, unused), 30)}."
+    if undated:
+        ledger.caution(
+            f"{note} No date is known for {counted(undated, 'repair')}. If such a column holds "
+            "it, name that in date= or by= of read_repairs."
+        )
+    else:
+        ledger.table.notes.append(note)
+
+
+def _with_ids_of(log: Repairs, known: pd.Index) -> Repairs:
+    """The log with each id spelt as in the inspections, where only its letter case differs."""
+    positions = find_ids(log.table["asset"], known)
+    written = log.table["asset"].to_numpy(object)
+    matched = written.copy()
+    matched[positions >= 0] = known.to_numpy(object)[positions[positions >= 0]]
+    respelt = matched != written
+    if not respelt.any():
+        return log
+    note = (
+        f"In {counted(int(respelt.sum()), 'row')} the id is spelt otherwise than in the "
+        f"inspections: {written[respelt][0]!r} is taken as {matched[respelt][0]!r}."
+    )
+    table = log.table.assign(asset=matched)
+    again = table.duplicated(["asset", "kind", "date"]) & table["date"].notna()
+    twice = entries(table.index[again].to_numpy(), _TWICE, asset=table.loc[again, "asset"].array)
+    set_aside = pd.concat([log._entries, twice], ignore_index=True)
+    return replace(log, table=table[~again], _entries=set_aside, _notes=(*log._notes, note))
+
+
 def with_repairs(data: Inspections, log: Repairs, column: str) -> Inspections:
     """The data with each pair's repairs in ``column``, and the improved pairs that have any."""
     asset, time = data._roles.asset, data._roles.time
+    log = _with_ids_of(log, data.latest.index)
     pairs = pd.concat([data.pairs, data.improved], ignore_index=True)
     spans = pd.DataFrame({"asset": pairs[asset].astype(str).astype(object), "start": pairs[time]})
     spans = spans.assign(end=pairs[time] + pairs["interval"], improved=pairs.index >= len(data))

@@ -19,7 +19,7 @@ from wearline.forecast._starting_state import Covariates, Start
 from wearline.risk._sources import HazardSource
 from wearline.risk.works import _rules
 from wearline.risk.works._actions import Actions
-from wearline.risk.works._committed import read_committed
+from wearline.risk.works._committed import Committed, read_committed
 from wearline.risk.works._money import rounded_up
 from wearline.risk.works._programme import check_years_ahead, discounted, with_budget
 from wearline.risk.works._stock import Stock
@@ -67,7 +67,7 @@ def budget_needed(
     at: Covariates | None = None,
     start: Start | None = None,
     origin: float | None = None,
-    committed: Mapping[Any, str] | pd.DataFrame | None = None,
+    committed: Committed | None = None,
     scale: ScaleLike | None = None,
     draws: int = 100,
     paths: int = 400,
@@ -89,7 +89,7 @@ def budget_needed(
         With which it must be met.
     penalty, years
         What the programme plans for. The defaults are 1 in each poor rating; and 20 years, or
-        ``year`` if that is more.
+        ``year`` if that is more. Neither ``year`` nor ``years`` may be over 500.
     size, discount_rate, at, start, origin, committed, scale, draws, paths, seed
         As in `programme`.
 

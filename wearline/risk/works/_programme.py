@@ -22,14 +22,14 @@ from wearline.risk._measures import cvar
 from wearline.risk._sources import HazardSource, by_rating
 from wearline.risk.works import _rules
 from wearline.risk.works._actions import Actions
-from wearline.risk.works._committed import read_committed
+from wearline.risk.works._committed import Committed, read_committed
 from wearline.risk.works._money import left_of
 from wearline.risk.works._prices import Problem
 from wearline.risk.works._rules import NO_WORKS, PROGRAMME, WORST_FIRST, Paths
 from wearline.risk.works._stock import Stock
 from wearline.risk.works._ties import by_precedence
 
-_MOST_YEARS = 999  # more is surely a calendar year
+MOST_YEARS = 500  # beyond any asset's life; more is a calendar year or a slip
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,7 +105,7 @@ def programme(
     at: Covariates | None = None,
     start: Start | None = None,
     origin: float | None = None,
-    committed: Mapping[Any, str] | pd.DataFrame | None = None,
+    committed: Committed | None = None,
     classes: ClassesLike = None,
     level: float = 0.9,
     scale: ScaleLike | None = None,
@@ -135,7 +135,7 @@ def programme(
     budget
         The money for each year, as one number or a list. No path ever exceeds it.
     years, discount_rate
-        The horizon, in years ahead and under 1,000; and the share a year by which later losses
+        The horizon, in years ahead and 500 at most; and the share a year by which later losses
         count less.
     size
         A column, such as the deck area, or a number for each asset. By default it is 1.
@@ -144,7 +144,8 @@ def programme(
         record. For plain hazards, ``start`` lists the assets' ratings, counted from 1.
     committed
         Works that will be done, and are paid for first: a dict from assets to this year's actions;
-        or a table with ``asset``, ``action``, and perhaps ``year``, from 0, and ``cost``.
+        or a table, or its file, with ``asset``, ``action``, and perhaps ``year``, from 0, and
+        ``cost``. An earlier programme's ``works`` is such a table.
     classes
         For the shares, as in `forecast.shares`.
     level
@@ -225,10 +226,10 @@ def programme(
 def check_years_ahead(option: str, years: int) -> None:
     """Raise unless it is a whole number of years that cannot be a calendar year."""
     check_count(option, years)
-    if years > _MOST_YEARS:
+    if years > MOST_YEARS:
         raise WearlineError(
             f"{option}={years} is too far ahead. It is a number of years from now, such as 10, and "
-            f"not a calendar year. Give {_MOST_YEARS} at most."
+            f"not a calendar year. Give {MOST_YEARS} at most."
         )
 
 
@@ -267,7 +268,7 @@ def with_budget(
             f"budget must be one number of 0 or more, or one for each of {years} years."
         )
     budgets = budgets + np.zeros(years)
-    pledged = np.bincount(committed["year"], committed["cost"], years)
+    pledged = np.bincount(committed["year"], committed["cost"], years).astype(float)
     left = left_of(budgets, pledged)
     over = left < 0
     if over.any():
