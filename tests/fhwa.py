@@ -41,13 +41,24 @@ def serving(monkeypatch, faults=None):
             _, year, folder, name = self.path.split("/")
             fault = dict(enumerate((faults or {}).get(name, []))).get(asked[self.path])
             asked[self.path] += 1
+            if isinstance(fault, tuple):  # a status, and when to come back
+                self.send_response(fault[0])
+                self.send_header("Retry-After", fault[1])
+                self.end_headers()
+                return
             if isinstance(fault, int) or (folder, name[2:]) != ("delimited", f"{year[2:]}.txt"):
                 self.send_error(fault or 404)
                 return
             body = edition(int(year), {"MD": "24", "VA": "51"}[name[:2]])
             body = b"<!DOCTYPE html><title>Page not found</title>" if fault == "page" else body
             self.send_response(200)
-            if fault != "unsized":
+            if fault in ("chunked", "chunks cut"):
+                self.send_header("Transfer-Encoding", "chunked")
+                last = b"0\r\n\r\n" if fault == "chunked" else b""
+                body = b"%x\r\n%b\r\n%b" % (len(body), body, last)
+            elif fault == "rows lost":
+                body = b"".join(body.splitlines(keepends=True)[:101])
+            elif fault != "unsized":
                 self.send_header("Content-Length", str(len(body)))
             self.end_headers()
             self.wfile.write(body[:-20] if fault in ("cut", "unsized") else body)
@@ -59,7 +70,7 @@ def serving(monkeypatch, faults=None):
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         address = f"http://127.0.0.1:{server.server_port}"
         monkeypatch.setattr("wearline.data.records._download.ADDRESS", address)
-        monkeypatch.setattr("pooch.core.time.sleep", lambda _: None)
+        monkeypatch.setattr("wearline.data.records._download.time.sleep", lambda _: None)
         monkeypatch.setenv("NO_PROXY", "127.0.0.1")
         try:
             yield asked

@@ -1,18 +1,19 @@
 """FHWA's yearly files of the National Bridge Inventory, fetched once and kept."""
 
 import datetime
-import logging
+import time
 from collections.abc import Iterable
+from email.utils import parsedate_to_datetime
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import pooch
 import requests
 
-from wearline.core._errors import WearlineError, check_choice
+from wearline.core._errors import DataWarning, WearlineError, check_choice, counted, warn
 from wearline.core._keywords import checks_keywords
-from wearline.core.environment._files import PathName
+from wearline.core.environment._files import PathName, replacing
 from wearline.core.environment._progress import progress_bar
 
 ADDRESS = "https://www.fhwa.dot.gov/bridge/nbi"
@@ -72,7 +73,25 @@ STATES = [
 ]
 _TERRITORIES = ["GU", "VI"]
 _FIRST_YEAR = 1992
-_RETRIES, _PATIENCE = 2, 60  # after a broken transfer; and the seconds to wait for any answer
+_TRIES = 3
+_PATIENCE = 60  # seconds to wait for any answer
+_LONGEST_WAIT = 120  # seconds between tries, at the server's request
+_BUSY = {429: "too many requests", 503: "service unavailable"}
+
+
+class _Body(NamedTuple):
+    """What a transfer brought, and whether the protocol shows that to be the ``whole`` file."""
+
+    content: bytes
+    whole: bool
+
+
+class _PassingError(Exception):
+    """A failure that another try may mend, after any ``wait`` in seconds that the server asks."""
+
+    def __init__(self, cause: str, wait: float = 0) -> None:
+        super().__init__(cause)
+        self.wait = wait
 
 
 class _RefusedError(Exception):
@@ -86,7 +105,8 @@ def download_nbi(
     """Fetch a state's yearly files of the National Bridge Inventory from FHWA, for `read_nbi`.
 
     A file that is in the folder already is not fetched again. A broken transfer is tried twice
-    more, and no failure leaves a file behind.
+    more, after any wait that the server asks for, and no failure leaves a file behind. A file that
+    comes without its length gives a warning, and is fetched again the next time.
 
     Parameters
     ----------
@@ -125,43 +145,116 @@ def download_nbi(
 
 
 def _fetch(url: str, home: Path) -> Path:
-    name, logger = url.rpartition("/")[2], pooch.get_logger()
-    store = pooch.create(
-        home, "", registry={name: None}, urls={name: url}, retry_if_failed=_RETRIES
-    )
-    level = logger.level
-    logger.setLevel(logging.WARNING)  # it would print a line for each file
+    """The file at that address, which is kept for good only if it is known to be whole."""
+    path = home / url.rpartition("/")[2]
+    if path.exists():
+        return path
     try:
-        return Path(store.fetch(name, downloader=_download))
+        body = _best_of_tries(url)
     except _RefusedError as error:
         raise WearlineError(f"{url} {error} The files fetched so far are kept in {home}.") from None
-    except (requests.RequestException, ValueError) as error:
+    except _PassingError as error:
         raise WearlineError(
-            f"{url} could not be fetched whole in {_RETRIES + 1} tries ({type(error).__name__}). "
-            f"Check the connection and run this again; or save the file as {home / name} by hand."
+            f"{url} could not be fetched whole in {_TRIES} tries: {error}. Run this again later, "
+            f"or save the file as {path} by hand."
         ) from error
-    finally:
-        logger.setLevel(level)
+
+    unconfirmed = home / "unconfirmed" / path.name
+    if body.whole:
+        _write(body.content, path)
+        unconfirmed.unlink(missing_ok=True)
+        return path
+    unconfirmed.parent.mkdir(exist_ok=True)
+    _write(body.content, unconfirmed)
+    rows = counted(len(_lines(body.content)) - 1, "row")
+    warn(
+        f"{url} came without its length, so more may belong after its {rows}. It is used now, and "
+        f"fetched again next time. If it is whole, move {unconfirmed} to {home} to keep it.",
+        DataWarning,
+    )
+    return unconfirmed
 
 
-def _download(url: str, temporary: str, store: Any) -> None:
-    """Pooch gives the file its name only if this returns."""
+def _write(content: bytes, path: Path) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def _best_of_tries(url: str) -> _Body:
+    """The first body that is known to be whole; or else the longest that ends with a row."""
+    bodies: list[_Body] = []
+    for attempt in range(1, _TRIES + 1):
+        try:
+            body = _download(url)
+        except _PassingError as error:
+            if attempt < _TRIES:
+                time.sleep(max(attempt, error.wait))
+            elif not bodies:
+                raise
+            continue
+        if body.whole:
+            return body
+        bodies.append(body)
+    return max(bodies, key=lambda body: len(body.content))
+
+
+def _download(url: str) -> _Body:
     try:
-        pooch.HTTPDownloader(timeout=_PATIENCE, chunk_size=2**16)(url, temporary, store)
-    except requests.HTTPError as error:
-        if (status := error.response.status_code) >= 500 or status == 429:
-            raise
-        raise _RefusedError(
-            "is not there. FHWA publishes each year's edition in June; leave that year out."
-            if status == 404
-            else f"was refused, with the status {status}. Try it in a browser, and save it by hand."
-        ) from None
-    lines = Path(temporary).read_bytes().strip(b" \t\r\n\x1a").splitlines() or [b""]
-    if b"STRUCTURE_NUMBER" not in lines[0].upper():
+        response = requests.get(url, timeout=_PATIENCE)
+    except requests.RequestException as error:
+        raise _PassingError(f"the connection failed ({type(error).__name__})") from error
+    _check_status(response)
+    length = response.headers.get("Content-Length", "")
+    chunked = "chunked" in response.headers.get("Transfer-Encoding", "").lower()
+    if length.isdecimal() and not chunked and response.raw.tell() < int(length):
+        raise _PassingError("the transfer broke off")
+    lines = _lines(response.content)
+    if lines and b"STRUCTURE_NUMBER" not in lines[0].upper():
         what = "a web page" if b"<" in lines[0] else "something else"
         raise _RefusedError(
             f"gave {what}, and not the inventory. That year may not be out yet, or a proxy may be "
             "in the way. Open the address in a browser to see."
         )
-    if lines[-1].count(b",") < lines[0].count(b",") or len(lines) < 2:
-        raise ValueError("The file stops in the middle of a row.")
+    if len(lines) < 2 or lines[-1].count(b",") < lines[0].count(b","):
+        raise _PassingError("the file stops short of a row's end")
+    # With neither a length nor chunks, a dropped connection looks just like the end.
+    return _Body(response.content, whole=chunked or length.isdecimal())
+
+
+def _lines(content: bytes) -> list[bytes]:
+    return content.strip(b" \t\r\n\x1a").splitlines()
+
+
+def _check_status(response: requests.Response) -> None:
+    status = response.status_code
+    if status == 404:
+        raise _RefusedError(
+            "is not there. FHWA publishes each year's edition in June; leave that year out."
+        )
+    if status == 429 or status >= 500:
+        cause = f"the server answered with the status {status}"
+        if status in _BUSY:
+            cause += f" ({_BUSY[status]})"
+        wait = _retry_after(response.headers.get("Retry-After", ""))
+        if wait > _LONGEST_WAIT:
+            raise _RefusedError(
+                f"cannot be had now: {cause}, and asks for a wait of {wait / 60:,.0f} minutes. Run "
+                "this again after that."
+            )
+        raise _PassingError(cause, wait)
+    if status != 200:
+        raise _RefusedError(
+            f"was refused, with the status {status}. Try it in a browser, and save it by hand."
+        )
+
+
+def _retry_after(header: str) -> float:
+    """The seconds that the header asks for, as a count or as a date; or 0."""
+    if header.strip().isdecimal():
+        return float(header)
+    try:
+        moment = parsedate_to_datetime(header)
+    except ValueError:
+        return 0
+    moment = moment.replace(tzinfo=moment.tzinfo or datetime.UTC)
+    return max(0, (moment - datetime.datetime.now(datetime.UTC)).total_seconds())
