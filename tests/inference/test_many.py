@@ -1,6 +1,8 @@
+import errno
 import os
 import threading
 import time
+from concurrent.futures import Executor, Future
 
 import pymc as pm
 import pytest
@@ -127,3 +129,75 @@ def test_a_model_that_kills_its_process_fails_alone(models, serial):
         fits = wl.fit_many({"fatal": fatal} | models, workers=2, **OPTIONS)
     assert "Terminated" in fits.failed["fatal"]
     assert_same(fits, serial)
+
+
+class LosesTheSecond(Executor):
+    """Runs each task at once, but for the second."""
+
+    def __init__(self, how):
+        self.how = how
+        self.count = 0
+
+    def submit(self, function, *arguments):
+        self.count += 1
+        future = Future()
+        if self.count != 2:
+            future.set_result(function(*arguments))
+        elif self.how == "refused":
+            raise RuntimeError("cannot schedule new futures after shutdown")
+        else:
+            future.cancel()
+            if self.how == "cancelled":  # a shutdown cancels without this notice
+                future.set_running_or_notify_cancel()
+        return future
+
+
+@pytest.mark.parametrize("how", ["cancelled", "shut down", "refused"])
+def test_a_task_that_the_executor_drops_fails_alone(how, models, serial):
+    with pytest.warns(wl.FitWarning, match="1 of 4 fits failed, as 'state/1' did"):
+        fits = wl.fit_many(models, executor=LosesTheSecond(how), **OPTIONS)
+    assert list(fits.failed) == ["state/1"]
+    assert_same(fits, {name: fit for name, fit in serial.items() if name != "state/1"})
+
+
+@pytest.mark.slow
+def test_a_task_that_a_dask_cluster_cancels_fails_alone(models, tmp_path):
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "local_directory": str(tmp_path),
+    }
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        submit = client.submit
+        submitted = []
+
+        def cancel_the_last(*arguments, **options):
+            submitted.append(submit(*arguments, **options))
+            if len(submitted) == len(models):
+                submitted[-1].cancel()
+            return submitted[-1]
+
+        client.submit = cancel_the_last
+        with pytest.warns(wl.FitWarning, match="1 of 4 fits failed.*Cancelled"):
+            fits = wl.fit_many(models, executor=client.get_executor(), method="mle", **OPTIONS)
+    assert list(fits) == list(models)[:3]
+
+
+def test_a_full_disk_costs_no_fit(models, serial, tmp_path, monkeypatch):
+    def full(fit, path):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(wl.Fit, "save", full)
+    with pytest.warns(UserWarning, match="4 of 4 fits could not be saved.*No space left"):
+        assert_same(wl.fit_many(models, workers=1, folder=tmp_path, **OPTIONS), serial)
+
+
+@pytest.mark.parametrize(("name", "start"), [("", ""), ("north", "The fit of 'north': ")])
+def test_the_warning_of_a_doubtful_fit_gives_its_findings(name, start, models):
+    with pytest.warns(wl.FitWarning) as caught:
+        fits = wl.fit_many({name: models["state/0"]}, draws=20, tune=20, **OPTIONS)
+    findings = " ".join(fits[name].diagnose().findings)
+    assert [str(warning.message) for warning in caught] == [start + findings]

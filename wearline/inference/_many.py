@@ -4,12 +4,13 @@ import hashlib
 import json
 import re
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, Executor, as_completed
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import nullcontext
 from inspect import signature
 from os import PathLike
 from pathlib import Path
+from queue import Queue
 from typing import Any
 
 import cloudpickle
@@ -21,6 +22,7 @@ from wearline.core._errors import FitWarning, WearlineError, check_count, listin
 from wearline.core._json import to_json
 from wearline.core._keywords import passes_options_to
 from wearline.core._protocols import Data, Description
+from wearline.core._scale import plain
 from wearline.core.environment._progress import progress_bar
 from wearline.core.environment._tables import as_html, in_notebook
 from wearline.data.inspections._packing import pack
@@ -31,6 +33,8 @@ from wearline.kernels._stamps import STAMP_PATTERN, package_stamp
 from wearline.models._attach import attach, recipe_if_intact
 
 Task = tuple[Description, Data] | bytes  # what builds a model; or an edited one, pickled
+
+_MOST_FINDINGS = 5  # in one warning
 
 
 class Fits(dict[Any, Fit]):
@@ -64,7 +68,7 @@ def fit_many(
     progress: bool = True,
     **options: Any,
 ) -> Fits:
-    """Fit many models in parallel. One that fails gives a warning, and the others go on.
+    """Fit many models in parallel. One that fails or is cancelled gives a warning; the rest go on.
 
     Parameters
     ----------
@@ -99,9 +103,30 @@ def fit_many(
         else:
             tasks[name] = cloudpickle.dumps(model)
     fits = run_tasks(tasks, executor, workers, folder, seed, progress, **options)
-    if doubtful := [name for name, x in fits.items() if not x.diagnose().ok]:
-        warn(f"Check the fits of {listing(doubtful)}: each one's diagnose() says why.", FitWarning)
+    _warn_of_findings(fits)
     return fits
+
+
+def _warn_of_findings(fits: Fits) -> None:
+    """One warning with the findings of the doubtful fits. Fits with the same ones share a line."""
+    names_by_findings: dict[str, list[Any]] = {}
+    for name, result in fits.items():
+        diagnosis = result.diagnose()
+        if not diagnosis.ok:
+            names_by_findings.setdefault(" ".join(diagnosis.findings), []).append(plain(name))
+    groups = list(names_by_findings.items())
+    lines = []
+    for findings, names in groups[:_MOST_FINDINGS]:
+        if names == [""]:
+            lines.append(findings)
+        else:
+            noun = "fit" if len(names) == 1 else "fits"
+            lines.append(f"The {noun} of {listing(map(repr, names))}: {findings}")
+    others = [name for _, names in groups[_MOST_FINDINGS:] for name in names]
+    if others:
+        lines.append(f"Also doubtful: {listing(map(repr, others))}.")
+    if lines:
+        warn("\n".join(lines), FitWarning)
 
 
 def run_tasks(
@@ -146,22 +171,32 @@ def run_tasks(
             "old ones, stop now and give another folder.",
             UserWarning,
         )
+    unsaved: dict[Any, OSError] = {}
     with progress_bar("Fitting", progress, len(tasks)) as show:
         for name, result in _results(jobs, executor, workers or cpu_count()):
             if name in paths and isinstance(result, Fit):
-                result.save(paths[name])
-                for path in stale.get(name, ()):
-                    path.unlink(missing_ok=True)
+                try:
+                    result.save(paths[name])
+                except OSError as failure:  # a full disk must not cost the fits in memory
+                    unsaved[name] = failure
+                else:
+                    for path in stale.get(name, ()):
+                        path.unlink(missing_ok=True)
             found[name] = result
             show(len(found))
 
     fits = Fits({name: x for name in tasks if isinstance(x := found[name], Fit)})
     fits.failed = {name: x for name in tasks if isinstance(x := found[name], str)}
+    if unsaved:
+        warn(
+            f"{len(unsaved)} of {len(tasks)} fits could not be saved, so a later run will fit "
+            f"them again. {next(iter(unsaved.values()))}",
+            UserWarning,
+        )
     if fits.failed:
         name, error = next(iter(fits.failed.items()))
-        warn(
-            f"{len(fits.failed)} of {len(tasks)} fits failed, as {name!r} did: {error}", FitWarning
-        )
+        example = "" if name == "" else f", as {name!r} did"
+        warn(f"{len(fits.failed)} of {len(tasks)} fits failed{example}: {error}", FitWarning)
     return fits
 
 
@@ -213,23 +248,34 @@ def _results(
     if executor is None and not alone and min(workers, len(jobs)) <= 1:
         yield from ((name, _run(*job)) for name, job in jobs.items())
         return
-    broken, futures = [], {}
+    broken = []
+    futures: dict[Future[Fit | str], Any] = {}
+    can_retry = executor is None and not alone
     size = min(workers, len(jobs))
     with local_pool(size) if executor is None else nullcontext(executor) as pool:
         try:
             for name, job in jobs.items():
                 try:
                     futures[pool.submit(_run, *job)] = name
-                except BrokenExecutor:
-                    if executor is not None or alone:
+                except RuntimeError as refusal:  # the executor is broken, or has been shut down
+                    if can_retry and isinstance(refusal, BrokenExecutor):
+                        broken.append(name)
+                    elif futures:
+                        yield name, repr(refusal)
+                    else:
                         raise
-                    broken.append(name)
-            for future in as_completed(futures):
+            for future in _as_done(futures):
+                name = futures[future]
+                if future.cancelled():
+                    yield name, "CancelledError: the executor cancelled its task. Run it again."
+                    continue
                 error = future.exception()
-                if isinstance(error, BrokenExecutor) and executor is None and not alone:
-                    broken.append(futures[future])
+                if error is None:
+                    yield name, future.result()
+                elif can_retry and isinstance(error, BrokenExecutor):
+                    broken.append(name)
                 else:
-                    yield futures[future], repr(error) if error else future.result()
+                    yield name, repr(error)
         except BaseException:
             for future in futures if executor else ():
                 future.cancel()
@@ -237,3 +283,12 @@ def _results(
     # One process that dies takes its whole pool along, so each of its jobs is tried by itself.
     for name in broken:
         yield from _results({name: jobs[name]}, None, workers, alone=True)
+
+
+def _as_done(futures: Collection[Future[Fit | str]]) -> Iterator[Future[Fit | str]]:
+    """Each future as it ends. `as_completed` never yields one that a shutdown has cancelled."""
+    done: Queue[Future[Fit | str]] = Queue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    for _ in futures:
+        yield done.get()
