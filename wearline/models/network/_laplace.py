@@ -1,10 +1,13 @@
 """One component's posterior as a `LatentNormal`, and its draws as the model's variables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from functools import partial
+from threading import Event
 from typing import Any
 
 import numpy as np
+from joblib import cpu_count
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError
@@ -14,11 +17,12 @@ from wearline.kernels.network._likelihood import DOWN, MOVES
 from wearline.models._priors import positive_quantiles
 from wearline.models.futures._year_effects import cosines, variances, walk_variances
 from wearline.models.network._likelihood import YearlyLikelihood
-from wearline.models.network._nested_laplace import LatentNormal, Scales
+from wearline.models.network._nested_laplace import LatentNormal, Scales, carry_on
 from wearline.models.network._parameters import PHASES, YEARS
 from wearline.models.terms._frailty import FrailtyTerm
 
 _MOST_GROUPS = 1000  # each is a row of a dense curvature
+_WAKE_SECONDS = 0.1  # on Windows, Ctrl-C does not end a wait
 
 
 def check_laplace(likelihood: YearlyLikelihood, frailties: Sequence[FrailtyTerm]) -> None:
@@ -41,13 +45,50 @@ def _is_normal(prior: Prior) -> bool:
     return prior.distribution == "Normal" and set(prior.parameters) == {"mu", "sigma"}
 
 
+def approximate_each(
+    likelihoods: Mapping[str, YearlyLikelihood],
+    rng: np.random.Generator,
+    frailties: Sequence[FrailtyTerm],
+    count: int,
+) -> dict[str, Approximation]:
+    """`approximate` for each component, on threads, since they share no parameter.
+
+    Only the main thread hears Ctrl-C, so it tells the others to stop. So does one that fails.
+    """
+    stop = Event()
+
+    def checkpoint() -> None:
+        if stop.is_set():
+            raise CancelledError
+
+    streams = rng.spawn(len(likelihoods))
+    with ThreadPoolExecutor(cpu_count()) as pool:
+        try:
+            futures = {
+                name: pool.submit(approximate, likelihood, stream, frailties, count, checkpoint)
+                for (name, likelihood), stream in zip(likelihoods.items(), streams, strict=True)
+            }
+            running = set(futures.values())
+            while running:
+                done, running = wait(running, _WAKE_SECONDS, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+        finally:
+            stop.set()
+    return {name: future.result() for name, future in futures.items()}
+
+
 def approximate(
     likelihood: YearlyLikelihood,
     rng: np.random.Generator,
     frailties: Sequence[FrailtyTerm],
     count: int,
+    checkpoint: Callable[[], None] = carry_on,
 ) -> Approximation:
-    """Draws of the reduced model's free variables. A log frailty is taken as normal a priori."""
+    """Draws of the reduced model's free variables. A log frailty is taken as normal a priori.
+
+    ``checkpoint`` is called between any two short steps, and stops the work by raising.
+    """
     parameters = likelihood.parameters
     years, priors = len(parameters.years), dict(parameters.each_prior)
     scale_priors = {name: priors.pop(name) for own in YEARS.values() for name in own[:2]}
@@ -65,6 +106,7 @@ def approximate(
         variance[at[name]] = np.square([x.parameters["sigma"] for x in own])
 
     def inputs(values: Floats) -> list[Floats]:
+        checkpoint()
         point = {name: (mean + values)[x] for name, x in at.items()}
         point |= {name: point[name] @ basis for name in YEARS}
         point |= {x.variable: np.exp(point[x.variable]) for x in frailties}
@@ -78,6 +120,7 @@ def approximate(
     linear = np.array([_flat(inputs(x)) - origin for x in np.eye(len(mean))])
 
     def log_likelihood(values: Floats) -> tuple[float, Floats]:
+        checkpoint()
         parts = zip(np.split(origin + values @ linear, cuts), base, strict=True)
         logp, *slopes = likelihood.run([x.reshape(like.shape) for x, like in parts], gradient=True)
         return logp, linear @ _flat(slopes[: len(base)])
@@ -95,7 +138,7 @@ def approximate(
         shares = np.ones((1, len(term.groups)))
         scales.append(Scales(at[term.variable], shares, partial(_each, quantiles, -0.5)))
     curved = np.isin(np.arange(len(mean)), [k for x in PHASES for k in at.get(x, ())])
-    found = LatentNormal(log_likelihood, variance, scales, curved).draws(count, rng)
+    found = LatentNormal(log_likelihood, variance, scales, curved, checkpoint).draws(count, rng)
 
     draws = {name: (mean + found.values)[:, x] for name, x in at.items()}
     draws |= dict(

@@ -24,6 +24,10 @@ _DISTINCT = 96  # draws of the scales and curved parameters, each of which serve
 _SKEW_PAIRS = 48
 
 
+def carry_on() -> None:
+    """A checkpoint that never stops the work."""
+
+
 class Scales(NamedTuple):
     """Some scales that set the prior variances of some ``columns``.
 
@@ -59,12 +63,15 @@ class LatentNormal:
     curved
         The values in which the log-likelihood is far from quadratic, though it is nearly so in the
         others given them. For each draw of these, the mode of the others is found again.
+    checkpoint
+        Called often while the log-likelihood is not. It stops the work by raising.
     """
 
     log_likelihood: Callable[[Floats], tuple[float, Floats]]
     variance: Floats
     scales: Sequence[Scales]
     curved: Mask
+    checkpoint: Callable[[], None] = carry_on
 
     def draws(self, count: int, rng: np.random.Generator) -> Draws:
         """Two passes: at the priors' medians, and then at the scales that the first pass finds."""
@@ -150,6 +157,7 @@ class LatentNormal:
         left, pull = left - upward, pull - upward @ mode[own]
 
         def log_evidence(values: Floats) -> float:
+            self.checkpoint()
             spread = np.sqrt(values**2 @ scales.shares)
             factor = _factor(left, spread)
             explained = solve_triangular(factor, spread * pull, lower=True, check_finite=False)
