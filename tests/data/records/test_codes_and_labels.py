@@ -43,7 +43,7 @@ def test_text_keeps_any_codes_as_written_in_several_files(tmp_path):
     paths = [surveys(tmp_path / "a.csv", ["7.5", "1e3"]), surveys(tmp_path / "b.csv", ["7.50"])]
     assert districts(paths, text=["District"]) == ["7.5", "1e3", "7.50"]
     assert (
-        "name the column in text="
+        "'7.5' and '7.50' are read as one number"
         in wl.read_table(surveys(tmp_path / "c.csv", ["7.5", "7.50"])).attrs["notes"][0]
     )
     with pytest.raises(wl.DataError, match="Did you mean 'district'"):

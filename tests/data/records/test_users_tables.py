@@ -134,6 +134,19 @@ def test_names_of_actions_stay_text():
     assert list(costs_in(f"{HEADER}1.1,4,1,7\n1.10,4,2,7\n102,4,3,7\n")) == ["1.1", "1.10", "102"]
 
 
+def test_the_name_of_an_action_is_not_respelt():
+    assert list(costs_in(f"{HEADER}seal № 2 (m²),4,1,7\n")) == ["seal № 2 (m²)"]
+
+
+def test_a_mark_where_an_empty_cell_has_a_meaning_gives_a_warning():
+    with pytest.warns(wl.DataWarning, match=r"line 2: '\?' .* means every worse rating"):
+        costs_in(f"{HEADER}seal,?,1,7\n")
+    with pytest.warns(wl.DataWarning, match="line 3: '#REF!' .* means the first year"):
+        planned(written("asset,action,year\n12,102,\nB-1,102,#REF!\n"))
+    with pytest.warns(wl.DataWarning, match="line 2: 'unknown' .* usual cost"):
+        planned(written("asset,action,cost\n12,102,unknown\n"))
+
+
 def test_committed_ids_and_names_stay_text_in_any_letter_case():
     rows = '0012,102,\n1.10,REPLACE,"$1,250,500"\nb-1,replace,\n'
     plan = planned(written(f"Asset,Action,Cost ($)\n{rows}"))

@@ -366,10 +366,11 @@ def test_works_past_the_127th_keep_their_names():
     ("function", "options"),
     [
         (programme, {"budget": 1, "years": 2034}),
+        (programme, {"budget": 1, "years": 501}),
         (budget_needed, {"poor": [3], "target": 0.1, "year": 2034, "years": None}),
         (budget_needed, {"poor": [3], "target": 0.1, "year": 5, "years": 100_000}),
     ],
 )
 def test_a_calendar_year_is_refused_as_a_horizon(function, options):
-    with pytest.raises(wl.WearlineError, match="not a calendar year"):
+    with pytest.raises(wl.WearlineError, match=r"not a calendar year\. Give 500 at most"):
         function([0.2, 0.1], {"fix": {3: 1}}, start=[3], **FIX | options)

@@ -13,7 +13,7 @@ from wearline.data.files._sources import Sources
 from wearline.data.files._table import Table
 from wearline.data.files._text import as_text, is_gap
 from wearline.data.records._cells import MISSING, Rater, names_in
-from wearline.data.records._forms import Form, amounts
+from wearline.data.records._forms import Form, amounts, warn_of_gaps
 
 ACTION_HEADERS = ("action", "work", "treatment")
 
@@ -33,7 +33,7 @@ _FORM = Form(
 )
 _AND = re.compile(r"\s*(?:[,;/+&]|\band\b|\bor\b)\s*")
 _TO = re.compile(r"\s*(?:[-‐–—−~〜]|\.\.|\bto\b)\s*")
-_EVERY_RATING = ("all", "any")
+_EVERY_RATING = ("all", "any", "*")
 
 
 class ActionTable(NamedTuple):
@@ -135,9 +135,9 @@ def _ratings(
         "" if places or fold(cell) in _EVERY_RATING else cell
         for cell, places in zip(cells, allowed, strict=True)
     ]
-    singles, restored = rate.each(
-        replace(table, cells=left), [headers["rating"], headers["restores"]]
-    )
+    rest = replace(table, cells=left)
+    singles, restored = rate.each(rest, [headers["rating"], headers["restores"]])
+    warn_of_gaps(rest, headers["rating"], singles == MISSING, "every worse rating")
     for row in np.flatnonzero(singles != MISSING):
         allowed[row] = [int(singles[row])]
     return restored.tolist(), allowed

@@ -182,16 +182,27 @@ def _id_texts(table: Table, column: str) -> tuple[Integers, Any]:
     texts = pc.if_else(where_marked(table, texts, is_blank), None, texts)
     if pc.all(pc.string_is_ascii(texts)).as_py() is False:
         texts = pa.array([x and unicodedata.normalize("NFKC", x) for x in texts.to_pylist()])
-    # Whole numbers that once passed through a column of floats.
+    return codes, _without_point_zero(texts)
+
+
+def _without_point_zero(texts: Any) -> Any:
+    """Whole numbers as they were before they passed through a column of floats."""
     if pc.all(pc.match_substring_regex(texts, r"^\d+(\.0)?$")).as_py():
-        texts = pc.replace_substring(texts, ".0", "")
-    return codes, texts
+        return pc.replace_substring(texts, ".0", "")
+    return texts
 
 
 def names_in(table: Table, column: str) -> Any:
     """A column of names or codes as text, in which letter case and stray spaces do not matter."""
+    codes, texts = distinct(table.cells[column])
+    texts = pc.if_else(where_marked(table, texts, is_blank), None, texts)
+    return _categories(table, column, codes, _without_point_zero(texts).fill_null(""))
+
+
+def kinds_in(table: Table, column: str) -> pd.Categorical:
+    """Like `names_in`, with the characters brought to their usual width, as those of ids are."""
     codes, texts = _id_texts(table, column)
-    return _categories(table, column, codes, texts.cast(pa.string()).fill_null(""))
+    return pd.Categorical(_categories(table, column, codes, texts.cast(pa.string()).fill_null("")))
 
 
 def covariate(table: Table, column: str) -> Any:
@@ -270,7 +281,7 @@ def _numbers_would_merge_codes(table: Table, column: str, texts: Any) -> bool:
         return True
     table.notes.append(
         f"In column {column!r}, {alike} are read as one number. If they are different codes, "
-        f"name the column in text=."
+        "the column must be read as text."
     )
     return False
 

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from wearline.core._arrays import Floats
+from wearline.core._arrays import Floats, Mask
 from wearline.core._errors import DataError, DataWarning, listing, warn
 from wearline.core._scale import fold
 from wearline.data.files._numbers import numbers
 from wearline.data.files._sources import Sources, load_table
 from wearline.data.files._table import NoRowsError, Table
-from wearline.data.files._text import as_text, is_numeric
+from wearline.data.files._text import as_text, is_blank, is_numeric
 
 _CURRENCY = r"(?:(?:us|ca?|au?|nz)?\$|[€£¥₹₩円]|usd|cad|aud|nzd|eur|gbp|jpy|chf|dollars|euros|yen)"
 _SIGN = re.compile(rf"^(-?)({_CURRENCY}) ?(?=[-\d.])|(?<=\d) ?({_CURRENCY})$")
@@ -103,6 +103,20 @@ def _bare(header: str) -> str:
     words = fold(header.replace("_", " "))
     per_unit = r"(?: ?(?:/|per ) ?[a-z][a-z. ]*2?)?"
     return re.sub(rf"(?: ?[(\[] ?|,? )(?:in )?{_CURRENCY}{per_unit} ?[)\]]?$", "", words)
+
+
+def warn_of_gaps(table: Table, column: str, gaps: Mask, meaning: str) -> None:
+    """An empty cell has a ``meaning`` here, which a mark such as ? or #REF! may not intend."""
+    cells = as_text(table.cells[column]).to_pylist()
+    marked = [row for row in np.flatnonzero(gaps) if not is_blank(table, cells[row])]
+    if marked:
+        marks = listing(dict.fromkeys(repr(cells[row]) for row in marked))
+        places = table.origin.places(table.cells.index[marked].to_numpy())
+        warn(
+            f"{table.origin}, {places}: {marks} in column {column!r} is taken as an empty cell, "
+            f"which means {meaning}. Correct it if that is wrong.",
+            DataWarning,
+        )
 
 
 def amounts(table: Table, column: str) -> Floats:

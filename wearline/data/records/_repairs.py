@@ -17,7 +17,7 @@ from wearline.data.files._sources import Sources, load_table
 from wearline.data.files._table import Origin, TableOptions, find_column
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._report import entries
-from wearline.data.records._cells import names_in
+from wearline.data.records._cells import kinds_in
 from wearline.data.records._ledger import Ledger
 from wearline.data.records._matching import find_ids
 from wearline.data.records._times import times
@@ -89,7 +89,7 @@ def read_repairs(
     kind_column = table.column(kind, "kind=")
     understood = [*id_columns, kind_column]
     ledger = Ledger(table, id_columns)
-    kinds = pd.Categorical(names_in(table, kind_column))
+    kinds = kinds_in(table, kind_column)
     ledger.set_aside(kinds.codes < 0, "repair of no kind")
     spelt = pd.Series(kinds.categories)
     if len(alike := spelt[spelt.map(lambda x: fold(x).rstrip(".")).duplicated(keep=False)]):

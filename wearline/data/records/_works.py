@@ -14,7 +14,7 @@ from wearline.data.files._sources import Sources
 from wearline.data.files._table import NoRowsError, Origin, Table
 from wearline.data.files._text import as_text
 from wearline.data.records._actions import ACTION_HEADERS
-from wearline.data.records._forms import Form, amounts
+from wearline.data.records._forms import Form, amounts, warn_of_gaps
 from wearline.data.records._matching import find_ids
 
 _FORM = Form(
@@ -106,9 +106,9 @@ def read_works(source: Sources, option: str, id_column: str | None = None) -> Wo
     """Read the works given for ``option``. The ids may be headed as in the inspections."""
     form = _FORM
     if id_column is not None:
-        form = replace(
-            form, columns={**form.columns, "asset": ("asset", id_column, "asset id", "id")}
-        )
+        id_headers = [*form.columns["asset"]]
+        id_headers.insert(1, id_column)
+        form = replace(form, columns={**form.columns, "asset": id_headers})
     try:
         table, headers = form.open(source, option)
     except NoRowsError:
@@ -121,8 +121,11 @@ def read_works(source: Sources, option: str, id_column: str | None = None) -> Wo
 
     years = np.zeros(len(table.cells))
     if "year" in headers:
-        years = np.nan_to_num(numbers(table, headers["year"]))
+        written = numbers(table, headers["year"])
+        warn_of_gaps(table, headers["year"], np.isnan(written), "the first year")
+        years = np.nan_to_num(written)
     costs = np.full(len(table.cells), np.nan)
     if "cost" in headers:
         costs = amounts(table, headers["cost"])
+        warn_of_gaps(table, headers["cost"], np.isnan(costs), "the action's usual cost")
     return Works(table, headers, years, costs)
