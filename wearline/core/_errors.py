@@ -76,3 +76,11 @@ def check_year(option: str, value: object) -> None:
     """Raise unless ``value`` is a time as the readers give it."""
     if not isinstance(value, Real) or value != value:
         raise WearlineError(f"{option} must be a year, such as 2020 or 2020.5, not {value!r}.")
+
+
+def not_estimable(subject: str) -> WearlineError:
+    """The refusal of some results, in the plural, that need what maximum likelihood left as NaN."""
+    return WearlineError(
+        f"{subject} rest on parameters that are not estimable by maximum likelihood; "
+        "fit.diagnose() names them. Refit with method='laplace' or 'nuts'."
+    )

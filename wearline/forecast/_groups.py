@@ -1,19 +1,29 @@
 """Comparisons: of groups with one another, and of treated assets with untreated ones."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wearline.core._errors import WearlineError, check_choice, check_level
+from wearline.core._errors import (
+    WearlineError,
+    check_choice,
+    check_level,
+    listing,
+    not_estimable,
+    suggest,
+)
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names, interval_tails
-from wearline.core._protocols import FitLike
+from wearline.core._protocols import Deterioration, FitLike
 from wearline.core._scale import Label
+from wearline.data.files._table import find_column
 from wearline.forecast._life import hazards
 from wearline.forecast._request import deterioration
+
+OneAsset: TypeAlias = Mapping[str, Any] | pd.Series | pd.DataFrame
 
 _CHUNK_VALUES = 2**22
 
@@ -31,10 +41,7 @@ def frailties(fit: FitLike, group: str | None = None) -> xr.DataArray:
 def check_estimable(frailty: xr.DataArray) -> None:
     """Raise unless the fit has a value for every frailty."""
     if frailty.isnull().any():
-        raise WearlineError(
-            "The frailties rest on parameters that are not estimable by maximum likelihood; "
-            "fit.diagnose() names them. Refit with method='laplace' or 'nuts'."
-        )
+        raise not_estimable("The frailties")
 
 
 @checks_keywords
@@ -102,10 +109,10 @@ def rank_groups(
 @checks_keywords
 def treatment_effect(
     fit: FitLike,
-    treated: Mapping[str, Any],
-    untreated: Mapping[str, Any],
+    treated: OneAsset,
+    untreated: OneAsset,
     *,
-    at: Mapping[str, Any] | None = None,
+    at: OneAsset | None = None,
     level: float = 0.9,
 ) -> pd.DataFrame:
     """The effect of a technology on each rating, and on the whole life.
@@ -120,7 +127,8 @@ def treatment_effect(
     treated, untreated
         What tells the two apart: covariates, as ``{"coated": 1}`` and ``{"coated": 0}``, or groups.
     at
-        What they have in common. The rest is as in the typical asset.
+        What they have in common, as a dict or one row of a table. The rest is as in the typical
+        asset.
     level
         The probability within the intervals.
 
@@ -133,18 +141,21 @@ def treatment_effect(
         of decay.
     """
     check_level(level)
+    model = deterioration(fit)
     if fit.method == "mle":
         raise WearlineError(
             "An effect needs its uncertainty. Refit with method='laplace' or 'nuts'."
         )
-    if treated.keys() != untreated.keys() or dict(treated) == dict(untreated):
+    treated = _one_asset(model, treated, "treated")
+    untreated = _one_asset(model, untreated, "untreated")
+    if treated.keys() != untreated.keys() or treated == untreated:
         raise WearlineError("treated and untreated must give different values of the same columns.")
-    shared = {**deterioration(fit).typical, **(at or {})}
+    shared = dict(model.typical)
+    if at is not None:
+        shared |= _one_asset(model, at, "at")
     stays = []
     for own in (treated, untreated):
-        rates = hazards(fit, at=shared | dict(own))
-        if "asset" in rates.dims:
-            raise WearlineError("treated, untreated and at take one value for each column.")
+        rates = hazards(fit, at=shared | own)
         each = 1 / rates.values.reshape(-1, rates.sizes["rating"])
         stays.append(np.column_stack([each, each.sum(axis=1)]))
 
@@ -157,3 +168,32 @@ def treatment_effect(
         table[columns] = np.quantile(draws, [0.5, *interval_tails(level)], axis=0).T
     table.insert(3, "p_slower", (stays[0] > stays[1]).mean(axis=0))
     return table
+
+
+def _one_asset(model: Deterioration, given: OneAsset, option: str) -> dict[str, Any]:
+    """One asset's values under the model's own headers, however their letter case was typed."""
+    if isinstance(given, pd.DataFrame):
+        if len(given) != 1:
+            raise WearlineError(f"{option} has {len(given):,} rows. Give one, for one asset.")
+        cells = given.to_dict("records")[0]
+    elif isinstance(given, Mapping | pd.Series):
+        cells = dict(given)
+    else:
+        raise WearlineError(f"{option} must be a dict of covariates, not {given!r}.")
+    known = [*model.typical, *model.defaults]
+    values = {}
+    for name, value in cells.items():
+        header = find_column(str(name), known)
+        if header is None and not isinstance(given, Mapping):
+            continue  # a table may carry columns of its own, but a key was typed to be used
+        if header is None:
+            hint = suggest(str(name), known) if known else "It has no covariates."
+            raise WearlineError(f"{option}: the model does not use {name!r}. {hint}")
+        if header in values:
+            raise WearlineError(f"{option} gives {header!r} twice. Leave one of them out.")
+        if np.ndim(value):
+            raise WearlineError("treated, untreated and at take one value for each column.")
+        values[header] = value
+    if cells and not values:
+        raise WearlineError(f"{option} has none of the model's columns: {listing(known)}.")
+    return values

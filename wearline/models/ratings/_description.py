@@ -16,7 +16,7 @@ import xarray as xr
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import Assets, Histories
 from wearline.core._draws import draw_count
-from wearline.core._errors import WearlineError
+from wearline.core._errors import WearlineError, not_estimable
 from wearline.core._json import NOT_STORED
 from wearline.core._moves import Moves
 from wearline.core._prior import Prior
@@ -217,10 +217,7 @@ class HazardModel:
             if table is None:
                 continue
             if table.isna().any(axis=None):
-                raise WearlineError(
-                    "The unseen ratings rest on parameters that are not estimable by maximum "
-                    "likelihood; fit.diagnose() names them. Refit with method='laplace' or 'nuts'."
-                )
+                raise not_estimable("The unseen ratings")
             return table
         raise WearlineError("Only models with Misrating or Repairs have unseen ratings.")
 

@@ -46,7 +46,7 @@ def settle_variances(
 ) -> Point:
     """`NO_VARIANCE` for each named φ that has no peak, if the likelihood is as high at that."""
     highest = group_logp(stop).sum()
-    settled = {}
+    settled: dict[str, Floats] = {}
     for name in names:
         if estimate[name] < _HUGE_PHI:
             continue
