@@ -10,6 +10,7 @@ from scipy.stats import rankdata
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_choice, check_level
+from wearline.core._fits import check_fit
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels, interval_tails
 from wearline.core._protocols import FitLike
@@ -20,6 +21,7 @@ from wearline.plots._style import COLOURS, axes, literal, panels
 Names = str | Sequence[str] | None
 
 _MOST = 60
+_FOR_IDATA = " Pass the fit itself; ArviZ's own plots take fit.idata."
 
 
 def _chosen(fit: FitLike, names: Names, default: int) -> dict[str, Floats]:
@@ -48,6 +50,7 @@ def _chosen(fit: FitLike, names: Names, default: int) -> dict[str, Floats]:
 
 
 def _in_panels(fit: FitLike, names: Names, ax: Any) -> tuple[dict[str, Floats], list[Axes]]:
+    check_fit(fit, "This plot", _FOR_IDATA)
     chosen = _chosen(fit, names, 9)
     drawn = panels(ax, len(chosen), (3.2, 1.9))
     if ax is None and names is None and (count := len(fit.summary())) > len(chosen):
@@ -149,6 +152,7 @@ def forest(
     Axes
         The axes that were drawn on.
     """
+    check_fit(fit, "This plot", _FOR_IDATA)
     check_level(level)
     names = names or next((x for x in ("beta", "stay") if x in fit.posterior), None)
     chosen = _chosen(fit, names, _MOST)

@@ -15,7 +15,8 @@ from matplotlib.ticker import PercentFormatter
 from wearline.core._errors import WearlineError, check_level
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_tails
-from wearline.core._protocols import FitLike
+from wearline.core._protocols import Deterioration, FitLike
+from wearline.data.files._table import find_column
 from wearline.forecast import condition, expected_life, hazards
 from wearline.forecast._groups import frailties
 from wearline.forecast._request import deterioration
@@ -41,7 +42,8 @@ def deterioration_curve(
     fit
         A fitted deterioration model. After ``"mle"`` there is no band.
     at, draws
-        As in `wearline.forecast`. Each row of a DataFrame gets a curve, named by its index.
+        As in `wearline.forecast`. Each row of a DataFrame gets a curve, named by its index; or by
+        the covariates that differ, if the index is only 0, 1, 2 and so on.
     level
         The probability within the band.
     ax
@@ -63,8 +65,11 @@ def deterioration_curve(
     labels = ["any end" if x is None else x for x in labels]
     several = "asset" in years.dims
     if "varied" in years.attrs:
-        rows = pd.DataFrame(json.loads(years.attrs["varied"])).to_dict("records")
-        years["asset"] = [", ".join(f"{k}={x}" for k, x in row.items()) for row in rows]
+        years["asset"] = _names_of_rows(pd.DataFrame(json.loads(years.attrs["varied"])))
+    elif isinstance(at, pd.DataFrame) and _is_only_numbered(at):
+        telling = _telling_columns(model, at)
+        if telling:
+            years["asset"] = _names_of_rows(at[telling])
     ax = axes(ax)
     places = np.arange(len(labels))
     for curve in years.transpose("asset", ...) if several else [years]:
@@ -108,6 +113,10 @@ def group_curves(
     """
     frailty = frailties(fit).mean(["chain", "draw"])
     benchmark = hazards(fit, at=at)
+    if benchmark.sizes.get("asset", 1) > 1:
+        raise WearlineError("at must describe one asset here, with one value for each column.")
+    if "asset" in benchmark.dims:
+        benchmark = benchmark.squeeze("asset", drop=True)
     stays = 1 / benchmark.mean(["chain", "draw"])
     labels = deterioration(fit).scale.labels
     places = np.arange(len(labels))
@@ -194,6 +203,22 @@ def condition_shares(
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     _title(ax, shares)
     return ax
+
+
+def _is_only_numbered(table: pd.DataFrame) -> bool:
+    return table.index.name is None and table.index.equals(pd.RangeIndex(len(table)))
+
+
+def _telling_columns(model: Deterioration, table: pd.DataFrame) -> list[str]:
+    """The model's columns in which the rows differ, or all of its columns if they do not."""
+    headers = (find_column(name, table.columns) for name in (*model.typical, *model.defaults))
+    used = [x for x in headers if x is not None]
+    return [x for x in used if table[x].nunique(dropna=False) > 1] or used
+
+
+def _names_of_rows(table: pd.DataFrame) -> list[str]:
+    rows = table.to_dict("records")
+    return [", ".join(f"{name}={value}" for name, value in row.items()) for row in rows]
 
 
 def _rating_axes(ax: Axes, labels: Sequence[object], xlabel: str) -> None:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import PercentFormatter
 
-from wearline.core._errors import WearlineError
+from wearline.core._errors import WearlineError, not_estimable
 from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
 from wearline.forecast import intensities
@@ -44,9 +44,13 @@ def moves(fit: FitLike, *, at: Mapping[str, Any] | None = None, ax: Axes | None 
         final rating is a square.
     """
     rates, allowed = intensities(fit, at=at, draws=400), deterioration(fit).moves
-    if "asset" in rates.dims:
+    if rates.sizes.get("asset", 1) > 1:
         raise WearlineError("at must describe one asset here, with one value for each column.")
+    if "asset" in rates.dims:
+        rates = rates.squeeze("asset", drop=True)
     median = np.median(rates.values, axis=(0, 1))[tuple(allowed.array)]
+    if np.isnan(median).all():
+        raise not_estimable("This asset's rates")
     ax, largest, nodes = axes(ax, 4.4), np.nanmax(median), []
     for k, label in enumerate(allowed.scale.labels):
         box = {
@@ -104,7 +108,9 @@ def prevalence(
 
     Both are of the same records, in up to ten bins of time. An asset whose records stop in a final
     rating counts in it on the schedule of a like asset that did not end. A censored record is
-    shared among its ratings as the model expects.
+    shared among its ratings as the model expects. So are an asset's records after an improvement
+    that the fit set aside, going by its last record before that; the plot says how many they are.
+    If no asset has a second record, the years count from construction.
 
     Parameters
     ----------
@@ -140,7 +146,13 @@ def prevalence(
             label="observed",
         )
         own.set_title(literal(f"Rating {rating}"), loc="left", fontsize="medium")
-        own.set(xlabel="Years since the first record", xlim=(0, None), ylim=(0, None))
+        own.set(xlabel=f"Years since {table.attrs['since']}", xlim=(0, None), ylim=(0, None))
         own.yaxis.set_major_formatter(PercentFormatter(1))
-    drawn[0].legend(frameon=False, fontsize="small")
+    caution = None
+    if filled_in := table.attrs["filled_in"]:
+        caution = (
+            f"{100 * filled_in:.2g}% of the records follow an\nimprovement. The model fills\n"
+            "them in, as if unrepaired."
+        )
+    drawn[0].legend(frameon=False, fontsize="small", title=caution, title_fontsize="x-small")
     return drawn
