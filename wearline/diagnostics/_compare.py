@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wearline.core._arrays import Floats, Integers, whole_copies
+from wearline.core._arrays import Floats, Integers, Mask, whole_copies
 from wearline.core._draws import thinned
 from wearline.core._errors import FitWarning, WearlineError, warn
+from wearline.core._fits import check_fit
 from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import Data, FitLike
 from wearline.core.environment._arviz import leave_one_out
+from wearline.data.inspections._edits import take_in_improved
 from wearline.data.inspections._inspections import Inspections, as_read
 from wearline.data.inspections._internal import coded_pairs, roles_of
 from wearline.data.inspections._parts import ROW, some_of, weights_of
+from wearline.data.inspections._runs import follows, from_new
 from wearline.diagnostics._pointwise import by_unit, described
 
 Fits = Mapping[Any, FitLike] | Sequence[FitLike]
@@ -51,12 +54,26 @@ def common_rows(fits: Fits) -> Data:
     Returns
     -------
     Inspections or pd.DataFrame
-        The shared rows, as data that the models take.
+        The shared rows, as data that the models take. An improved pair is among them only if
+        every fit used it, so no model can take it in again. If one model added pairs from
+        construction, as `weibull_hazard` does, the shared histories keep them for every model.
     """
-    first, *others = (fit.data for fit in _named(fits).values())
-    first = as_read(first, censored=True) if isinstance(first, Inspections) else first
-    keys = row_keys(first)
-    return some_of(first, np.all([np.isin(keys, row_keys(x)) for x in [first, *others]], axis=0))
+    used = []
+    for fit in _named(fits).values():
+        check_fit(fit, "common_rows")
+        used.append(fit.data)
+    if not all(isinstance(x, Inspections) for x in used):
+        return some_of(used[0], _in_all(used[0], used))
+    data = max(used, key=lambda x: from_new(x).sum())
+    data = take_in_improved(data, np.ones(len(data.improved), bool))
+    shared = _in_all(data, used)
+    opens_shared_history = from_new(data) & np.append((follows(data) & shared)[1:], False)
+    return as_read(some_of(data, shared | opens_shared_history), censored=True)
+
+
+def _in_all(data: Data, others: Sequence[Data]) -> Mask:
+    keys = row_keys(data)
+    return np.all([np.isin(keys, row_keys(x)) for x in others], axis=0)
 
 
 def _shared_units(fits: dict[Any, FitLike]) -> Integers:
@@ -65,6 +82,11 @@ def _shared_units(fits: dict[Any, FitLike]) -> Integers:
     (leader, first), *others = fits.items()
     for name, fit in others:
         one, two = laws[leader], laws[name]
+        if one.explains != two.explains:  # which no choice of rows can mend
+            raise WearlineError(
+                f"{leader!r} explains {one.explains}, and {name!r} {two.explains}, so their "
+                "likelihoods cannot be compared. Compare their forecasts, by studies.backtest."
+            )
         pairs = [(of(first.data), of(fit.data)) for of in (weights_of, row_keys)]
         # A table's outcomes are bins of residuals, which differ from model to model.
         if not isinstance(fit.data, pd.DataFrame):
@@ -74,11 +96,6 @@ def _shared_units(fits: dict[Any, FitLike]) -> Integers:
                 f"{leader!r} and {name!r} were fitted to different rows ({len(one.entry):,} and "
                 f"{len(two.entry):,}), so their scores cannot be compared. Refit both to "
                 "diagnostics.common_rows(fits), on one scale."
-            )
-        if one.explains != two.explains:
-            raise WearlineError(
-                f"{leader!r} explains {one.explains}, and {name!r} {two.explains}, so their "
-                "likelihoods cannot be compared. Compare their forecasts, by studies.backtest."
             )
     return min((x.entry for x in laws.values()), key=np.max)
 
