@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor
+import xarray as xr
 
 from wearline.core._errors import FitWarning, WearlineError, check_choice, check_count, warn
 from wearline.core._keywords import checks_keywords
@@ -18,6 +19,7 @@ from wearline.core._protocols import Method, ReducedModel
 from wearline.core.environment._arviz import to_container, with_standard_names
 from wearline.core.environment._progress import progress_bar
 from wearline.inference._density import Density, label
+from wearline.inference._derived import derived_draws, graft
 from wearline.inference._metropolis import run_metropolis
 from wearline.inference._mode import check_start
 from wearline.inference._nuts import run_nuts
@@ -101,7 +103,8 @@ def fit(
     settings = check_settings(method, options, seed)
 
     recipe = recipe_of(model)
-    intact = recipe is not None and recipe.matches(model)
+    intact = recipe is not None and recipe.describes(model)
+    derived = recipe.derived(model) if recipe is not None and intact else []
     if (runner := _METHODS[method][0]) is None:
         outcome = Outcome({"posterior": prior_draws(model, int(chains), int(draws), seed)})
     else:
@@ -110,14 +113,23 @@ def fit(
                 reduced = recipe.description.reduced(recipe.data, method)
             else:
                 reduced = ReducedModel(model, hierarchical=True)
+            grafted = graft(model, derived, reduced.model) if method == "mle" else []
             density = Density(reduced.model, prior=method != "mle", reduced=intact)
             check_start(density)
         rng = np.random.default_rng(seed)
-        outcome = runner(
-            Job(reduced, density, int(draws), int(tune), int(chains), target_accept, rng, progress)
+        job = Job(
+            reduced=reduced,
+            density=density,
+            draws=int(draws),
+            tune=int(tune),
+            chains=int(chains),
+            target_accept=target_accept,
+            rng=rng,
+            progress=progress,
+            grafted=tuple(grafted),
         )
-        if reduced.restore is not None:
-            outcome.groups["posterior"] = reduced.restore(outcome.groups["posterior"], rng)
+        outcome = runner(job)
+        outcome.groups["posterior"] = _completed(outcome.groups["posterior"], job, model, derived)
 
     groups = with_standard_names(outcome.groups)
     if observed := {x.name: model.rvs_to_values[x] for x in model.observed_RVs}:
@@ -131,12 +143,28 @@ def fit(
             )
 
     edited = recipe is not None and not intact
-    record = Record(method, settings, versions(), outcome.results, outcome.findings, edited)
+    results = dict(outcome.results)
+    if derived:
+        results["derived"] = derived
+    record = Record(method, settings, versions(), results, outcome.findings, edited)
     parts = (None, None) if recipe is None else (recipe.description, recipe.data)
     result = Fit(idata, record, *parts)
     for finding in result.diagnose().findings:
         warn(finding, FitWarning)
     return result
+
+
+def _completed(draws: xr.Dataset, job: Job, model: pm.Model, derived: list[str]) -> xr.Dataset:
+    """A reduced model's draws, with what it integrated out and with the user's deterministics."""
+    posterior = draws.drop_vars(job.grafted)
+    if job.reduced.restore is not None:
+        posterior = job.reduced.restore(posterior, job.rng)
+    if not derived:
+        return posterior
+    values = derived_draws(model, derived, posterior)
+    for name in job.grafted:  # a sum, say, may be estimable where its terms are not
+        values[name] = values[name].fillna(draws[name].values)
+    return posterior.assign(values.data_vars)
 
 
 def versions() -> dict[str, str]:

@@ -82,7 +82,7 @@ def run_mle(job: Job) -> Outcome:
         label
         for name, values in posterior.isel(chain=0, draw=0, drop=True).items()
         for label, value in zip(entry_labels(values), values.values.ravel(), strict=True)
-        if np.isnan(value)
+        if np.isnan(value) and name not in job.grafted
     )
     if missing:
         findings.append(

@@ -1,5 +1,7 @@
 """Draws from a model's prior, and its density at a fit's draws."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -24,11 +26,17 @@ def prior_draws(model: pm.Model, chains: int, draws: int, seed: int) -> xr.Datas
     return label(model, found, chain=np.arange(chains), draw=np.arange(draws))
 
 
-def log_prior(model: pm.Model, posterior: xr.Dataset) -> Floats:
-    """For each draw, that of the parameters at the top of the hierarchy."""
+def log_prior(model: pm.Model, posterior: xr.Dataset, parameters: Iterable[str]) -> Floats:
+    """For each draw, that of the named variables, or of the free ones that they are made from.
+
+    The standard scores behind the effects of years or a field are part of the model, as frailties
+    are, and have no prior that a user could choose.
+    """
     total = np.zeros(draw_count(posterior))
+    counted = {*ancestors([model[name] for name in parameters])}
     for variable in model.free_RVs:
-        if not {*model.free_RVs} & {*ancestors(variable.owner.inputs)}:
+        is_top = not {*model.free_RVs} & {*ancestors(variable.owner.inputs)}
+        if is_top and variable in counted:
             values = posterior[variable.name].values
             logp = pm.logp(variable, values.reshape(len(total), *values.shape[2:]), warn_rvs=False)
             with np.errstate(all="ignore"):

@@ -33,6 +33,7 @@ from wearline.inference._prior import log_prior
 from wearline.models._attach import attach
 
 _RULE = "frailty_rule"  # the group in which one side of a copula's "mle" keeps its frailties
+_LABELS = ("side", "derived")  # among a record's results, those that say nothing of the run
 
 
 class Fit:
@@ -86,7 +87,7 @@ class Fit:
 
     @property
     def model(self) -> pm.Model:
-        """The model, built anew from its description and data."""
+        """The factory's model, built anew. It lacks any deterministics that were added to it."""
         if self._description is None or self._record.edited:
             raise WearlineError(
                 "This fit's model was written or changed by hand, and a fit holds no code, so it "
@@ -225,7 +226,7 @@ class Fit:
 
     @cached_property
     def _run_key(self) -> int:
-        results = {name: x for name, x in self._record.results.items() if name != "side"}
+        results = {name: x for name, x in self._record.results.items() if name not in _LABELS}
         digest = hashlib.sha256(json.dumps([self.settings, results], sort_keys=True).encode())
         if (statistics := to_groups(self.idata).get("sample_stats")) is not None:
             digest.update(np.ascontiguousarray(statistics["logp"]).tobytes())
@@ -251,14 +252,19 @@ class Fit:
         return self.posterior.drop_vars("frailty").assign(rule.data_vars)
 
     def _log_prior(self) -> Floats:
-        return log_prior(self.model, self.posterior)
+        model = self.model
+        names = {label.split("[")[0] for label in self.priors} & model.named_vars.keys()
+        return log_prior(model, self.posterior, names)
 
     @property
     def _units(self) -> Mapping[str, str]:
         known = {} if self._description is None else dict(self._description.units)
         if self._description is None or self._record.edited:
             known |= {str(name): "" for name in self.posterior if name not in known}
-        return known
+        # After "mle", a deterministic of what was integrated out has no error to show.
+        shown = to_groups(self.idata).get("standard_error", self.posterior)
+        derived = self._record.results.get("derived", ())
+        return known | {name: "" for name in derived if name in shown}
 
     @cached_property
     def _convergence(self) -> pd.DataFrame | None:

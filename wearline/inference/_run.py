@@ -18,7 +18,7 @@ _MAX_WHITENED = 1200
 
 @dataclass(frozen=True)
 class Job:
-    """One run of one method."""
+    """One run of one method. ``grafted`` names the user's deterministics in the reduced model."""
 
     reduced: ReducedModel
     density: Density
@@ -28,6 +28,7 @@ class Job:
     target_accept: float
     rng: np.random.Generator
     progress: bool
+    grafted: tuple[str, ...] = ()
 
     def whitening(self) -> tuple[Floats, Floats] | None:
         """The mode, and a root of the covariance about it, if they describe the posterior."""

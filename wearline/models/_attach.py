@@ -22,8 +22,26 @@ class Recipe:
 
     def matches(self, model: pm.Model) -> bool:
         """Whether nothing has been added to the model, or swapped in it, since."""
-        now = _parts(model)
-        return len(now) == len(self.parts) and all(map(operator.is_, now, self.parts))
+        return self._is_made_of(_parts(model))
+
+    def describes(self, model: pm.Model) -> bool:
+        """Whether the priors and the likelihood are still the factory's.
+
+        A deterministic, or a `pm.Data` that one reads, changes neither.
+        """
+        harmless = {id(x) for x in self._added([*model.deterministics, *model.data_vars])}
+        return self._is_made_of([x for x in _parts(model) if id(x) not in harmless])
+
+    def derived(self, model: pm.Model) -> list[str]:
+        """The names of the deterministics that have been added to the model."""
+        return [x.name for x in self._added(model.deterministics)]
+
+    def _added(self, variables: list[Any]) -> list[Any]:
+        original = {id(x) for x in self.parts}
+        return [x for x in variables if id(x) not in original]
+
+    def _is_made_of(self, parts: list[Any]) -> bool:
+        return len(parts) == len(self.parts) and all(map(operator.is_, parts, self.parts))
 
 
 def attach(description: Description, data: Data) -> pm.Model:
@@ -49,9 +67,15 @@ def recipe_if_intact(model: object) -> Recipe | None:
     return recipe if recipe is not None and recipe.matches(model) else None
 
 
+def recipe_if_described(model: object) -> Recipe | None:
+    """None for anything but a model with the priors and the likelihood that its factory gave it."""
+    recipe = recipe_of(model) if isinstance(model, pm.Model) else None
+    return recipe if recipe is not None and recipe.describes(model) else None
+
+
 def intact_recipe(model: pm.Model, purpose: str) -> Recipe:
     """The same for whatever builds the model again: it raises if there is none."""
-    if (recipe := recipe_if_intact(model)) is None:
+    if (recipe := recipe_if_described(model)) is None:
         raise WearlineError(
             f"{purpose} builds the model again, so it needs one as a factory made it, such as "
             "markov_hazard(data) or fit.model: not one written, copied or changed by hand."

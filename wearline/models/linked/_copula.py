@@ -21,7 +21,7 @@ from wearline.data.inspections._edits import noting
 from wearline.data.inspections._inspections import Inspections, as_read
 from wearline.kernels.latent._copulas import FAMILIES, partner_scores_at
 from wearline.models import _priors
-from wearline.models._attach import attach, recipe_if_intact
+from wearline.models._attach import attach, recipe_if_described
 from wearline.models._pytensor import Tensor
 from wearline.models.futures._unknown_frailties import ANY_TAU, gamma_frailties, rule_dataset
 from wearline.models.linked._linked_frailties import FittedSide, LinkedFrailties
@@ -131,7 +131,7 @@ def _describe_side(name: str, side: Any, group: str) -> tuple[HazardModel, Inspe
         return describe("mixed_hazard", as_read(side), "~ 1", [FrailtyTerm((group,))], None, "each")
     description: Any = None
     data: Any = None
-    if (recipe := recipe_if_intact(side)) is not None:
+    if (recipe := recipe_if_described(side)) is not None:
         description, data = recipe.description, recipe.data
     elif is_fit(side) and not is_edited(side):
         description, data = description_of(side), side.data
