@@ -56,9 +56,21 @@ def forecasts():
         )
         print(f"{name}\n{found}")
         between = [x for x in range(origins[0], origins[-1]) if x not in origins]
-        design = Design(between, horizons, None, None, None, 0.9, log_scores=False)
+        design = Design(
+            origins=between,
+            horizons=horizons,
+            component=None,
+            classes=None,
+            size=None,
+            log_scores=False,
+        )
         more = backtest_inventory(
-            {"": data}, {"model": wl.network_model}, design, workers=1, **LAPLACE
+            {"": data},
+            {"model": wl.network_model},
+            design,
+            lambda _: None,
+            workers=1,
+            **{k: x for k, x in LAPLACE.items() if k != "progress"},
         )
         counts = pd.concat([found.counts, more.counts])
         counts["crps"] /= (

@@ -42,5 +42,6 @@ from .models.measured._frontier import cost_frontier as cost_frontier
 from .models.measured._trend import smooth_trend as smooth_trend
 from .models.network._factory import network_model as network_model
 from .models.ratings._transition import Transition as Transition
+from .studies._outlook import outlook as outlook
 
 __version__: str

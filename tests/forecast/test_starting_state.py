@@ -147,14 +147,15 @@ def test_last_years_fit_takes_this_years_records(kind):
         assert_allclose(found, right, atol=1e-12)
 
 
-def test_a_mistyped_date_that_would_age_the_whole_network_is_named(thinned_out):
+def test_a_mistyped_date_is_named_and_does_not_move_the_day(thinned_out):
     table = thinned_out.data.records.copy()
     table.loc[table["asset"].eq("A100") & table["time"].eq(2001), "time"] = 2010
-    fit, costs = mle(read(table)), {"wait": {4: 9}, "fix": 2}
-    with pytest.warns(wl.DataWarning, match="aged to 2010.*none but A100 was inspected after 2005"):
-        wl.voi.inspection(fit, costs)
-    with pytest.raises(wl.WearlineError, match="check the dates of A100"):
-        wl.voi.inspection(fit, costs, origin=2006)
+    fit = mle(read(table))
+    assert "2010 for A100" in " ".join(fit.data.report.notes)
+    with pytest.warns(wl.DataWarning, match="from 2000 to 2005: 2010 for A100"):
+        found = wl.forecast.shares(fit, 0, origin=fit.data.today, seed=1)
+    assert fit.data.today == 2005
+    assert found.attrs["total"] == len(thinned_out.data.standing)
 
 
 def test_the_origin_that_a_message_prints_is_accepted():

@@ -5,6 +5,7 @@ import re
 from typing import Any, NoReturn
 
 from wearline import __version__
+from wearline.cli._budgets import budgets
 
 
 class _Parser(argparse.ArgumentParser):
@@ -97,6 +98,10 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     add("--thresholds", type=_numbers, metavar="A,B,…", help="where to cut it, from best to worst")
     add("--worse", choices=["above", "below"], help="needed if there is one threshold")
 
+    add = command.add_argument_group("overruling the guesses of the timeline").add_argument
+    add("--today", type=float, metavar="YEAR", help="count from this date, and cut later records")
+    add("--standing", metavar="all|FILE", help="who is in the network: all, or a table's ids")
+
     add = command.add_argument_group("opening the file (inferred where that is safe)").add_argument
     add("--sheet", help="of a workbook, by name")
     add("--member", metavar="NAME", help="the file within a zip archive")
@@ -127,7 +132,9 @@ def _add_fitting(command: argparse.ArgumentParser) -> None:
 
 def _add_results(command: argparse.ArgumentParser, output: str) -> argparse._ArgumentGroup:
     group = command.add_argument_group("results")
-    group.add_argument("--years", type=float, default=10, help="the risk's horizon (default: 10)")
+    group.add_argument(
+        "--years", type=float, help="the horizon, up to 500 (default: 10, or a saved outlook's)"
+    )
     group.add_argument("--level", type=float, default=0.9, help="of the CVaR (default: 0.9)")
     group.add_argument(
         "--inspect", type=int, default=5, metavar="N", help="list the N best to inspect"
@@ -182,7 +189,7 @@ def _add_network(command: argparse.ArgumentParser, component: str) -> argparse._
 
 def _add_outlook(command: argparse.ArgumentParser) -> None:
     add = _add_network(command, "lowest").add_argument
-    add("--years", type=int, default=10, metavar="N", help="how far ahead (default: 10)")
+    add("--years", type=int, default=10, metavar="N", help="how far ahead, up to 200 (default: 10)")
     add("--limit", type=float, metavar="SHARE", help="on the last class (federal: 0.1)")
     group = command.add_argument_group("fitting, and the backtest")
     add = group.add_argument
@@ -209,19 +216,11 @@ def _penalty(text: str) -> dict[int | float | str, float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not such as 4=1,3=2") from None
 
 
-def _budgets(text: str) -> list[float]:
-    if re.fullmatch(r"\d{1,3}(,\d{3})+", text) and ",0" in text:
-        raise argparse.ArgumentTypeError(
-            f"commas part the years' budgets; write {text.replace(',', '')}"
-        )
-    return _numbers(text)
-
-
 def _add_plan(command: argparse.ArgumentParser) -> None:
     add = _add_network(command, "deck").add_argument
     add("--actions", metavar="FILE", help="a table with action, rating, cost and restores")
-    add("--budget", type=_budgets, metavar="X[,…]", help="the money a year, or for each year")
-    add("--years", type=int, metavar="N", help="the horizon (default: 20, or one for each budget)")
+    add("--budget", type=budgets, metavar="X[;…]", help="the money a year, or for each year")
+    add("--years", type=int, metavar="N", help="up to 500 (default: 20, or one for each budget)")
     add(
         "--penalty", type=_penalty, metavar="R=X,…", help="by rating (default: 1 in the last class)"
     )
@@ -243,7 +242,9 @@ def parser() -> argparse.ArgumentParser:
 
     about = "read a file, and print what was used and what was set aside"
     check = commands.add_parser("check", help=about, description=about)
-    check.add_argument("--list", action="store_true", help="also list each row set aside")
+    check.add_argument(
+        "--list", action="store_true", help="also list each row set aside, and each asset left out"
+    )
     _add_reading(check)
 
     about = "fit a hazard model, save it, print lives and tail risk, and write a report"
@@ -270,31 +271,3 @@ def parser() -> argparse.ArgumentParser:
     reproduce.add_argument("fit", metavar="FIT", help="a saved fit")
     reproduce.add_argument("--quiet", action="store_true", help="show no progress")
     return root
-
-
-def with_flags(message: object) -> str:
-    """A message of the library's, with its keyword arguments respelt as flags."""
-    _add_reading(command := _Parser())
-    _add_fitting(command)
-    _add_results(command, "")
-    flags = {
-        *re.findall(r"--[a-z-]+", command.format_help()),
-        "--size",
-        "--classes",
-        "--state",
-        "--budget",
-    }
-
-    def respell(match: re.Match[str]) -> str:
-        name, value = match[1].replace("_", "-"), match[2]
-        if f"--{name}" not in flags:
-            return match[0]
-        if value and value.startswith("["):  # with "=", or a negative number would pass for a flag
-            return f"--{name}={value[1:-1].replace(' ', '')}"
-        if value in (None, "True", "False"):
-            return f"--no-{name}" if value == "False" else f"--{name}"
-        return f"--{name} {value}"
-
-    return re.sub(
-        r"(?<![\w'])([a-z_]+)=(True|False|'[^']*'|\[[-\d., ]+\]|[\d.]*\d)?", respell, str(message)
-    )

@@ -1,32 +1,38 @@
 """What each command does. Each imports what is slow to load only once it needs it."""
 
+import textwrap
 import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import wearline as wl
-from wearline.cli._arguments import with_flags
 from wearline.cli._outputs import check_holds_nothing_but_a_fit, check_output, page_path
 from wearline.cli._reading import given, read
 from wearline.core._errors import WearlineError
 from wearline.data.files._stacking import each_source
-from wearline.data.inspections._internal import account_in_brief
+from wearline.data.inspections._internal import account_in_brief, timeline_of
+from wearline.data.inspections._networks import about_departures
 
 if TYPE_CHECKING:
     from wearline.report._briefing import Question
 
+_YEARS = 10
+
 
 def fit(options: Namespace) -> None:
     """Read, fit, save, forecast and report."""
+    question = _question(options)
+    with_flags = options.with_flags
     data = read(options)
     files = each_source(options.nbi or options.files)
     stem = "nbi" if options.nbi else files[0].stem if len(files) == 1 else "inspections"
     output = Path(options.output or f"{stem}.nc").expanduser()
     check_output(output, files, "Saving the fit", "--output")
     check_holds_nothing_but_a_fit(output)
-    question = _question(options)
-    page = None if options.no_report else page_path(options.report, output, files, "--report")
+    page = None
+    if not options.no_report:
+        page = page_path(options.report, output, files, "--report", "report")
     if options.group is None:
         model = wl.markov_hazard(data, options.formula, effects=options.effects)
     else:
@@ -45,7 +51,7 @@ def fit(options: Namespace) -> None:
     print(with_flags(account_in_brief(result.data.report)))
     print(f"\nFitted {options.formula} by {result.method}, seed {seed}, and saved to {output}")
     print(with_flags(briefing.verdict))
-    for text in results(briefing):
+    for text in results(briefing, with_flags):
         print(f"\n{text}", flush=True)
     if page is not None:
         publish(document, page, options.title, not options.quiet)
@@ -68,10 +74,12 @@ def plan(options: Namespace) -> None:
 
 def report(options: Namespace) -> None:
     """Write the report of a saved fit."""
-    question, result = _question(options), wl.load(options.fit)
-    if (page := page_path(options.output, Path(options.fit).expanduser(), [], "--output")) is None:
+    asked = vars(_question(options)) | {"years": options.years}
+    result = wl.load(options.fit)
+    page = page_path(options.output, Path(options.fit).expanduser(), [], "--output", "report")
+    if page is None:
         raise WearlineError("No report was written.")
-    wl.report.write(result, page, title=options.title, progress=not options.quiet, **vars(question))
+    wl.report.write(result, page, title=options.title, progress=not options.quiet, **asked)
     print(f"The report is in {page}")
 
 
@@ -92,16 +100,35 @@ def check(options: Namespace) -> None:
     """Read, and print the report."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", wl.DataWarning)  # each is a note in the report
-        report = read(options).report
-    print(with_flags(report))
-    if options.list and len(listed := report.set_aside):
-        print(f"\nRows set aside\n{listed.fillna('').to_string(index=False)}")
+        data = read(options)
+    print(options.with_flags(data.report))
+    if data.records is not None:
+        print(f"\n{_about_today(data)}")
+    if options.list and len(data.report.set_aside):
+        print(f"\nRows set aside\n{data.report.set_aside.fillna('').to_string(index=False)}")
+    if options.list and len(data.left_out):
+        print(f"\nAssets left out\n{data.left_out.reset_index().to_string(index=False)}")
+
+
+def _about_today(data: "wl.Inspections") -> str:
+    """What day it is in the file, and who stands."""
+    timeline = timeline_of(data)
+    departed = data.left_out
+    sentences = ["The times are ages, so each asset's future starts at its own last record."]
+    if timeline.today is not None:
+        sentences = [f"Today is {timeline.today:.6g}."]
+    sentences.append(f"Assets in the network: {len(data.standing):,}.")
+    if len(departed):
+        sentences.append(f"That leaves out {about_departures(departed)}.")
+    sentences.append(timeline.about_begun_year())
+    return textwrap.fill(" ".join(filter(None, sentences)), 100)
 
 
 def _question(options: Namespace) -> "Question":
     from wearline.report._briefing import Question
 
     try:
-        return Question(options.years, options.level, options.inspect, options.failure_cost)
+        years = _YEARS if options.years is None else options.years
+        return Question(years, options.level, options.inspect, options.failure_cost)
     except WearlineError as error:  # each message starts with the argument's name
         raise WearlineError(f"--{str(error).replace('_', '-', 1)}") from None

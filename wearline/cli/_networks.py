@@ -5,28 +5,29 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 import wearline as wl
-from wearline.cli._reading import read
-from wearline.core._errors import DataError, WearlineError, counted, listing
+from wearline.cli._reading import on_the_timeline, read_component
+from wearline.core._errors import DataError, WearlineError
 from wearline.data.files._stacking import each_source
-from wearline.data.files._table import column_of
 from wearline.data.inspections._inspections import Inspections, read_flags
-from wearline.data.inspections._internal import roles_of
-from wearline.data.inspections._yearly import split_by
+from wearline.data.inspections._networks import components_of, keys_of, split_network
 
 _EXAMPLE: dict[str, Any] = {"asset": ["bridge"], "time": "year", "built": ["built"], "size": "area"}
 _EXAMPLE |= {"rating": "deck", "scale": [[x] for x in range(9, 2, -1)]}
 
 
 class Source(NamedTuple):
-    """The data by ``components``; the ``files`` that they came from; and a ``stem`` for results."""
+    """The data by ``components``; the ``files`` that they came from; and a ``stem`` for results.
+
+    ``notes`` says which assets ``--only`` left out.
+    """
 
     components: dict[str, Inspections]
     files: list[Any]
     stem: str
+    notes: list[str]
 
 
 def read_network(options: Namespace, component: str) -> Source:
@@ -60,32 +61,26 @@ def read_network(options: Namespace, component: str) -> Source:
         # That warning is for models which set improvements aside.
         if options.command == "outlook":
             warnings.filterwarnings("ignore", ".*Most changes are improvements", wl.DataWarning)
-        found = {str(x): read(Namespace(**vars(options) | {"rating": x})) for x in names}
+        found = {str(x): read_component(Namespace(**vars(options) | {"rating": x})) for x in names}
+    found = on_the_timeline(found, options)
+    notes = []
     if options.only is not None:
-        found = {name: _only(data, options.only) for name, data in found.items()}
-    return Source(found, files, "_".join(options.state or [stem]))
+        found, note = _only(found, options.only)
+        notes.append(note)
+    return Source(found, files, "_".join(options.state or [stem]), notes)
 
 
-def _only(data: Inspections, column: str) -> Inspections:
-    values = keys_of(data, column, "--only").to_frame(column)
+def _only(components: dict[str, Inspections], column: str) -> tuple[dict[str, Inspections], str]:
+    """The assets with a 1 in a column, and a sentence on the others."""
+    values = keys_of(components, column, "only").to_frame(column)
     chosen = pd.Series(read_flags(values, column, "only"), values.index)
     if not chosen.any():
         raise DataError(f"No asset has a 1 in {column!r} at its last record, so --only keeps none.")
-    return split_by(data, chosen)[True]
-
-
-def keys_of(data: Inspections, column: str, flag: str) -> pd.Series:
-    """Each asset's last known value in a column, by id."""
-    if data.records is None:
-        raise WearlineError(f"{flag} needs a file with a row for each inspection.")
-    ids = data.records[roles_of(data).asset].astype(str)
-    keys = data.records[column_of(data.records, column, flag)].groupby(ids).last()
-    if (unknown := keys.isna()).any():
-        raise DataError(
-            f"{flag} {column}: it is missing for {counted(int(np.sum(unknown)), 'asset')} "
-            f"({listing(keys.index[unknown], 5)}). Fill it in, or name another column."
-        )
-    return keys
+    note = (
+        f"--only leaves out {int((~chosen).sum()):,} of the file's {len(chosen):,} assets, which "
+        f"have no 1 in {column!r} at their last record."
+    )
+    return components_of(split_network(components, chosen)[True]), note
 
 
 def default_page(source: Source, command: str) -> Path:

@@ -27,19 +27,24 @@ def check_holds_nothing_but_a_fit(path: Path) -> None:
         )
 
 
-def page_path(named: str | None, saved: Path, files: list[str], flag: str) -> Path | None:
-    """Where the report goes. A name that the user did not choose replaces nothing but a report."""
-    from wearline.report._page import check_page, is_report
+def page_path(
+    named: str | None, saved: Path, files: list[str], flag: str, kind: str
+) -> Path | None:
+    """Where the report goes. A default name replaces only a report of the same ``kind``."""
+    from wearline.report._page import check_page, kind_of_report
 
     if named is not None:
         page = Path(named).expanduser()
         check_output(page, [str(saved), *files], "The report", flag)
         check_page(page)
         return page
-    page = saved.with_suffix(".html")
-    if page == saved or page.is_dir() or (page.exists() and not is_report(page)):
-        warn(
-            f"{page} is taken by something other than a report. Name one with {flag}.", UserWarning
-        )
-        return None
-    return page
+    for page in (saved.with_suffix(".html"), saved.with_name(f"{saved.stem}_{kind}.html")):
+        if page == saved or page.is_dir():
+            break
+        there = kind_of_report(page) if page.exists() else kind
+        if there == kind:
+            return page
+        if there is None:
+            break
+    warn(f"{page} is taken by something other than a report. Name one with {flag}.", UserWarning)
+    return None

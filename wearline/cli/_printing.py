@@ -1,18 +1,18 @@
 """The main job's results as text."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import wearline as wl
-from wearline.cli._arguments import with_flags
 from wearline.core._errors import WearlineError
 from wearline.core._protocols import Frailties
 from wearline.core.environment._tables import as_text
 from wearline.forecast._request import deterioration
+from wearline.report._answer import wrapped
 from wearline.report._briefing import Briefing
 from wearline.report._fit_answer import effects_in_words
 
 
-def results(briefing: Briefing) -> Iterator[str]:
+def results(briefing: Briefing, with_flags: Callable[[object], str]) -> Iterator[str]:
     """Lives, groups if there are any, tail risk, and what to inspect."""
     about, life = briefing.life
     yield f"Years for {about}, {briefing.assumes}\n" + as_text(
@@ -21,12 +21,12 @@ def results(briefing: Briefing) -> Iterator[str]:
     if len(effects := effects_in_words(briefing.fit)):
         yield "Effects, with 90% intervals\n" + as_text(effects, index=False, max_rows=None)
     yield from (_groups(briefing.fit, term) for term in deterioration(briefing.fit).frailties)
-    heading, *lines = briefing.tail
-    yield "\n".join([heading, *map(with_flags, lines)])
-    yield _to_inspect(briefing)
+    heading, figures, *cautions = briefing.tail
+    yield "\n".join([heading, figures, *(wrapped(with_flags(x)) for x in cautions)])
+    yield _to_inspect(briefing, with_flags)
 
 
-def _to_inspect(briefing: Briefing) -> str:
+def _to_inspect(briefing: Briefing, with_flags: Callable[[object], str]) -> str:
     try:
         basis, best = briefing.to_inspect
     except WearlineError as error:

@@ -1,8 +1,10 @@
 """From the flags to the reader that they ask for."""
 
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+import pandas as pd
 
 import wearline as wl
 from wearline.core._errors import WearlineError
@@ -10,6 +12,9 @@ from wearline.core._scale import fold
 from wearline.data.files._stacking import each_source
 from wearline.data.files._table import IfPresent, TableOptions
 from wearline.data.formulas._formula import parse, split_groups
+from wearline.data.inspections._internal import roles_of
+from wearline.data.inspections._networks import components_of, on_one_timeline
+from wearline.data.records._standing import read_standing
 
 _PAIRS = ("before", "after", "interval", "interval_unit", "weight")
 _HISTORIES = ("time", "rating", "built", "from_new", "wide", "dayfirst", "time_format")
@@ -41,7 +46,33 @@ def _code_columns(options: Namespace) -> IfPresent:
 
 
 def read(options: Namespace) -> "wl.Inspections":
-    """The data. A flag that the chosen reader has no use for is an error."""
+    """The data of one component, with the user's word on the date and on who stands."""
+    return on_the_timeline({"": read_component(options)}, options)[""]
+
+
+def on_the_timeline(
+    components: Mapping[str, "wl.Inspections"], options: Namespace
+) -> dict[str, "wl.Inspections"]:
+    """The components on one timeline, which ``--today`` and ``--standing`` overrule."""
+    if options.today is not None:
+        components = {name: x.with_timeline(today=options.today) for name, x in components.items()}
+    components = components_of(on_one_timeline(components))
+    if options.standing is None:
+        return components
+    if options.standing == "all":
+        return {name: x.with_timeline(standing="all") for name, x in components.items()}
+    known = {name: x.latest.index for name, x in components.items()}
+    id_column = roles_of(next(iter(components.values()))).asset
+    every_id = pd.Index([asset for ids in known.values() for asset in ids]).unique()
+    listed = read_standing(options.standing, every_id, id_column)
+    return {
+        name: x.with_timeline(standing=listed.intersection(known[name]))
+        for name, x in components.items()
+    }
+
+
+def read_component(options: Namespace) -> "wl.Inspections":
+    """The data as the files have them. A flag that the chosen reader has no use for is an error."""
     pairs, histories, either = (given(options, *names) for names in (_PAIRS, _HISTORIES, _EITHER))
     opening = given(options, "scale", *_OPENING)
     if bool(options.files) == bool(options.nbi):

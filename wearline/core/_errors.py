@@ -1,11 +1,14 @@
 """Errors and warnings, and the wording that they share."""
 
 import difflib
+import re
 import sys
 import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 from types import FrameType
+
+_LIKE_AN_OPTION = re.compile(r"^[^'\"]*[a-z_]=")
 
 
 class WearlineError(ValueError):
@@ -35,7 +38,8 @@ def warn(message: str, category: type[Warning]) -> None:
 
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Items joined by commas, cut short if they are many."""
-    words = [str(item) for item in items]
+    # A name with an equals sign is quoted, so that it cannot pass for an option.
+    words = [repr(word) if _LIKE_AN_OPTION.search(word) else word for word in map(str, items)]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
 

@@ -54,3 +54,8 @@ def forecast_draws(fit: FitLike) -> xr.Dataset:
 def log_prior(fit: FitLike) -> Floats:
     """The log density of the priors at each draw, in the order of chain and draw."""
     return fit._log_prior()
+
+
+def saved_outlook(fit: FitLike) -> dict[str, Any] | None:
+    """The question and the backtest of the outlook that saved the fit, if one did."""
+    return fit._saved_outlook

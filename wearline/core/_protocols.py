@@ -13,8 +13,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from wearline.core._arrays import Floats, Integers
+from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import Assets, Histories
+from wearline.core._meaning import Meaning
 from wearline.core._moves import Moves
 from wearline.core._prior import Prior
 from wearline.core._scale import Scale
@@ -159,6 +160,15 @@ class Process(Protocol):
     def advance(self, years: Floats) -> Floats:
         """The probability of each rating after ``years``, which broadcasts to (draw, asset)."""
 
+    def reaching(self, target: Mask, since: Floats, until: Floats) -> Floats:
+        """As `advance` to ``until``, if no asset leaves the ``target`` ratings after ``since``.
+
+        Both are years by asset, and no known repair lies between them.
+        """
+
+    def misreadings(self) -> Floats | None:
+        """The probability of each record as (draw, true, recorded), or None if none is wrong."""
+
     def mean_years(self, until: int) -> Floats:
         """The expected years until the rating ``until`` is reached."""
 
@@ -195,6 +205,18 @@ class Deterioration(Protocol):
     @property
     def moves(self) -> Moves:
         """Those that a rating may make."""
+
+    @property
+    def meaning(self) -> Meaning:
+        """Whether its futures are of the true rating, or of the rating on record."""
+
+    @property
+    def ends_of_life(self) -> tuple[int, ...]:
+        """The final ratings, by position, that may be ends such as a burst, and no mere grades."""
+
+    @property
+    def exactly_timed(self) -> tuple[int, ...]:
+        """The ratings, by position, whose first record has the very date of the move."""
 
     @property
     def counts_repairs(self) -> bool:
@@ -308,6 +330,13 @@ class Repairable(Protocol):
 
     def uninformed(self, posterior: xr.Dataset) -> NDArray[np.bool_]:
         """As (kind, before): the rows of the matrices that the data say little of."""
+
+
+@runtime_checkable
+class Timed(Protocol):
+    """A term for which the moves into some ratings are recorded on their ``exact`` dates."""
+
+    exact: tuple[int, ...]
 
 
 @runtime_checkable
@@ -432,6 +461,9 @@ class FitLike(Protocol):
 
     @property
     def _side(self) -> str | None: ...
+
+    @property
+    def _saved_outlook(self) -> dict[str, Any] | None: ...
 
     @property
     def _run_key(self) -> int: ...

@@ -12,6 +12,7 @@ from wearline.core._errors import WearlineError, check_choice, check_count
 from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike, Process
 from wearline.forecast._known_repairs import Schedule
+from wearline.forecast._origin import Origin
 from wearline.forecast._request import Request
 from wearline.forecast._starting_state import Covariates, Start, fleet_start
 from wearline.kernels.chains._advance import count_ratings
@@ -52,7 +53,7 @@ def transition_matrix(
         assets = replace(state.assets, rating=np.full(len(state), k), histories=None)
         own = request.of(replace(state, assets=assets, repairs=None))
         for chosen, rows, process in own.chunks(times.size * len(labels)):
-            values[chosen, rows, :, k] = _advance(process, state.lag[rows], times)
+            values[chosen, rows, :, k] = _advance(process, state.elapsed(times.ravel(), rows))
     return request.label(
         "transition", "probability", values, year=times, before=labels, after=labels
     )
@@ -105,7 +106,7 @@ def condition(
     shape, coords = (times.size, len(labels)), dict[str, Any](year=times, rating=labels)
     if average is None:
         values = request.each(
-            lambda process, rows: _advance(process, request.state.lag[rows], times),
+            lambda process, rows: _advance(process, request.state.elapsed(times.ravel(), rows)),
             *shape,
             hint=", or set average='asset' or average='draw'",
         )
@@ -118,7 +119,7 @@ def condition(
     values, shares = request.allocate(request.samples, *shape), state.weight / state.weight.sum()
     for chosen, rows, process in request.of(state).chunks():
         for t, time in enumerate(times.ravel()):
-            values[chosen, t] += shares[rows] @ process.advance(time + state.lag[rows])
+            values[chosen, t] += shares[rows] @ process.advance(state.elapsed(time, rows))
     return request.label("condition", "share", values, ("draw",), **coords)
 
 
@@ -129,7 +130,7 @@ def simulate(
     *,
     at: Covariates | None = None,
     start: Start | None = None,
-    origin: float | None = None,
+    origin: Origin = None,
     repairs: Schedule | None = None,
     by_asset: bool = False,
     draws: int | None = None,
@@ -176,7 +177,7 @@ def _paths(request: Request, times: Floats) -> xr.DataArray:
         labels = labels.astype(np.int8)
     paths = request.allocate(request.samples, len(state), times.size, dtype=labels.dtype)
     for chosen, rows, process in request.chunks(times.size):
-        years = state.lag[rows, None] + times.ravel()
+        years = state.elapsed(times.ravel(), rows)
         paths[chosen, rows] = labels[process.sample(years, np.arange(len(years)), request.rng)]
     return request.label("rating", "rating", paths, year=times)
 
@@ -190,15 +191,16 @@ def _counts(request: Request, times: Floats) -> xr.DataArray:
     counts = request.allocate(request.samples, times.size, len(labels))
     for chosen, rows, process in request.of(state).chunks(times.size * copies.mean() / 8):
         source = np.repeat(np.arange(len(copies[rows])), copies[rows])
-        paths = process.sample(state.lag[rows, None] + times.ravel(), source, request.rng)
+        paths = process.sample(state.elapsed(times.ravel(), rows), source, request.rng)
         counts[chosen] += count_ratings(paths, weight[rows][source], len(labels))
     if (weight == 1).all():
         counts = counts.astype(np.int64)
     return request.label("count", "assets", counts, ("draw",), year=times, rating=labels)
 
 
-def _advance(process: Process, lag: Floats, times: Floats) -> Floats:
-    return np.stack([process.advance(time + lag) for time in times.ravel()], axis=2)
+def _advance(process: Process, elapsed: Floats) -> Floats:
+    """The probabilities as (draw, asset, time, rating), for years as (asset, time)."""
+    return np.stack([process.advance(years) for years in elapsed.T], axis=2)
 
 
 def ascending_years(years: ArrayLike) -> Floats:

@@ -197,13 +197,14 @@ def _as_known(fit: FitLike, rows: pd.DataFrame, year: float) -> tuple[np.ndarray
 
 def _poor(request: Request, first: int, futures: int) -> tuple[Floats, np.ndarray]:
     """Each asset's probability of being poor, and as (future, asset) whether it is."""
-    chance = request.mean_chances(np.zeros(1))[:, 0, first:].sum(axis=-1)
+    is_poor = request.model.moves.target(first)
+    chance = request.mean_chances(np.zeros(1))[:, 0][:, is_poor].sum(axis=-1)
     if np.isnan(chance).any():
         raise WearlineError("Some hazards are not estimable. Refit with method='nuts'.")
-    request, lag = request.for_futures(futures), request.state.lag
+    request = request.for_futures(futures)
     poor = request.allocate(request.samples, len(chance), dtype=bool)
     for chosen, rows, process in request.chunks():
-        own = process.advance(lag[rows])[..., first:].sum(axis=-1)
+        own = process.advance(request.state.elapsed(0, rows))[..., is_poor].sum(axis=-1)
         poor[chosen, rows] = request.rng.random(own.shape) < own
     return chance, poor
 

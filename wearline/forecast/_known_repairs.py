@@ -99,7 +99,7 @@ def with_schedule(
                 f"repairs gives years from now and kinds, as in {{5: {names[0]!r}}}, not {item!r}."
             )
         check_choice("repairs: kind", str(item[1]), names)
-    years = lag[:, None] + np.array([x[0] for x in listed], float)
+    years = (lag[:, None] + np.array([x[0] for x in listed], float)).clip(0)
     kinds = np.tile([names.index(str(x[1])) for x in listed], (len(lag), 1))
     if logged is not None:
         years, kinds = np.hstack([logged.years, years]), np.hstack([logged.kinds, kinds])

@@ -13,6 +13,7 @@ from wearline.core._arrays import Floats, Mask
 from wearline.core._errors import FitWarning, WearlineError, check_level, warn
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_names, interval_tails
+from wearline.core._meaning import Meaning
 from wearline.core._protocols import FitLike, Process
 from wearline.core._scale import Label
 from wearline.forecast._request import Request, check_one_way
@@ -241,7 +242,8 @@ def ends(
             total[:, some] += np.stack(own.passage(), axis=2)[..., final] * weight[:, None, None]
         return total
 
-    values = _until(request, None, None)[0].each(compute, 2, final.sum())
+    request, _ = _until(request, None, None)
+    values = request.each(compute, 2, final.sum())
     labels = [x for x, is_final in zip(request.model.scale.labels, final, strict=True) if is_final]
     chance = request.label("probability", "probability", values[:, :, 0], end=labels)
     years = request.label("years", "years", values[:, :, 1], end=labels) / chance.where(chance > 0)
@@ -260,6 +262,7 @@ def _until(request: Request, start: Start | None, until: Label | None) -> tuple[
             f"until={until!r} is better than start={start!r}, and a life runs down. Swap them."
         )
     target = model.moves.target(None if until is None else end)
+    request = replace(request, meaning=Meaning.REACHED)
     if not model.moves.one_way and hasattr(model, "stopped_at"):
         request = replace(request, model=model.stopped_at(target))
     return request, target

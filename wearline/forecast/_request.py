@@ -12,6 +12,7 @@ from wearline.core._arrays import Floats
 from wearline.core._draws import draw_count, thinned
 from wearline.core._errors import FitWarning, WearlineError, warn
 from wearline.core._fits import description_of, forecast_draws, is_fit, run_key
+from wearline.core._meaning import Meaning
 from wearline.core._protocols import (
     Deterioration,
     FitLike,
@@ -21,10 +22,10 @@ from wearline.core._protocols import (
 )
 from wearline.core._unknowns import Treatment, UnknownFrailties
 from wearline.forecast._known_repairs import Schedule
+from wearline.forecast._origin import Origin
 from wearline.forecast._roster import Roster
 from wearline.forecast._starting_state import (
     Covariates,
-    Origin,
     Start,
     StartingState,
     starting_state,
@@ -72,7 +73,7 @@ class Request:
     """The draws, the starting state, and the way to label results about them.
 
     ``treatment`` and ``frailty_seed`` say what becomes of the frailties that the draws do not
-    hold, as in `UnknownFrailties`.
+    hold, as in `UnknownFrailties`. ``meaning`` is what the results are labelled with.
     """
 
     model: Deterioration
@@ -82,6 +83,7 @@ class Request:
     rng: np.random.Generator
     treatment: Treatment
     frailty_seed: int
+    meaning: Meaning
 
     @classmethod
     def make(
@@ -103,7 +105,7 @@ class Request:
         frailty_seed = int(np.random.default_rng(seed).integers(2**63)) ^ run_key(fit)
         treatment: Treatment = "integrate" if fit.method == "mle" else "draw"
         rng = np.random.default_rng(seed)
-        return cls(model, posterior, state, fit.method, rng, treatment, frailty_seed)
+        return cls(model, posterior, state, fit.method, rng, treatment, frailty_seed, model.meaning)
 
     @property
     def plug_in(self) -> bool:
@@ -157,7 +159,7 @@ class Request:
         values = self.allocate(len(state), len(years), len(self.model.scale))
         for _, rows, process in self.of(state).for_means().chunks():
             for t, time in enumerate(years):
-                values[rows, t] += process.advance(time + state.lag[rows]).sum(axis=0)
+                values[rows, t] += process.advance(state.elapsed(time, rows)).sum(axis=0)
         values /= self.samples
         return values[place]
 
@@ -217,6 +219,7 @@ class Request:
             at=self.state.about,
             basis=basis,
             assumes=self.assumes,
+            meaning=self.meaning.value,
             **{k: x for k, x in texts.items() if x},
         )
 

@@ -1,22 +1,23 @@
 """Who is in the network: the assets as last inspected, and which of them a forecast leaves out."""
 
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from wearline.core._arrays import Mask
-from wearline.core._assets import Histories
+from wearline.core._arrays import Floats, Mask
+from wearline.core._assets import CALENDAR_YEAR, Histories
 from wearline.core._errors import DataWarning, WearlineError, counted, listing, warn
+from wearline.core._meaning import Meaning
 from wearline.core._protocols import Deterioration
 from wearline.core._scale import label_key
 from wearline.data.files._table import find_column
-from wearline.data.inspections._earlier import earlier_records
+from wearline.data.inspections._earlier import asset_ids, earlier_records
 from wearline.data.inspections._inspections import Inspections, source_of
-from wearline.data.inspections._internal import coded_pairs, latest_and_standing, roles_of, scale_of
-from wearline.data.inspections._standing import Standing
+from wearline.data.inspections._internal import roles_of, scale_of, timeline_of, with_ends
+from wearline.data.inspections._networks import about_departures
+from wearline.data.inspections._sightings import SAME_DATE
 
 DEPARTED, ASTRAY = "left the network", "place far astray"
 
@@ -38,6 +39,8 @@ class Roster:
         do not. Rows that the user gave are never absent.
     left_out
         In words, how many are absent and why, and how to bring them back.
+    in_force
+        For a model of the ratings on record: which rows are still their asset's rating today.
     """
 
     rows: pd.DataFrame
@@ -45,6 +48,7 @@ class Roster:
     histories: Histories | None
     absent: Any
     left_out: str = ""
+    in_force: Mask | None = None
 
     @classmethod
     def of(cls, model: Deterioration, data: Inspections, at: Any = None) -> Self:
@@ -52,15 +56,16 @@ class Roster:
         if not (at is None or isinstance(at, Inspections)):
             source = source_of(at)
             return cls.of_records(model, data, _with_rating(at), data if source is None else source)
-        source = data if at is None else at
-        rows, standing = latest_and_standing(source)
+        source = with_ends(data if at is None else at, model.ends_of_life)
+        rows = source.latest
         if source.records is None:  # a pair gives its age as at the earlier inspection
             rows = rows.drop(columns=[x for x in rows if find_column(x, model.defaults)])
-        standing = _without_ended(standing, model, rows, source)
-        absent = np.where(standing.stands, "", DEPARTED).astype(object)
+        departures = source.left_out
+        stands = ~rows.index.isin(departures.index)
+        absent = np.where(stands, "", DEPARTED).astype(object)
         if model.field is not None:
-            absent[standing.stands & model.field.strays(data, rows)] = ASTRAY
-        note = _left_out(absent, standing.reason, "fit.data" if at is None else "data")
+            absent[stands & model.field.strays(data, rows)] = ASTRAY
+        note = _left_out(absent, departures, "fit.data" if at is None else "data")
         return replace(cls.of_records(model, data, rows, source), absent=absent, left_out=note)
 
     @classmethod
@@ -69,21 +74,45 @@ class Roster:
     ) -> Self:
         """Any records of ``source``, each with what was known of its asset up to its date."""
         _check_scale(model, source)
+        if timeline_of(source).has_late_strays:
+            warn(timeline_of(source).about_strays(), DataWarning)
         histories = None
         if model.reads_histories and len(rows):
             if dated := [x for x in (source, data) if x.records is not None]:
                 columns = list(model.typical), model.carried
                 histories = earlier_records(rows, dated[0], data, model.scale, *columns)
             rows = model.with_past(rows, histories)
-        return cls(rows, source, histories, np.full(len(rows), "", object))
+        roster = cls(rows, source, histories, np.full(len(rows), "", object))
+        if model.meaning is Meaning.RECORDED and histories is not None:
+            dated_source = source if timeline_of(source).recorded_to is not None else data
+            return roster._as_on_record(dated_source, histories["time"][histories.last])
+        return roster
+
+    def _as_on_record(self, data: Inspections, time: Floats) -> Self:
+        """With the date up to which each row is known to have stayed the rating on record."""
+        timeline = timeline_of(data)
+        in_force = np.ones(len(time), bool)
+        if timeline.clock == "editions":
+            latest_dates = data.latest[roles_of(data).time]
+            ids = asset_ids(self.rows, data)
+            is_superseded = time < latest_dates.reindex(ids).to_numpy(float) - SAME_DATE
+            in_force = np.isnan(time) | ~(is_superseded | ids.isin(list(timeline.absent)))
+        assert timeline.recorded_to is not None
+        known_to = np.where(in_force, np.fmax(time, timeline.recorded_to), time)
+        return replace(self, rows=self.rows.assign(**{CALENDAR_YEAR: known_to}), in_force=in_force)
 
     def take(self, chosen: Mask) -> Self:
         """Some of the assets."""
         if chosen.all():
             return self
         histories = None if self.histories is None else self.histories.take(chosen)
+        in_force = None if self.in_force is None else self.in_force[chosen]
         return replace(
-            self, rows=self.rows[chosen], histories=histories, absent=self.absent[chosen]
+            self,
+            rows=self.rows[chosen],
+            histories=histories,
+            absent=self.absent[chosen],
+            in_force=in_force,
         )
 
     def forecastable(self, model: Deterioration) -> Self:
@@ -128,31 +157,12 @@ def _with_rating(rows: pd.DataFrame) -> pd.DataFrame:
     return rows if header == "rating" else rows.rename(columns={header: "rating"})
 
 
-def _without_ended(
-    standing: Standing, model: Deterioration, rows: pd.DataFrame, data: Inspections
-) -> Standing:
-    """An asset has left if it is in a final rating at which the records stop, such as a burst.
-
-    Dates alone would keep those that ended lately. In a one-way model the worst rating is a grade
-    like the others.
-    """
-    if model.moves.one_way or data.records is None:
-        return standing
-    stops = model.moves.final & ~np.isin(np.arange(len(model.scale)), coded_pairs(data)[0])
-    if not (ended := stops[model.scale.encode(rows["rating"])]).any():
-        return standing
-    reasons = [f"ended in {listing(compress(model.scale.labels, stops))}"]
-    reasons += [standing.reason] * bool((~standing.stands & ~ended).any())
-    return Standing(standing.stands & ~ended, "; or ".join(reasons))
-
-
-def _left_out(absent: Any, departure: str, name: str) -> str:
-    reasons = {
-        DEPARTED: f"as having left the network ({departure})",
-        ASTRAY: "for a place far astray",
-    }
-    counts = {why: int((absent == key).sum()) for key, why in reasons.items()}
-    if not (parts := [f"{n:,} {why}" for why, n in counts.items() if n]):
+def _left_out(absent: Any, departures: pd.Series, name: str) -> str:
+    parts = [about_departures(departures)] if len(departures) else []
+    astray = int((absent == ASTRAY).sum())
+    if astray:
+        parts.append(f"{astray:,} for a place far astray")
+    if not parts:
         return ""
     return (
         f"Of {len(absent):,} assets on record, this leaves out {' and '.join(parts)}. "

@@ -11,16 +11,22 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from wearline.core._arrays import Floats, Integers
+from wearline.core._checks import finite
 from wearline.core._errors import DataWarning, WearlineError, check_count, counted, listing, warn
 from wearline.core._fits import description_of
 from wearline.core._keywords import checks_keywords
+from wearline.core._matching import matched
 from wearline.core._protocols import FitLike
 from wearline.core._scale import Label, Scale
 from wearline.data.files._table import column_of
+from wearline.data.inspections._earlier import asset_ids
+from wearline.data.inspections._inspections import source_of
+from wearline.data.inspections._networks import about_departures, departures_from
 from wearline.forecast._condition import FUTURES_AT_AN_ESTIMATE, ascending_years
+from wearline.forecast._origin import Origin
 from wearline.forecast._request import Request, deterioration
 from wearline.forecast._roster import Roster
-from wearline.forecast._starting_state import Covariates, Origin
+from wearline.forecast._starting_state import Covariates
 from wearline.kernels.chains._advance import count_ratings
 
 ClassesLike: TypeAlias = Mapping[str, Sequence[Label] | Label] | Literal["federal"] | None
@@ -73,14 +79,54 @@ def federal_classes(scale: Scale) -> dict[str, list[Label]] | None:
     return found if all(found.values()) and listed == [x[0] for x in scale.groups] else None
 
 
+def usual_classes(scale: Scale) -> ClassesLike:
+    """The federal classes if the scale has them, and else its best, middle and worst thirds."""
+    if federal_classes(scale) is not None:
+        return "federal"
+    labels = scale.labels
+    third = max(1, round(len(scale) / 3))
+    classes = {"good": labels[:third], "fair": labels[third:-third], "poor": labels[-third:]}
+    return {name: ratings for name, ratings in classes.items() if ratings}
+
+
+def check_limit(limit: object) -> None:
+    """Raise unless it is a share, or None."""
+    if limit is not None and not (isinstance(limit, Real) and 0 <= float(limit) <= 1):
+        raise WearlineError(f"limit must be a share from 0 to 1, such as 0.1, not {limit!r}.")
+
+
 def _number(label: Label) -> Any:
     return int(label) if isinstance(label, str) and label.isdecimal() else label
 
 
-def sizes_of(rows: pd.DataFrame, size: str | None) -> Floats:
-    """Each asset's size, or 1. An asset without one gets the median, with a warning."""
+def sizes_of(rows: pd.DataFrame, size: Any) -> Floats:
+    """Each asset's size: from the column that ``size`` names, from its numbers, or else 1."""
     if size is None:
         return np.ones(len(rows))
+    if isinstance(size, str):
+        return _sizes_in_column(rows, size)
+    source = source_of(rows)
+    ids = None if source is None else asset_ids(rows, source)
+    by_id = pd.Series(size) if isinstance(size, Mapping) else size
+    sizes = finite("size", matched("size", by_id, rows.index, ids))
+    if sizes.shape not in ((), (len(rows),)) or (sizes <= 0).any():
+        raise WearlineError(
+            f"size must name a column, or give a positive number for each of the {len(rows):,} "
+            "assets."
+        )
+    return sizes + np.zeros(len(rows))
+
+
+def unit_of(size: Any) -> str:
+    """What shares are of, in a word or two."""
+    if size is None:
+        return "assets"
+    name = size.name if isinstance(size, pd.Series) else size
+    return name if isinstance(name, str) else "size"
+
+
+def _sizes_in_column(rows: pd.DataFrame, size: str) -> Floats:
+    """An asset without one gets the median, with a warning."""
     cells = rows[column_of(rows, size, "size")]
     cells = cells if pd.api.types.is_numeric_dtype(cells) else cells.astype(object)
     values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
@@ -143,7 +189,7 @@ def paths(request: Request, times: Floats) -> Iterator[tuple[slice, Integers, ND
     state, copies = request.state, request.state.copies()[0]
     for draws, rows, process in request.chunks(times.size * copies.mean() / 8):
         source = np.repeat(np.arange(len(copies[rows])), copies[rows])
-        found = process.sample(state.lag[rows, None] + times.ravel(), source, request.rng)
+        found = process.sample(state.elapsed(times.ravel(), rows), source, request.rng)
         yield draws, rows.start + source, found
 
 
@@ -153,7 +199,7 @@ def shares(
     years: ArrayLike,
     *,
     classes: ClassesLike = None,
-    size: str | None = None,
+    size: str | pd.Series | None = None,
     at: Covariates | None = None,
     origin: Origin = None,
     draws: int | None = None,
@@ -175,12 +221,13 @@ def shares(
         The ratings in each class, as in ``{"poor": [4, 3]}``; or ``"federal"``, for which 7 to 9
         are good, 5 and 6 fair, and 4 or less poor. By default each rating is a class.
     size
-        A column, such as the deck area, by which the assets count. By default each counts once.
+        A column, such as the deck area, by which the assets count; or a Series by id. By default
+        each counts once.
     at
         The assets as last inspected: by default ``fit.data.standing``, or else some of its rows.
         With several components, give rows of the first, or a dict by component.
     origin, draws, seed
-        As in `simulate`.
+        As in `simulate`. For `network_model` the years count from ``fit.data.today``.
     limit
         A share, which is by default 0.1 for the federal classes.
 
@@ -201,8 +248,7 @@ def shares(
     """
     if limit is None and isinstance(classes, str):
         limit = FEDERAL_LIMIT
-    if limit is not None and not (isinstance(limit, Real) and 0 <= limit <= 1):
-        raise WearlineError(f"limit must be a share from 0 to 1, such as 0.1, not {limit!r}.")
+    check_limit(limit)
     times, requests = ascending_years(years), whole_assets(fit, at, origin, draws, seed)
     first = requests[0][0]
     named = Classes.parse(classes, first.model.scale)
@@ -215,10 +261,24 @@ def shares(
     total, assets = totals[0, 0].sum(), sum(x.state.weight.sum() for x, _ in requests)
     coords = {"year": times, "condition": named.names}
     result = first.label(
-        "share", f"share of {size or 'assets'}", totals @ named.within / total, ("draw",), **coords
+        "share", f"share of {unit_of(size)}", totals @ named.within / total, ("draw",), **coords
     )
     result.attrs |= {"at": f"{assets:,.10g} assets as last inspected", "total": total}
+    if first.state.origin is not None:
+        result.attrs["origin"] = first.state.origin
+    if isinstance(fit.data, Mapping) and at is None:
+        _name_departures(result, departures_from(fit.data), assets)
     return result if limit is None else with_limit(result, limit)
+
+
+def _name_departures(found: xr.DataArray, reasons: pd.Series, standing: float) -> None:
+    """Say which whole assets have left, in place of what the first component says of itself."""
+    found.attrs.pop("left_out", None)
+    if len(reasons):
+        found.attrs["left_out"] = (
+            f"Of {standing + len(reasons):,.0f} assets on record, this leaves out "
+            f"{about_departures(reasons)}. To bring them back, pass each component's latest in at=."
+        )
 
 
 def with_limit(found: xr.DataArray, limit: float) -> xr.DataArray:

@@ -6,33 +6,28 @@ It is made here alone, from a fit and the arguments ``at``, ``start`` and ``orig
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Final, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Floats, Integers, whole_copies
 from wearline.core._assets import Assets, moved_on
-from wearline.core._errors import DataWarning, WearlineError, check_year, listing, suggest, warn
+from wearline.core._errors import WearlineError, suggest
+from wearline.core._matching import is_numbered, matched
 from wearline.core._protocols import Deterioration
 from wearline.core._scale import Label
 from wearline.data.files._table import find_column
 from wearline.data.inspections._censoring import CENSORED
-from wearline.data.inspections._earlier import was_surveyed
+from wearline.data.inspections._earlier import asset_ids
 from wearline.data.inspections._inspections import Inspections, source_of
-from wearline.data.inspections._internal import roles_of
+from wearline.data.inspections._internal import roles_of, timeline_of
 from wearline.forecast._known_repairs import KnownRepairs, Schedule, logged_repairs, with_schedule
+from wearline.forecast._origin import PRESENT, Origin, dates_of, made_by_today, today_of, years_to
 from wearline.forecast._roster import Roster
 
 Covariates: TypeAlias = Mapping[str, Any] | pd.DataFrame | Inspections
 Start: TypeAlias = Label | Sequence[Label] | pd.Series
-Origin: TypeAlias = float | Literal["present"] | None
-
-PRESENT: Final = "present"  # as an origin: the last date of which anything is known
-
-_SAME_DATE = 1e-6  # years, as far as a message prints them
-# Dates look like slips if few assets of many have them, and they lie well after all the others.
-_ONE_STRAY_IN, _LEAST_TO_TELL, _STRAY_YEARS = 500, 100, 3
 
 
 @dataclass(frozen=True)
@@ -47,7 +42,8 @@ class StartingState:
     weight
         How many assets each row stands for. With ids an asset counts once.
     lag
-        The years from each one's record to the ``origin``, or 0 if there is none.
+        The years from each one's record to the ``origin``, or 0 if there is none. It is
+        negative for a record of a year that has only begun, so ask `elapsed`.
     repairs
         Those logged since that record, and those scheduled.
     index
@@ -70,6 +66,22 @@ class StartingState:
 
     def __len__(self) -> int:
         return len(self.assets)
+
+    def elapsed(self, years: Any, rows: Any = slice(None)) -> Floats:
+        """From some assets' records to some years after the origin, as (asset, *years)."""
+        return np.add.outer(self.lag[rows], years).clip(0)
+
+    def window(self, years: float) -> tuple[Floats, Floats]:
+        """The years from each record to the start and the end of a period after the origin.
+
+        What happened before a known repair is past, so the period starts after the last one.
+        """
+        since = self.elapsed(0)
+        until = self.elapsed(years)
+        if self.repairs is not None:
+            dates = np.where(self.repairs.years <= until[:, None], self.repairs.years, 0)
+            since = np.maximum(since, dates.max(axis=1))
+        return since, until
 
     def take(self, rows: Any) -> "StartingState":
         """Some of the assets, by position."""
@@ -109,7 +121,8 @@ class StartingState:
 
     def found_in(self, rating: int, years: float) -> "StartingState":
         """The state some years after the origin, if each asset is then truly in one rating."""
-        passed, assets = self.lag + years, self.assets
+        passed = self.elapsed(years)
+        assets = self.assets
         later = Assets(
             np.full(len(self), rating),
             moved_on(assets.covariates, assets.rating, passed, rating),
@@ -165,7 +178,11 @@ def starting_state(
     elif start is None:
         start = model.scale.labels[0]
     elif single and np.ndim(start):
-        table, single = table.iloc[[0] * np.size(start)].reset_index(drop=True), False
+        labels = start.index if isinstance(start, pd.Series) else pd.RangeIndex(np.size(start))
+        table = table.iloc[[0] * len(labels)].set_axis(labels)
+        single = False
+    else:
+        start = matched("start", start, table.index, asset_ids(table, data))
     if np.ndim(start) and np.size(start) != len(table):
         raise WearlineError(f"start has {np.size(start)} ratings, but at has {len(table)} rows.")
     ratings = model.scale.encode(start if np.ndim(start) else [start] * len(table), "start")
@@ -184,7 +201,7 @@ def starting_state(
     state = replace(state, repairs=with_schedule(state.repairs, model, repairs, state.lag))
     if single:
         shown = covariates.drop(columns=_codes_column(model))
-        values = listing((f"{k}={_show(x.iloc[0])}" for k, x in shown.items()), 100)
+        values = ", ".join(f"{name}={_show(column.iloc[0])}" for name, column in shown.items())
         about = "the typical asset" if at is None else "one asset"
         return replace(state, about=f"{about}: {values}" if values else "any asset")
     about = f"{state.weight.sum():,.10g} assets" + (" as last inspected" if latest else "")
@@ -199,64 +216,22 @@ def _as_last_inspected(
     state = replace(
         state, assets=replace(state.assets, histories=roster.histories), repairs=repairs
     )
-    if origin is None or (origin == PRESENT and roster.time is None):
+    timeline = timeline_of(roster.source)
+    if isinstance(origin, str) or (origin is None and roster.in_force is not None):
+        # A model of the records counts from the day to which they are known, and so needs none.
+        today = today_of(roster, [roster.source] if origin is None else [roster.source, data])
+        if today is None:
+            return state
+        lag = today - dates_of(roster.rows, roster.time)
+        if origin is None and roster.in_force is not None:
+            return replace(state, lag=np.where(roster.in_force, lag, 0.0), origin=today)
+        if repairs is not None:
+            repairs = made_by_today(repairs, lag, today, roster)
+        return replace(state, lag=lag, repairs=repairs, origin=today)
+    if origin is None:
         return state
-    if origin == PRESENT:
-        if find_column(str(roster.time), roster.rows.columns) is None:
-            return state  # ratings without dates are taken to be today's
-        origin = _present(data, roster, repairs)
-    return replace(state, lag=years_to(origin, roster.rows, roster.time), origin=origin)
-
-
-def _present(data: Inspections, roster: Roster, repairs: KnownRepairs | None) -> float:
-    """The date of the last inspection, in the data or the rows, or of any later logged repair."""
-    inspected = _dates(roster.rows, roster.time)
-    surveyed = was_surveyed(roster.rows)
-    _warn_of_late_dates(inspected[surveyed], roster.rows.index[surveyed])
-    dates = [inspected[surveyed], [inspected.min()]]
-    dates += [x.records[roles_of(x).time] for x in (data, roster.source) if x.records is not None]
-    if repairs is not None:
-        dates.append((inspected[:, None] + repairs.years)[np.isfinite(repairs.years)].round(7))
-    return float(np.concatenate(dates).max())
-
-
-def _warn_of_late_dates(inspected: Floats, assets: pd.Index) -> None:
-    """One mistyped year would age the whole network up to it."""
-    few = np.sort(inspected)[-2 - len(inspected) // _ONE_STRAY_IN :]
-    if len(inspected) >= _LEAST_TO_TELL and (gaps := np.diff(few) >= _STRAY_YEARS).any():
-        usual = few[gaps.argmax()]
-        warn(
-            f"Every asset is aged to {few[-1]:.6g}, the last date on record, though none but "
-            f"{listing(assets[inspected > usual], 5)} was inspected after {usual:.6g}. If that "
-            "date is a slip, correct it.",
-            DataWarning,
-        )
-
-
-def years_to(origin: float, table: pd.DataFrame, time: str | None) -> Floats:
-    """The years from each row's date, in the column ``time``, to an origin that none may pass."""
-    check_year("origin", origin)
-    inspected = _dates(table, time)
-    if (later := inspected > origin + _SAME_DATE).any():
-        raise WearlineError(
-            f"origin={origin!r} lies before the last inspection, in {inspected.max():.10g}. Give "
-            f"that year or a later one, or check the dates of {listing(table.index[later], 5)}."
-        )
-    return (origin - inspected).clip(0)
-
-
-def _dates(table: pd.DataFrame, time: str | None) -> Floats:
-    if time is None:
-        raise WearlineError("origin needs the dates of the inspections, and pairs have none.")
-    cells = _column(table, time, "origin needs the time of each inspection")
-    numeric = pd.api.types.is_numeric_dtype(cells)
-    years = pd.to_numeric(cells if numeric else cells.astype(object), errors="coerce")
-    if years.isna().any():
-        raise WearlineError(
-            f"at: {time!r} must be a year, such as 2014.5, and is not for "
-            f"{listing(table.index[years.isna()], 5)}. Correct those rows, or leave them out."
-        )
-    return years.to_numpy(float)
+    lag = years_to(origin, roster.rows, roster.time, timeline)
+    return replace(state, lag=lag, origin=origin)
 
 
 def asset_weights(table: pd.DataFrame, source: Inspections | None) -> Floats:
@@ -318,6 +293,8 @@ def _as_table(at: Any, single: bool, known: list[str]) -> pd.DataFrame:
         if find_column(name, dict.fromkeys(known)) is None:
             hint = suggest(name, known) if known else "It has no covariates; leave at out."
             raise WearlineError(f"at: the model does not use {name!r}. {hint}")
+    if isinstance(at, Mapping) and not single:
+        at = _matched_columns(at)
     try:
         table = pd.DataFrame([dict(at)]) if single else pd.DataFrame(at)
     except ValueError as error:
@@ -326,6 +303,23 @@ def _as_table(at: Any, single: bool, known: list[str]) -> pd.DataFrame:
         raise WearlineError("at has no rows, so there is nothing to forecast.")
     table.attrs = getattr(at, "attrs", {})  # which say what data the rows were taken from
     return table
+
+
+def _matched_columns(at: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The columns of a dict, with every Series in the order of the longest that has labels."""
+    indexes = [x.index for x in at.values() if isinstance(x, pd.Series)]
+    labelled = [index for index in indexes if not is_numbered(index)]
+    if not labelled:
+        return at
+    labels = labelled[0]
+    if not any(np.ndim(x) and not isinstance(x, pd.Series) for x in at.values()):
+        labels = max(labelled, key=len)
+    columns = {}
+    for name, values in at.items():
+        values = matched(f"at[{name!r}]", values, labels)
+        is_by_position = isinstance(values, pd.Series) and not values.index.equals(labels)
+        columns[name] = values.to_numpy() if is_by_position else values
+    return columns
 
 
 def _column(table: pd.DataFrame, name: str, why: str) -> pd.Series:

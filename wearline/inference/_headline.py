@@ -10,8 +10,8 @@ from wearline import forecast
 from wearline.core._errors import WearlineError
 from wearline.core._fits import description_of
 from wearline.core._protocols import Deterioration, FitLike
+from wearline.forecast._origin import PRESENT
 from wearline.forecast._request import assumption_of
-from wearline.forecast._starting_state import PRESENT
 
 _DRAWS, _YEARS = 100, 10
 

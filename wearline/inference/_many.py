@@ -25,7 +25,7 @@ from wearline.core._protocols import Data, Description
 from wearline.core._scale import plain
 from wearline.core.environment._progress import progress_bar
 from wearline.core.environment._tables import as_html, in_notebook
-from wearline.data.inspections._packing import pack
+from wearline.data.inspections._packing import pack, timelines_in
 from wearline.inference._fit import check_settings, fit, quiet_fit, versions
 from wearline.inference._pool import local_pool
 from wearline.inference._result import Fit, load
@@ -221,7 +221,9 @@ def _fingerprint(task: Task, options: dict[str, Any]) -> str:
         parts.append(_digest(task))
     else:
         parts.append(json.dumps([task[0].kind, to_json(task[0])]))
-        columns = (x.values for table in pack(task[1])[1].values() for x in table.values())
+        layout, tables = pack(task[1])
+        parts.append(json.dumps(timelines_in(layout)))
+        columns = (x.values for table in tables.values() for x in table.values())
         parts += [_digest(pd.util.hash_array(x).tobytes()) for x in columns]
     return _digest("".join(parts))[:12]
 

@@ -31,9 +31,11 @@ from wearline.inference import _storage
 from wearline.inference._headline import headline
 from wearline.inference._prior import log_prior
 from wearline.models._attach import attach
+from wearline.models._timeline import as_seen_by
 
 _RULE = "frailty_rule"  # the group in which one side of a copula's "mle" keeps its frailties
-_LABELS = ("side", "derived")  # among a record's results, those that say nothing of the run
+_OUTLOOK = "outlook"  # the entry of the results that holds what an outlook's report needs
+_LABELS = ("side", "derived", _OUTLOOK)  # among the results, those that say nothing of the run
 
 
 class Fit:
@@ -54,7 +56,7 @@ class Fit:
         self, idata: Any, record: _storage.Record, description: Description | None, data: Data
     ) -> None:
         self.idata = idata
-        self.data = data
+        self.data = as_seen_by(description, data)
         self._record = record
         self._description = description
 
@@ -224,6 +226,10 @@ class Fit:
     def _side(self) -> str | None:
         return self._record.results.get("side")
 
+    @property
+    def _saved_outlook(self) -> dict[str, Any] | None:
+        return self._record.results.get(_OUTLOOK) if self._side is None else None
+
     @cached_property
     def _run_key(self) -> int:
         results = {name: x for name, x in self._record.results.items() if name not in _LABELS}
@@ -291,6 +297,12 @@ class Fit:
         table = self.summary()
         at_bounds = int((table["estimate"].notna() & table["std_error"].isna()).sum())
         return f"{checks}, {counted(at_bounds, 'estimate')} at a bound" if at_bounds else checks
+
+
+def with_outlook(fit: Fit, outlook: dict[str, Any]) -> Fit:
+    """The same fit, which when saved also keeps what the report of an outlook needs."""
+    record = replace(fit._record, results={**fit._record.results, _OUTLOOK: outlook})
+    return Fit(fit.idata, record, fit._description, fit.data)
 
 
 @checks_keywords

@@ -1,5 +1,6 @@
 """The fan chart: a share on record, past forecasts of it, and the years to come."""
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
@@ -37,7 +38,8 @@ def fan_chart(
                 f"{record.name!r}."
             )
         draws = forecast.sel(condition=record.name)
-        over, years = [x for x in draws.dims if x != "year"], last + draws["year"].values
+        over = [x for x in draws.dims if x != "year"]
+        years = np.floor(forecast.attrs.get("origin", last)) + draws["year"].values
         ax.plot(years, draws.mean(over), color=COLOURS[0], label="Forecast (50% and 90%)")
         for tails in ([0.05, 0.95], [0.25, 0.75]):
             ax.fill_between(

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wearline.forecast._census import Census
+from wearline.forecast._shares import Classes
+
 Section = tuple[str, Callable[[], Iterable[str]]]  # a heading, and what makes its markup
 
 _LEADS = ("Today", "Where it is heading", "What to do next", "How far to trust this")
@@ -33,21 +36,33 @@ class Answer(NamedTuple):
 
 
 class Document(NamedTuple):
-    """A report's plan. Nothing is worked out until the page is written."""
+    """A report's plan. Nothing is worked out until the page is written.
+
+    ``kind`` names the job whose report it is, so that one job's page never replaces another's.
+    """
 
     answer: Callable[[], Answer]
     chart: Callable[[], Iterable[str]]
     evidence: Sequence[Section]
     appendix: Sequence[Section]
+    kind: str = "report"
 
     def respelt(self, respell: Callable[[str], str]) -> "Document":
-        """With the answer's words changed, as from Python's arguments to a command's flags."""
+        """With the library's messages in the answer changed, as from arguments to flags.
+
+        The other parts hold the user's own names, and no such message.
+        """
 
         def answer() -> Answer:
-            today, ahead, advice, trust, sound = self.answer()
-            return Answer(respell(today), respell(ahead), respell(advice), respell(trust), sound)
+            found = self.answer()
+            return found._replace(ahead=respell(found.ahead), trust=respell(found.trust))
 
-        return Document(answer, self.chart, self.evidence, self.appendix)
+        return self._replace(answer=answer)
+
+
+def wrapped(text: str) -> str:
+    """A paragraph for a terminal."""
+    return textwrap.fill(text, 100, break_on_hyphens=False, break_long_words=False)
 
 
 def percent(share: Any) -> str:
@@ -62,9 +77,13 @@ def with_range(draws: Any, show: Callable[[Any], str]) -> str:
     return f"{show(values.mean())} (nine times in ten, {show(low)} to {show(high)})"
 
 
-def for_any_reader(note: str) -> str:
-    """A note on the assets left out, for one who may have come from the command line."""
-    return note.replace("To bring them back,", "To bring them back in Python,")
+def classes_today(census: Census, classes: Classes, unit: str) -> str:
+    """The end of a sentence with the share in each class, and what the last class is."""
+    verb = "are" if unit == "assets" else "is"
+    shares = census.shares(classes)
+    listed = joined(f"{percent(share)} {verb} {name}" for name, share in shares.items())
+    ratings = joined(classes.last_ratings(census.scale), "or")
+    return f"{listed}, which means a rating of {ratings} on record."
 
 
 def joined(items: Iterable[object], word: str = "and") -> str:

@@ -16,9 +16,9 @@ from wearline.core._scale import Label
 from wearline.data.inspections._internal import roles_of
 from wearline.diagnostics._convergence import Diagnosis
 from wearline.diagnostics._predictive import PredictiveCheck
+from wearline.forecast._census import Census
+from wearline.forecast._origin import PRESENT
 from wearline.forecast._request import Request, assumption_of, deterioration
-from wearline.forecast._starting_state import PRESENT
-from wearline.report._answer import for_any_reader
 from wearline.report._tables import summarise
 from wearline.report._verdict import with_predictive_check
 from wearline.voi._shortlist import Tie, shortlist
@@ -55,8 +55,13 @@ class Briefing:
 
     @cached_property
     def _network(self) -> Request:
-        """The standing assets, as of the last date in the data."""
+        """The standing assets, as of today."""
         return Request.make(self.fit, None, "latest", _DRAWS, PRESENT)
+
+    @cached_property
+    def census(self) -> Census:
+        """The network today, as on record."""
+        return Census.of([self.fit.data])
 
     @property
     def assumes(self) -> str:
@@ -65,7 +70,7 @@ class Briefing:
 
     @property
     def origin(self) -> float | None:
-        """The last date in the data, if they have dates."""
+        """Today, if the data have a calendar."""
         return self._network.state.origin
 
     @cached_property
@@ -114,7 +119,7 @@ class Briefing:
     def futures(self) -> xr.DataArray:
         """The fleet's counts now, and at the horizon."""
         years, seed = [0, self.question.years], self.fit.settings["seed"]
-        return forecast.simulate(self.fit, years, origin=self.origin, seed=seed)
+        return forecast.simulate(self.fit, years, origin=PRESENT, seed=seed)
 
     @property
     def ended(self) -> tuple[xr.DataArray, xr.DataArray]:
@@ -130,16 +135,23 @@ class Briefing:
         now, then = self.ended
         lines = [
             f"Assets in rating {self.named_ends}, of {float(futures[0, 0, 0].sum()):,.0f}, "
-            f"{self.question.years:g} years after {since}, {futures.attrs['assumes']}",
+            f"{self.question.years:g} years after {since}, {futures.attrs['assumes']}, "
+            f"by {futures.attrs['meaning']}",
             f"expected {float(then.mean()):,.0f} (now {float(now.mean()):,.0f}), "
             f"VaR {100 * level:g}% {float(risk.var(then, level)):,.0f}, "
             f"CVaR {100 * level:g}% {float(risk.cvar(then, level)):,.1f}",
         ]
-        if left_out := futures.attrs.get("left_out"):
-            lines.append(for_any_reader(left_out))
+        if self.census.notes():
+            lines.append(" ".join(self.census.notes()))
+        not_forecast = self.census.asset_count - float(futures[0, 0, 0].sum())
+        if not_forecast > 0.5:
+            lines.append(
+                f"The forecast lacks {not_forecast:,.0f} of the standing assets, whose covariates "
+                "or place cannot be used."
+            )
         if (roles := roles_of(data)).asset is None:
             counts_as = "one asset" if roles.weight is None else "as many assets as its weight"
-            lines.append(f"Each pair counts as {counts_as}, since no asset= column was named.")
+            lines.append(f"Each pair counts as {counts_as}, since no column of ids was named.")
         if self.fit.method == "mle":
             lines.append(
                 "This leaves out the uncertainty of the estimates; method='nuts' counts it."

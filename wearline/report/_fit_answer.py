@@ -8,6 +8,7 @@ from wearline.core._fits import description_of
 from wearline.core._protocols import Deterioration, FitLike, Linked
 from wearline.data.inspections._internal import roles_of
 from wearline.diagnostics._predictive import LEAST_P
+from wearline.forecast._request import deterioration
 from wearline.report._answer import Answer, joined, percent, with_range
 from wearline.report._briefing import Briefing
 
@@ -28,16 +29,20 @@ def answer(briefing: Briefing) -> Answer:
 
 def _today_and_ahead(briefing: Briefing) -> tuple[str, str]:
     futures, years, origin = briefing.futures, briefing.question.years, briefing.origin
-    (now, then), total = briefing.ended, float(futures[0, 0, 0].sum())
+    now, then = briefing.ended
+    total = briefing.census.asset_count
+    recorded = briefing.census.counts[deterioration(briefing.fit).moves.target(None)].sum()
     worst, same = "the worst rating", "that rating"
     if len(briefing.ends) > 1:
         worst, same = "a final rating", "one of those"
     today = (
         f"Of {total:,.0f} assets "
         f"{'as last inspected' if origin is None else f'in {np.floor(origin):.0f}'}, "
-        f"{float(now.mean()):,.0f} ({percent(now.mean() / total)}) are in {worst}, "
-        f"{briefing.named_ends}."
+        f"{recorded:,.0f} ({percent(recorded / total)}) are in {worst}, {briefing.named_ends}, "
+        "on record."
     )
+    if abs(float(now.mean()) - recorded) >= 0.5:
+        today += f" The model estimates that {float(now.mean()):,.0f} are truly there by now."
     if briefing.fit.data.records is None:
         today += " The file holds pairs of inspections, and each pair counts as one asset here."
     ahead = (
@@ -64,7 +69,8 @@ def _advice(briefing: Briefing) -> str:
     if roles_of(briefing.fit.data).asset is None:
         return (
             f"Inspect assets in rating {joined(best['rating'].unique(), 'or')} next year. {why} "
-            f"To have them listed by name, give the column of their ids as asset=. {plan}"
+            f"To have them listed by name, give the column of their ids as --asset, or in "
+            f"Python as asset=. {plan}"
         )
     names = [
         f"{name} assets in rating {rating}" if str(name).startswith("any ") else str(name)

@@ -1,5 +1,6 @@
 """The report: one HTML file that loads nothing and runs nothing."""
 
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -8,18 +9,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wearline.core._errors import WearlineError, warn
-from wearline.core._fits import check_fit, description_of
+from wearline.core._fits import check_fit, description_of, saved_outlook
 from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import Deterioration, Frontier, Linked
 from wearline.core.environment._files import PathName, check_target, replacing
 from wearline.core.environment._progress import progress_bar
-from wearline.forecast._request import deterioration
-from wearline.report import _sections
+from wearline.forecast._prospect import USUAL_YEARS, Prospect
+from wearline.report import _outlook, _sections
 from wearline.report._answer import Document, Section
 from wearline.report._briefing import Briefing, Question
 from wearline.report._fit_answer import answer
 from wearline.report._markup import element, paragraph
-from wearline.report._outlook import Outlook, usual_classes
 
 if TYPE_CHECKING:
     from wearline.inference._result import Fit
@@ -43,7 +43,7 @@ def write(
     path: PathName,
     *,
     title: str | None = None,
-    years: float = 10,
+    years: float | None = None,
     level: float = 0.9,
     inspect: int = 5,
     failure_cost: float = 5,
@@ -62,7 +62,8 @@ def write(
     title
         The default is the file's name.
     years, level
-        The horizon and the level of the risk.
+        The horizon and the level of the risk. The default horizon is that of the outlook which
+        saved the fit, and else 10. Such a fit also keeps its classes, sizes and backtest.
     inspect, failure_cost
         How many assets to list; and what reaching the worst rating within the horizon costs, in
         repairs.
@@ -70,6 +71,10 @@ def write(
         Show progress.
     """
     check_fit(fit, "A report")
+    saved = saved_outlook(fit) or {}
+    if years is None:
+        years = saved["question"]["years"] if saved else USUAL_YEARS
+    title = title or saved.get("title")
     briefing = Briefing(fit, Question(years, level, inspect, failure_cost))
     publish(document_of(briefing), Path(path).expanduser(), title, progress)
 
@@ -81,10 +86,19 @@ def check_page(path: Path) -> None:
     check_target(path)
 
 
-def is_report(path: Path) -> bool:
-    """Whether `write` wrote that file."""
+def kind_of_report(path: Path) -> str | None:
+    """Which job wrote that page, or None if it is no report."""
     with path.open(errors="replace", encoding="utf-8") as file:
-        return file.read(len(_OPENING)) == _OPENING
+        if file.read(len(_OPENING)) != _OPENING:
+            return None
+        page = file.read()
+    stated = re.match(r"<meta name=kind content=(\w+)>", page)
+    if stated:
+        return stated[1]
+    # Earlier releases did not say, so their sections must.
+    if "<h2>What the money buys" in page:
+        return "plan"
+    return "report" if "<h2>Predictive checks" in page else "outlook"
 
 
 def publish(document: Document, path: Path, title: str | None, progress: bool) -> None:
@@ -92,7 +106,7 @@ def publish(document: Document, path: Path, title: str | None, progress: bool) -
     check_page(path)
     planned, said = [*document.evidence, *document.appendix], dict[str, type[Warning]]()
     with progress_bar("Writing the report", progress, len(planned) + 1) as show:
-        first = _filled(lambda: _first_screen(document), said, warnings_last=True)
+        first = _filled(lambda: first_screen(document), said, warnings_last=True)
         parts = [f"<section id=answer>{first}</section>"]
         links = " ".join(
             f"<a href=#s{k}>{element('span', x[0])}</a>" for k, x in enumerate(planned)
@@ -107,7 +121,8 @@ def publish(document: Document, path: Path, title: str | None, progress: bool) -
             )
     name = title or path.stem
     page = [
-        _OPENING + f'<meta http-equiv=Content-Security-Policy content="{_POLICY}">',
+        f"{_OPENING}<meta name=kind content={document.kind}>",
+        f'<meta http-equiv=Content-Security-Policy content="{_POLICY}">',
         '<meta name=viewport content="width=device-width, initial-scale=1">',
         element("title", name),
         f"<style>{files(__package__).joinpath('_page.css').read_text('utf-8')}</style>",
@@ -121,7 +136,8 @@ def publish(document: Document, path: Path, title: str | None, progress: bool) -
         warn(message, category)
 
 
-def _first_screen(document: Document) -> Iterator[str]:
+def first_screen(document: Document) -> Iterator[str]:
+    """The answer and its chart, as markup."""
     found = document.answer()
     *first, (lead, trust) = found.parts()
     yield from (f"<p>{element('strong', f'{x}.')} {element('span', text)}</p>" for x, text in first)
@@ -135,13 +151,8 @@ def document_of(briefing: Briefing) -> Document:
     fit, description = briefing.fit, description_of(briefing.fit)
     checks: Section = "Predictive checks", partial(_sections.checks, briefing)
     if getattr(description, "by_years", False):
-        scale = (
-            next(iter(description.sides.values()))
-            if isinstance(description, Linked)
-            else deterioration(fit)
-        ).scale
-        years, seed = max(1, round(briefing.question.years)), fit.settings["seed"]
-        own = Outlook({"": fit}, years, usual_classes(scale), None, None, seed).document()
+        years = max(1, round(briefing.question.years))
+        own = _outlook.document(Prospect.of_fit(fit, years, fit.settings["seed"]))
         return Document(own.answer, own.chart, [*own.evidence, checks], own.appendix)
     sides: dict[str, Briefing] = {"": briefing} if isinstance(description, Deterioration) else {}
     if isinstance(description, Linked):

@@ -11,12 +11,14 @@ from wearline import forecast, plots
 from wearline.core._errors import counted
 from wearline.core._scale import Label
 from wearline.data.records._actions import ActionTable
+from wearline.forecast._census import Census
+from wearline.forecast._shares import Classes
 from wearline.report import _sections
 from wearline.report._answer import (
     Answer,
     Document,
     Section,
-    for_any_reader,
+    classes_today,
     joined,
     percent,
     with_range,
@@ -25,7 +27,7 @@ from wearline.report._briefing import Briefing
 from wearline.report._fit_answer import checks_in_words
 from wearline.report._markup import grid, paragraph, picture
 from wearline.risk.works._budget import BudgetNeeded
-from wearline.risk.works._programme import Programme
+from wearline.risk.works._programme import Programme, about_too_large
 from wearline.risk.works._rules import NO_WORKS, WORST_FIRST
 
 _LISTED = 200
@@ -59,24 +61,40 @@ class Plan:
     budget: float | list[float]
     needed: BudgetNeeded | None
     illustrative: bool
-    poor: list[Label]  # the ratings in the last class
+    census: Census
+    classes: Classes
+    unit: str  # of the shares
     own_penalty: bool  # or else the loss is the time spent in that class
+
+    @property
+    def poor(self) -> list[Label]:
+        """The ratings in the last class."""
+        return self.classes.last_ratings(self.census.scale)
+
+    @property
+    def notes(self) -> list[str]:
+        """Who is left out, and which assets are too large for the budgets."""
+        return [*self.census.notes(), about_too_large(self.programme.too_large)]
+
+    def _today(self) -> str:
+        origin = self.briefing.origin
+        when = "" if origin is None else f" in {math.floor(origin)}"
+        listed = classes_today(self.census, self.classes, self.unit)
+        text = f"Of the network's {self.unit}{when}, {listed}"
+        recorded = percent(self.census.shares(self.classes).iloc[-1])
+        estimated = percent(self.programme.shares["estimated_today"].values[-1])
+        if estimated != recorded:
+            text += (
+                f" With the decay since each inspection, the true share is estimated at "
+                f"{estimated}, and the plan starts from that."
+            )
+        return text
 
     def answer(self) -> Answer:
         """In plain words."""
         plan, shares = self.programme, self.programme.shares
         poor, years = shares["condition"].values[-1], shares.sizes["year"] - 1
-        unit, now = (
-            shares.attrs["units"].removeprefix("share of "),
-            shares.isel(year=0).mean("path"),
-        )
-        verb = "are" if unit == "assets" else "is"
-        listed = joined(f"{percent(x)} {verb} {x['condition'].item()}" for x in now)
-        when = "" if (origin := self.briefing.origin) is None else f" in {math.floor(origin)}"
-        today = (
-            f"Of the network's {unit}{when}, {listed}, which means a rating of "
-            f"{joined(self.poor, 'or')}."
-        )
+        now = self.census.shares(self.classes).to_numpy()
         last = plan.by_year[poor].xs(years, level="year")["mean"]
         money = "these budgets" if isinstance(self.budget, list) else f"{self.budget:,.10g} a year"
         ahead = (
@@ -115,7 +133,7 @@ class Plan:
             "budget." * bool(len(plan.too_large))
         )
         trust = f"{near}{given}{large} {checks_in_words(self.briefing)}"
-        return Answer(today, ahead, advice, trust, self.briefing.verdict.ok)
+        return Answer(self._today(), ahead, advice, trust, self.briefing.verdict.ok)
 
     @property
     def years(self) -> pd.DataFrame:
@@ -144,7 +162,7 @@ class Plan:
         appendix = [("Works and decay", self._inputs), *_sections.appendix(self.briefing.fit)]
         caption = "The share under each way of choosing works. The bands hold 90% of the futures."
         chart = partial(picture, caption, lambda ax: plots.programme(self.programme, ax=ax), 3.1)
-        return Document(self.answer, lambda: [chart()], evidence, appendix)
+        return Document(self.answer, lambda: [chart()], evidence, appendix, "plan")
 
     def _works(self) -> Iterator[str]:
         plan = self.programme
@@ -154,7 +172,7 @@ class Plan:
             "penalty."
         )
         yield grid(plan.works, _LISTED)
-        yield paragraph(for_any_reader(plan.note), "note")
+        yield from (paragraph(note, "note") for note in self.notes)
         if len(plan.too_large):
             yield paragraph("Those assets, with the ratings in question and the budget they need:")
             yield grid(plan.too_large, 20)
@@ -169,7 +187,8 @@ class Plan:
         )
         yield grid(plan.rules)
         yield paragraph(
-            "By year, with 90% intervals. A price is the loss that one more unit of that year's "
+            "By year, with 90% intervals. The year 0 is as on record, and later years are of the "
+            "true rating. A price is the loss that one more unit of that year's "
             "money would save:"
         )
         yield grid(self.years)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
@@ -11,6 +12,7 @@ from scipy.optimize import brentq
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_level, suggest
 from wearline.core._keywords import checks_keywords
+from wearline.core._matching import matched
 
 Dim = str | int | Sequence[str] | Sequence[int] | None
 
@@ -145,6 +147,8 @@ def reduce(
             f"{wrong:,} of the {array.size:,} losses are NaN or infinite. Mend or remove them."
         )
     dims = _dims(array, dim)
+    if isinstance(losses, pd.Series | pd.DataFrame):
+        weights = matched("weights", weights, losses.index)
 
     def one(x: Floats, w: Floats) -> float:
         x, w = x.ravel().astype(float), w.ravel()
@@ -179,7 +183,14 @@ def _weights(array: xr.DataArray, weights: Any, dims: list[Any]) -> xr.DataArray
     """Weights for every loss. Plain ones have the shape of the losses, or of their ``dims``."""
     if weights is None:
         return xr.ones_like(array, float)
-    if not isinstance(weights, xr.DataArray):
+    if len(dims) == 1 and dims[0] in array.indexes:
+        weights = matched("weights", weights, array.indexes[dims[0]])
+    if isinstance(weights, xr.DataArray):
+        for name in weights.indexes.keys() & array.indexes.keys():
+            places = pd.Series(range(weights.sizes[name]), weights.indexes[name])
+            weights = weights.isel({name: matched("weights", places, array.indexes[name]).array})
+            weights = weights.drop_vars(name)
+    else:
         shape = np.shape(weights)
         own = array.dims if shape == array.shape else dims
         weights = xr.DataArray(

@@ -21,14 +21,17 @@ from wearline.core._errors import (
 )
 from wearline.core._fits import is_fit, run_key
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike
+from wearline.core._meaning import Meaning
+from wearline.core._protocols import FitLike, Process
 from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.data.files._table import find_column
 from wearline.data.inspections._inspections import Inspections, source_of
-from wearline.data.inspections._internal import roles_of
+from wearline.data.inspections._internal import roles_of, timeline_of
+from wearline.forecast._census import met_by_the_reader
+from wearline.forecast._origin import years_to
 from wearline.forecast._request import AS_MAINTAINED, NO_REPAIRS, Request, deterioration
 from wearline.forecast._roster import Roster
-from wearline.forecast._starting_state import asset_weights, years_to
+from wearline.forecast._starting_state import asset_weights
 from wearline.kernels.chains._advance import occupancy
 from wearline.risk._faults import FaultTree
 from wearline.risk._ranking import ranking
@@ -61,14 +64,16 @@ def _from_hazards(
             DataWarning,
         )
     elif origin is not None:
-        ahead += years_to(origin, rows[rated], time)
+        timeline = None if source is None else timeline_of(source)
+        ahead = (ahead + years_to(origin, rows[rated], time, timeline)).clip(0)
     cases = levels.encode(rows["rating"][rated]), levels.encode(limits[rated], "thresholds"), ahead
     distinct, place = np.unique(np.column_stack(cases), axis=0, return_inverse=True)
     start, limit = distinct[:, :2].T.astype(np.int64, order="C")
     each = np.full((len(rates), len(rows)), np.nan)
     for draw, own in enumerate(rates):
         chances = occupancy(np.tile(own, (1, len(start), 1)), start, distinct[None, :, 2].copy())
-        each[draw, rated] = _beyond(chances[0], limit)[place.ravel()]
+        failed = np.arange(len(levels)) >= limit[:, None]
+        each[draw, rated] = _within(chances[0], failed)[place.ravel()]
     return _Failures(each, each.mean(axis=0), asset_weights(rows, source))
 
 
@@ -88,15 +93,14 @@ def _from_fit(
         return _Failures(mean[None], mean, weight)
     rows = np.flatnonzero(chosen)[usable]
     request = Request.make(fit, roster.take(usable), "latest", draws, origin)
-    limit, ahead = model.scale.encode(limits[rows], "thresholds"), years + request.state.lag
+    limit = model.scale.encode(limits[rows], "thresholds")
     futures = request.for_futures(draws if request.plug_in and model.group else 0)
     each = np.full((futures.samples, len(chosen)), np.nan)
-    each[:, rows] = futures.each(
-        lambda process, some: _beyond(process.advance(ahead[some]), limit[some])
-    )
-    mean, weight[rows] = each.mean(axis=0), request.state.weight
+    each[:, rows] = _chances_of_failure(futures, limit, years)
+    mean = each.mean(axis=0)
+    weight[rows] = request.state.weight
     if model.group is not None:
-        mean[rows] = _beyond(request.mean_chances(np.array([years]))[:, 0], limit)
+        mean[rows] = _chances_of_failure(request.for_means(), limit, years).mean(axis=0)
     if np.isnan(mean[rows]).any():
         raise WearlineError(
             "The way to the thresholds passes through a hazard that maximum likelihood cannot "
@@ -106,12 +110,31 @@ def _from_fit(
     return _Failures(each, mean, weight)
 
 
-def _beyond(chances: Floats, limit: Integers) -> Floats:
-    """Of probabilities by asset and rating, the sum from each asset's limit on."""
-    reached = np.arange(chances.shape[-1]) >= limit[:, None]
-    beyond, before = (np.where(x, chances, 0).sum(axis=-1) for x in (reached, ~reached))
+def _chances_of_failure(request: Request, limit: Integers, years: float) -> Floats:
+    """As (draw, asset): of reaching each asset's limit, or of being on record there at the end."""
+    since, until = request.state.window(years)
+
+    def chances(process: Process, rows: slice) -> Floats:
+        found = []
+        thresholds, place = np.unique(limit[rows], return_inverse=True)
+        for threshold in thresholds:
+            failed = request.model.moves.target(threshold)
+            if request.meaning is Meaning.RECORDED:
+                by_rating = process.advance(until[rows])
+            else:
+                by_rating = process.reaching(failed, since[rows], until[rows])
+            found.append(_within(by_rating, failed))
+        return np.take_along_axis(np.array(found), place[None, None], axis=0)[0]
+
+    return request.each(chances)
+
+
+def _within(chances: Floats, failed: Mask) -> Floats:
+    """Of probabilities by asset and rating, the sum over the ratings that count as failure."""
+    inside = np.where(failed, chances, 0).sum(axis=-1)
+    outside = np.where(failed, 0, chances).sum(axis=-1)
     # A hazard that is not estimable does not bear on reaching its own rating.
-    return np.where(np.isnan(beyond), 1 - before, beyond)
+    return np.where(np.isnan(inside), 1 - outside, inside)
 
 
 @checks_keywords
@@ -133,9 +156,11 @@ def priority(
 ) -> pd.DataFrame:
     """Rank bridges by the probability that their fault tree's top event occurs within some years.
 
-    A basic event is one asset, a kind of damage on a member, reaching its threshold. Given the
-    parameters, the events are taken to be independent. After `network_model` an event is that the
-    asset is at or past its threshold at the horizon, with the repairs that are usual.
+    A basic event is one asset, a kind of damage on a member, reaching its threshold or a worse
+    rating, even if it is mended later. A threshold that is one of several final ratings counts
+    alone. Given the parameters, the events are taken to be independent. After `network_model` an
+    event is that the asset is on record at or past its threshold at the horizon, with the repairs
+    that are usual. ``attrs["meaning"]`` says which it is.
 
     Parameters
     ----------
@@ -199,7 +224,7 @@ def priority(
             if roster.left_out:
                 notes.append(f"{name}: " * (source is not fit) + roster.left_out)
             if bridge is None and not isinstance(given, pd.DataFrame):
-                unrated |= _met_by_the_reader(roster.source)
+                unrated |= met_by_the_reader(roster.source)
         tables.append(table.assign(chance=found.mean, weight=found.weight, absent=absent))
         runs.append(run_key(cast(FitLike, source)) if is_fit(source) else name)
         chances.append(found.each)
@@ -209,8 +234,12 @@ def priority(
     order = {run: rng.permutation(count) for run in dict.fromkeys(runs)}
     paired = np.hstack([x[order[run] % len(x)] for run, x in zip(runs, chances, strict=True)])
     result = ranking(pd.concat(tables, ignore_index=True), paired, unrated, tree, top, level)
-    fitted = (deterioration(x) for _, x, _ in members if is_fit(x))
+    fitted = [deterioration(x) for _, x, _ in members if is_fit(x)]
     counted_in = any(x.counts_repairs for x in fitted)
+    meanings: set[Meaning] = {x.meaning for x in fitted if x.meaning is Meaning.RECORDED}
+    if len(fitted) < len(members) or any(x.meaning is Meaning.TRUE for x in fitted):
+        meanings.add(Meaning.REACHED)
+    result.attrs["meaning"] = " or ".join(sorted(meanings))
     result.columns.name = result.attrs["assumes"] = AS_MAINTAINED if counted_in else NO_REPAIRS
     if notes:
         result.attrs["left_out"] = " ".join(notes)
@@ -240,12 +269,6 @@ def _roles(
     events = members + "/" + _column(rows, damage).astype(str) if damage else members
     owner = _column(rows, bridge).astype(object).fillna("(no bridge)") if bridge else rows.index
     return pd.DataFrame({"bridge": np.asarray(owner, str), "member": members, "event": events})
-
-
-def _met_by_the_reader(data: Inspections) -> set[str]:
-    """The assets of the rows that were set aside, some of which may have no other record."""
-    listed = data.report.set_aside
-    return set(listed["asset"][~listed["reason"].str.startswith("repair")].dropna())
 
 
 def _threshold(thresholds: Any, event: str, member: str) -> Label:

@@ -14,8 +14,9 @@ from wearline.core._fits import is_fit
 from wearline.core._keywords import checks_keywords
 from wearline.core._protocols import FitLike
 from wearline.core._scale import Label, ScaleLike
+from wearline.forecast._origin import PRESENT, Origin
 from wearline.forecast._request import Request
-from wearline.forecast._starting_state import PRESENT, Covariates, Origin, Start, fleet_start
+from wearline.forecast._starting_state import Covariates, Start, StartingState, fleet_start
 from wearline.kernels.chains._advance import draw_ends
 from wearline.risk._misreading import misread
 from wearline.risk._sources import (
@@ -147,6 +148,13 @@ class CorrodingSlabs:
         )
 
 
+def _check_no_later_repairs(state: StartingState) -> None:
+    if state.repairs is not None and np.isfinite(state.repairs.after(state.elapsed(0)).years).any():
+        raise WearlineError(
+            "origin lies before a logged repair. Leave it out, or give a later one."
+        )
+
+
 def _hazards_and_ratings(request: Request, draws: int) -> tuple[Floats, Integers, Floats | None]:
     """The hazards of each kind of asset, the kind of each asset, and their ratings at the origin.
 
@@ -154,13 +162,9 @@ def _hazards_and_ratings(request: Request, draws: int) -> tuple[Floats, Integers
     are None if every asset is surely in its recorded rating.
     """
     state, kind = request.state.merged()
-    if state.repairs is not None and np.isfinite(state.repairs.after(state.lag).years).any():
-        raise WearlineError(
-            "origin lies before a logged repair. Leave it out, or give a later one."
-        )
     request = request.of(state).for_futures(draws if request.plug_in and request.model.group else 0)
     rates, size = constant_hazards(request), len(request.model.scale)
-    now = request.each(lambda process, rows: process.advance(state.lag[rows]), size)
+    now = request.each(lambda process, rows: process.advance(state.elapsed(0, rows)), size)
     if (now[:, np.arange(len(state)), state.assets.rating] == 1).all():
         return rates, kind, None
     return rates, kind, finite("The chance of a rating", now).cumsum(axis=-1)[..., :-1]
@@ -189,7 +193,7 @@ class RatedFleet:
     at, start, draws
         As in `forecast.simulate`. The default is the data's standing assets, as last inspected.
     origin
-        The calendar year in which the first period begins, by default the last date in the data.
+        The calendar year in which the first period begins, by default ``fit.data.today``.
         Each asset decays unseen from its last inspection until then.
 
     Attributes
@@ -220,6 +224,8 @@ class RatedFleet:
             check_no_scale(scale)
             when: Origin = PRESENT if origin is None else origin
             request = Request.make(cast(FitLike, fit), at, fleet_start(at, start), draws, when)
+            if origin is not None:
+                _check_no_later_repairs(request.state)
             levels, self.note = request.model.scale, request.state.left_out
             rates, self._kind, self._unseen = _hazards_and_ratings(request, draws)
             count, weight = request.state.copies()

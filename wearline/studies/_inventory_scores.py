@@ -13,6 +13,7 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import check_choice
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_names, interval_tails
+from wearline.core._meaning import Meaning
 from wearline.core._scale import Scale
 from wearline.core.environment._tables import as_html, as_text, in_notebook
 from wearline.forecast._shares import Classes
@@ -60,7 +61,8 @@ class InventoryBacktest:
     shares
         The same for the share of the size in each class.
     record
-        Those shares of the whole inventory, year by year.
+        Those shares of the whole inventory, year by year. Like all the figures here, they are of
+        the rating on record.
     fits
         By model and origin.
     """
@@ -174,4 +176,6 @@ def tabulate(
         rows.values(), pd.MultiIndex.from_tuples(rows, names=["model", "horizon"])
     )
     by_class = pd.concat(shares, names=["model", "origin"])
+    for result in (scores, table, by_class, record):
+        result.attrs["meaning"] = Meaning.RECORDED.value
     return InventoryBacktest(scores, table, by_class, record, fits, unit)

@@ -1,6 +1,6 @@
 """Scores of forecasts of ratings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names
+from wearline.core._meaning import Meaning
 from wearline.core.environment._tables import Tables
 from wearline.inference._result import Fit
 from wearline.plots._fonts import legible
@@ -104,10 +105,14 @@ def score(
     forecasts: Mapping[str, Forecast],
     known: NDArray[np.bool_],
     ratings: list[Any],
+    final: Sequence[int],
     level: float,
     fits: dict[str, Fit],
 ) -> Backtest:
-    """Score the ``known`` cases, which have ``asset``, ``start`` and ``end``. Counting is first."""
+    """Score the ``known`` cases, which have ``asset``, ``start`` and ``end``. Counting is first.
+
+    The ``final`` ratings are ends that compete, so none of them is worse than another.
+    """
     if not known.any():
         raise DataError("No record can be forecast by all the models, so nothing is scored.")
     asset = pd.factorize(cases["asset"][known])[0]
@@ -115,12 +120,14 @@ def score(
     rows, counts, bins, each = {}, {}, {}, np.arange(len(end))
     observed, ends = np.bincount(end, minlength=len(ratings)), interval_names(level)
     base = np.log(forecasts["counting"].chances[known][each, end])
+    is_final = np.isin(np.arange(len(ratings)), final)
+    is_a_step = ~(is_final & np.r_[is_final[1:], False])
     for name, forecast in forecasts.items():
         chances = forecast.chances[known]
         with np.errstate(divide="ignore"):
             logs = np.log(chances[each, end])
         gaps = chances.cumsum(axis=1) - (np.arange(len(ratings)) >= end[:, None])
-        ranked = (gaps**2).sum(axis=1)
+        ranked = (gaps[:, is_a_step] ** 2).sum(axis=1)
         futures = np.array(
             [np.bincount(x[known], minlength=len(ratings)) for x in forecast.futures]
         )
@@ -144,6 +151,7 @@ def score(
         bins[name] = pd.DataFrame(found, columns=["cases", "forecast", "observed", "error"])
     columns = [f"{x}{suffix}" for x in ("log_score", "gain", "rps") for suffix in ("", "_error")]
     table = pd.DataFrame(rows.values(), list(rows), [*columns, "coverage"]).rename_axis("model")
+    table.attrs["meaning"] = Meaning.RECORDED.value
     return Backtest(
         len(end), table, pd.concat(counts, names=["model", "rating"]), fits, pd.concat(bins)
     )

@@ -14,6 +14,7 @@ from wearline.core._checks import finite, probabilities
 from wearline.core._errors import WearlineError
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels
+from wearline.core._matching import is_numbered, matched
 from wearline.core._protocols import FitLike
 from wearline.core.environment._tables import Tables
 
@@ -64,6 +65,7 @@ def discrete(prior: ArrayLike, costs: ArrayLike, likelihood: ArrayLike) -> Discr
         The expected values of sample information (``evsi``) and of perfect information (``evpi``),
         in the unit of the costs.
     """
+    costs, likelihood = _by_state(prior, costs, likelihood)
     chances, table = probabilities("prior", prior), finite("costs", costs)
     signals = probabilities("likelihood", likelihood)
     same_states = chances.shape == table.shape[1:] == signals.shape[:1]
@@ -87,6 +89,29 @@ def discrete(prior: ArrayLike, costs: ArrayLike, likelihood: ArrayLike) -> Discr
         float(before.min()),
         pd.DataFrame(after, pd.Index(names, name="signal")),
     )
+
+
+def _by_state(prior: Any, costs: Any, likelihood: Any) -> tuple[Any, Any]:
+    """The two tables with their states in the prior's order, where both sides name them.
+
+    Tables that name none of the prior's states go by position.
+    """
+
+    def order(option: str, labels: pd.Index, states: pd.Index) -> Any:
+        if not labels.astype(str).isin(states.astype(str)).any() or len(labels) != len(states):
+            return slice(None)
+        return matched(option, pd.Series(range(len(labels)), labels), states).to_numpy()
+
+    states = None
+    if isinstance(prior, pd.Series) and not is_numbered(prior.index):
+        states = prior.index
+    if isinstance(costs, pd.DataFrame):
+        if states is None:
+            states = costs.columns
+        costs = costs.iloc[:, order("costs", costs.columns, states)]
+    if isinstance(likelihood, pd.DataFrame) and states is not None:
+        likelihood = likelihood.iloc[order("likelihood", likelihood.index, states)]
+    return costs, likelihood
 
 
 @checks_keywords

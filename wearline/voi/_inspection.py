@@ -10,20 +10,23 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from wearline.core._arrays import Floats
+from wearline.core._assets import CALENDAR_YEAR
 from wearline.core._checks import check_number, probabilities
-from wearline.core._errors import WearlineError
+from wearline.core._errors import WearlineError, counted
 from wearline.core._keywords import checks_keywords
+from wearline.core._meaning import Meaning
 from wearline.core._protocols import FitLike
 from wearline.core.environment._tables import Tables
 from wearline.data.inspections._inspections import Inspections
 from wearline.forecast._condition import checked_years
+from wearline.forecast._origin import PRESENT
 from wearline.forecast._request import Request, deterioration
-from wearline.forecast._starting_state import PRESENT
 from wearline.risk._misreading import misreading_matrix
 from wearline.voi._costs import costs_by_action
 from wearline.voi._discrete import signal_value
 from wearline.voi._shortlist import shortlist
 
+_FRESH_YEARS = 0.5  # the age up to which a record counts as of the last inventory
 _WAITING_IS_FREE = (
     "An asset's year is that in which an inspection saves most. The years are not ranked by the "
     "whole expected cost, since what is paid while waiting for the inspection is left out."
@@ -112,6 +115,7 @@ def inspection(
         )
     actions, table = costs_by_action(costs, scale)
     request = Request.make(fit, at, "latest", draws, PRESENT if origin is None else origin)
+    _check_knows_the_truth(request)
     state, chances = request.state, request.mean_chances(times)
     seen, factor = _errors(error, len(scale)), (1 + discount_rate) ** -times.astype(float)
     gross = np.transpose([signal_value(x, table, seen) for x in chances.swapaxes(0, 1)]) * factor
@@ -136,6 +140,22 @@ def inspection(
         notes.append(_WAITING_IS_FREE)
     note = " ".join(filter(None, notes))
     return Inspection(total, listed.drop(columns=hidden), values, note)
+
+
+def _check_knows_the_truth(request: Request) -> None:
+    """Raise where a model of the records would pass old ratings off as today's true ones."""
+    if request.meaning is not Meaning.RECORDED:
+        return
+    state = request.state
+    known_to = state.assets.covariates[CALENDAR_YEAR].to_numpy(float)
+    inspected = known_to if state.origin is None else state.origin - state.lag
+    stale = int((known_to - inspected > _FRESH_YEARS).sum())
+    if stale:
+        raise WearlineError(
+            f"network_model forecasts {request.meaning}, which stays as it is until an inspection. "
+            f"So it cannot say what one would find in the {counted(stale, 'asset')} whose record "
+            "is older than the last inventory. Fit hazard_model, which forecasts the true rating."
+        )
 
 
 def _errors(error: Any, size: int) -> Floats:

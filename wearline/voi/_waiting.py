@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from wearline.core._arrays import Floats
+from wearline.core._arrays import Floats, Mask
+from wearline.core._protocols import Process
 from wearline.forecast._request import Request
 from wearline.risk._misreading import misreading_matrix
 
@@ -45,10 +46,16 @@ def _found_and_failing(request: Request, years: float, horizon: float) -> tuple[
         for terms in zip(*(process.scenarios() for *_, process in chunks), strict=True):
             (some, weight, now), *later = terms
             own = rows[some]
-            chances = now.advance(years + state.lag[own]) * weight[:, None]
-            ahead = [x.advance(np.full(len(own), horizon))[..., failed].sum(-1) for *_, x in later]
+            chances = now.advance(state.elapsed(years, own)) * weight[:, None]
+            ahead = [_failing(process, failed, len(own), horizon) for *_, process in later]
             failing = np.ones(chances.shape)
             failing[..., ~failed] = np.stack(ahead, axis=-1)
             found[own] += chances.sum(axis=0)
             fails[own] += np.where(chances == 0, 0, chances * failing).sum(axis=0)
     return found / request.samples, fails / request.samples
+
+
+def _failing(process: Process, failed: Mask, assets: int, horizon: float) -> Floats:
+    """The chance of reaching a failed rating within the horizon, even if it is mended after."""
+    chances = process.reaching(failed, np.zeros(assets), np.full(assets, horizon))
+    return chances[..., failed].sum(axis=-1)

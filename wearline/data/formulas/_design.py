@@ -1,5 +1,6 @@
 """Design matrices that come out the same in fitting, in prediction and after loading."""
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
@@ -118,6 +119,15 @@ class Design:
             and any(not isinstance(self.typical[x], str) for x in parsed.reads.get(factor.expr, ()))
         }
         return {x: read for x, read in self.variables_read().items() if self.terms[x] in numeric}
+
+    def contrast(self, column: str) -> str:
+        """Such as 'material steel, against concrete', for a category's column; or else nothing."""
+        found = re.fullmatch(r"((?:C\()?([^:,()]+)[^:]*)\[T\.(.+?)\]", column)
+        if found is None:
+            return ""
+        factor, name, level = found.groups()
+        others = [x for x in self.levels.get(factor, ()) if f"{factor}[T.{x}]" not in self.terms]
+        return f"{name} {level}, against {others[0]}" if len(others) == 1 else f"{name} {level}"
 
     def _categories(self, parsed: Parsed) -> dict[str, list[Any]]:
         """The known values of each column that is categorical."""

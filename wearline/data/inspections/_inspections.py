@@ -1,23 +1,25 @@
 """Pairs of inspections, with all that is known of where they came from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers
-from wearline.core._errors import DataError, WearlineError, check_year
+from wearline.core._errors import DataError, WearlineError, check_year, counted, listing
 from wearline.core._keywords import checks_keywords
 from wearline.core._scale import Label, Scale, label_key
 from wearline.data.files._table import column_of, find_column
 from wearline.data.inspections._censoring import CENSORED, CENSORED_AFTER, Censoring
 from wearline.data.inspections._past import with_history
 from wearline.data.inspections._report import Report, entries
-from wearline.data.inspections._standing import Standing, standing_by_dates
+from wearline.data.inspections._sightings import SAME_DATE, Sightings
+from wearline.data.inspections._standing import ratings_that_end
+from wearline.data.inspections._timeline import Component, Timeline, judge
 
 RESERVED = ("before", "after", "interval")
 IMPROVED = "improved rating"
@@ -63,6 +65,8 @@ class Inspections:
     _records: Callable[[], pd.DataFrame] | None  # many uses never need them
     _departures: pd.DataFrame | None = None  # where editions are known: see `departures`
     _repair_log: pd.DataFrame | None = None
+    _given_timeline: Timeline | None = None  # if these records alone do not tell it
+    _ends: tuple[int, ...] = ()  # the ratings, by position, that a model takes to end a life
 
     def __len__(self) -> int:
         return len(self.pairs)
@@ -88,11 +92,15 @@ class Inspections:
         """Each asset as last seen, with its rating in the column ``rating``.
 
         Pairs carry no dates. There an asset's latest rating is taken to be its worst, and
-        without an asset column each pair stands for one asset.
+        without an asset column each pair stands for one asset. A record on a stray date is the
+        latest only of an asset that has no other.
         """
         asset = self._roles.asset
         if self.records is not None:
             latest, rating = self.records, self._roles.rating
+            if self._timeline.strays:
+                believed = self._timeline.believes(self._sightings.time)
+                latest = latest.iloc[np.argsort(believed, kind="stable")]
         else:
             latest = pd.concat([self.pairs, self.improved], ignore_index=True)
             if asset is not None:
@@ -116,25 +124,113 @@ class Inspections:
     def standing(self) -> pd.DataFrame:
         """The rows of `latest` that are still in the network.
 
-        In a yearly inventory, the National Bridge Inventory among them, an asset stands if it is
-        rated in the last edition, of its own state. With dated inspections it has left once it has
-        had no record for more than three usual intervals. All stand if most assets were surveyed
-        only once, if the times are ages, or if pairs were read.
+        In a yearly inventory an asset stands if the last whole edition rates it, or if it is on a
+        longer cycle and has not missed its turn. With dated inspections it has left once it has had
+        no record for more than three usual intervals. All stand if most assets were surveyed only
+        once, if the times are ages, or if pairs were read. In a fit's data, an asset has also left
+        if its records stop at one of the model's ends. `with_timeline` overrules these guesses.
         """
         latest = self.latest
-        return latest[self._standing(latest).stands]
+        return latest[~latest.index.isin(self.left_out.index)]
 
-    def _standing(self, latest: pd.DataFrame) -> Standing:
-        """Which rows of `latest` stand, and why the others do not."""
-        if self._departures is not None:
-            left = latest.index.isin(self._departures["asset"])
-            return Standing(~left, "not rated in their state's last edition")
-        if self.records is None or self._roles.built == (0,):
-            return Standing(np.ones(len(latest), bool))
-        asset = self.records[self._roles.asset]
-        found = standing_by_dates(asset, self.records[self._roles.time].to_numpy(float))
-        left = asset.drop_duplicates()[~found.stands].astype(str)
-        return Standing(~latest.index.isin(left), found.reason)
+    @property
+    def left_out(self) -> pd.Series:
+        """By id, why each asset of `latest` that is not `standing` is taken to have left."""
+        reasons = self._timeline.reasons()
+        if self._ending_ratings:
+            ratings = self.latest["rating"].astype(object)
+            ended = ratings[np.isin(self._scale.encode(ratings), self._ending_ratings)]
+            reasons = ended.map("ended in {}".format).combine_first(reasons)
+        return reasons.sort_index().rename("reason").rename_axis("asset")
+
+    @property
+    def today(self) -> float | None:
+        """The date from which decisions count, in years. It is None for ages and for pairs.
+
+        It is that of the last whole edition of a yearly inventory, and else the last date on
+        record. A year that has only begun does not move it, and nor does a stray date.
+        """
+        return self._timeline.today
+
+    @checks_keywords
+    def with_timeline(
+        self, *, today: float | None = None, standing: Iterable[Any] | Literal["all"] | None = None
+    ) -> "Inspections":
+        """The same data, with your own answers in place of the guesses. A fit keeps them.
+
+        Parameters
+        ----------
+        today
+            The date from which decisions count, such as 2026. Any later records are cut off, as by
+            `until`.
+        standing
+            The ids of the assets that are in the network, or ``"all"``.
+
+        Returns
+        -------
+        Inspections
+            The data, whose `today`, `standing` and `left_out` follow your answers.
+        """
+        data = self
+        if today is not None:
+            check_year("today", today)
+            data = data._as_of(float(today))
+        if standing is not None:
+            timeline = data._timeline.with_only(data._others_than(standing))
+            data = replace(data, _given_timeline=timeline)
+        return data
+
+    def _as_of(self, today: float) -> "Inspections":
+        self._timeline.check_today(today)
+        time = self._sightings.time
+        has_later_records = (time[self._timeline.believes(time)] > today + SAME_DATE).any()
+        data = self.until(today) if has_later_records else self
+        return replace(data, _given_timeline=data._timeline.with_today(today))
+
+    def _others_than(self, standing: Iterable[Any] | str) -> pd.Index:
+        """The ids that a user's list of the standing assets leaves out."""
+        if self._roles.asset is None:
+            raise WearlineError("standing lists assets by id. Name the column of ids in asset=.")
+        known = self.latest.index
+        if isinstance(standing, str) and standing == "all":
+            return known[:0]
+        if isinstance(standing, pd.DataFrame) or not pd.api.types.is_list_like(standing):
+            raise WearlineError(
+                "standing must be 'all', or a list of ids such as data.latest.query(…).index."
+            )
+        listed = pd.Index([str(asset) for asset in standing], dtype=object)
+        unknown = listed.difference(known)
+        if len(unknown) or not len(listed):
+            raise WearlineError(
+                f"standing lists {counted(len(unknown), 'id')} with no usable record "
+                f"({listing(unknown, 5)}), and {len(listed) - len(unknown):,} with one. List at "
+                f"least one asset, and spell each as the records do, such as {known[0]!r}."
+            )
+        return known.difference(listed)
+
+    @cached_property
+    def _sightings(self) -> Sightings:
+        assert self.records is not None
+        return Sightings.of(self.records[self._roles.asset], self.records[self._roles.time])
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        if self._given_timeline is not None:
+            return self._given_timeline
+        if self.records is None:
+            return Timeline("none")
+        if self._roles.built == (0,):
+            return Timeline("ages")
+        departed = None if self._departures is None else self._departures["asset"]
+        return judge([Component(self._sightings, departed)], str(self._roles.time))[0]
+
+    @cached_property
+    def _ending_ratings(self) -> list[int]:
+        """Those of the model's ends at which the records stop."""
+        if not self._ends or self.records is None:
+            return []
+        rating = self._scale.encode(self.records[self._roles.rating])
+        return ratings_that_end(self._sightings, rating, self._ends, self._timeline.recorded_to)
 
     def with_history(self) -> "Inspections":
         """The same data with covariates from each asset's past, as known at the earlier inspection.
@@ -147,7 +243,10 @@ class Inspections:
 
     @checks_keywords
     def until(self, time: float) -> "Inspections":
-        """The data as they stood at some time, in years. Later pairs go to the report."""
+        """The data as they stood at some time, in years. Later pairs go to the report.
+
+        The date and the standing assets are those that the records gave then.
+        """
         if self.records is None:
             raise WearlineError("Pairs have no dates to cut at. Use read_inspections.")
         check_year("until", time)
@@ -157,12 +256,20 @@ class Inspections:
 
         data = self._with_improved(later(self.improved))
         data = data._without(later(data.pairs), "after the cut", "")
-        records, departed = self.records[~later(self.records)], self._departures
+        departed = self._departures
+        if departed is not None:
+            departed = departed[departed["missed"] <= time]
         return replace(
             data,
-            _records=records.reset_index(drop=True).copy,
-            _departures=None if departed is None else departed[departed["missed"] <= time],
+            _records=self.records[~later(self.records)].reset_index(drop=True).copy,
+            _departures=departed,
+            _repair_log=self._log_until(time),
+            _given_timeline=None,
         )
+
+    def _log_until(self, time: float) -> pd.DataFrame | None:
+        log = self._repair_log
+        return None if log is None else log[log["date"].fillna(log["by"]) <= time + SAME_DATE]
 
     @cached_property
     def _start(self) -> Integers:

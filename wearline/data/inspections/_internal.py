@@ -15,7 +15,8 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._scale import Scale
 from wearline.data.inspections._inspections import Inspections, Roles
 from wearline.data.inspections._report import Report
-from wearline.data.inspections._standing import Standing
+from wearline.data.inspections._sightings import Sightings
+from wearline.data.inspections._timeline import Timeline
 
 
 class CodedPairs(NamedTuple):
@@ -43,10 +44,24 @@ def roles_of(data: Inspections) -> Roles:
     return data._roles
 
 
-def latest_and_standing(data: Inspections) -> tuple[pd.DataFrame, Standing]:
-    """`Inspections.latest`, and which of its rows are still in the network."""
-    latest = data.latest
-    return latest, data._standing(latest)
+def timeline_of(data: Inspections) -> Timeline:
+    """What day it is in the file that the data came from, and who is absent."""
+    return data._timeline
+
+
+def sightings_of(data: Inspections) -> Sightings:
+    """The asset and the date of each record."""
+    return data._sightings
+
+
+def with_ends(data: Inspections, ends: tuple[int, ...]) -> Inspections:
+    """The data as a model sees them that has these final ratings, by position."""
+    return data if ends == data._ends else replace(data, _ends=ends)
+
+
+def ending_ratings(data: Inspections) -> list[int]:
+    """The positions of the model's ends at which the records stop."""
+    return data._ending_ratings
 
 
 def repair_log(data: Inspections) -> pd.DataFrame | None:
@@ -55,6 +70,11 @@ def repair_log(data: Inspections) -> pd.DataFrame | None:
     The columns are ``asset``, ``kind``, ``date`` and ``by``, as in `Repairs`.
     """
     return data._repair_log
+
+
+def with_log_until(data: Inspections, time: float) -> Inspections:
+    """The data without the repairs that were logged for after some time."""
+    return replace(data, _repair_log=data._log_until(time))
 
 
 def pair_flags(data: Inspections, column: str, option: str) -> NDArray[np.bool_]:

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wearline.core._json import from_json, to_json
 from wearline.core._protocols import Data
 from wearline.core._scale import Scale
 from wearline.data.files._table import Origin
 from wearline.data.inspections._inspections import Inspections, Roles, count_pairs
 from wearline.data.inspections._report import Report
+from wearline.data.inspections._timeline import Timeline
 
 
 def pack(data: Data, name: str = "data") -> tuple[Any, dict[str, xr.Dataset]]:
@@ -40,6 +42,7 @@ def pack(data: Data, name: str = "data") -> tuple[Any, dict[str, xr.Dataset]]:
             "rows_read": report.rows_read,
             "rows_used": report.rows_used,
             "notes": report.notes,
+            "timeline": to_json(data._given_timeline),
         }
         return {"inspections": facts, **layout}, tables
     packed = {key: pack(part, f"{name}_{key}") for key, part in data.items()}
@@ -69,10 +72,27 @@ def unpack(layout: Any, table: Callable[[str], xr.Dataset]) -> Data:
         parts["set_aside"],
     )
     records = None if parts["records"] is None else parts["records"].copy
-    since_format_3 = parts.get("departures"), parts.get("repair_log")
     return Inspections(
-        pairs, parts["improved"], report, scale, roles, rows, records, *since_format_3
+        pairs,
+        parts["improved"],
+        report,
+        scale,
+        roles,
+        rows,
+        records,
+        _departures=parts.get("departures"),
+        _repair_log=parts.get("repair_log"),
+        _given_timeline=from_json(Timeline, facts.get("timeline")),
     )
+
+
+def timelines_in(layout: Any) -> list[Any]:
+    """Those that a layout holds, which its tables do not tell."""
+    if layout is None or "table" in layout:
+        return []
+    if "inspections" in layout:
+        return [layout["inspections"]["timeline"]]
+    return [timeline for part in layout["parts"].values() for timeline in timelines_in(part)]
 
 
 def _tuples(value: Any) -> Any:

@@ -1,14 +1,15 @@
 """Inspections as a yearly inventory. A year's rating is that of the latest record up to its end."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Floats, Integers, Mask, ranges
 from wearline.core._assets import AGE
-from wearline.core._errors import DataError, WearlineError
+from wearline.core._errors import WearlineError
 from wearline.data.inspections._inspections import (
     IMPROVED,
     Inspections,
@@ -17,63 +18,22 @@ from wearline.data.inspections._inspections import (
 )
 from wearline.data.inspections._past import pasts_of_records, record_positions
 from wearline.data.inspections._runs import from_new
+from wearline.data.inspections._sightings import year_of
+from wearline.data.inspections._timeline import Timeline
 
-_SAME_DATE = 1e-7  # years
 _HALF_LIFE = 4  # years
-_BEGUN = 0.25  # of the records of a usual year; with fewer, the last year has only been begun
-_FILLING = 1.25  # while the assets on record grow by this factor a year, the first round is on
 
 
-def year_of(time: Any) -> Integers:
-    """The calendar year in which each time falls."""
-    return np.floor(np.asarray(time, float) + _SAME_DATE).astype(np.int64)
-
-
-@dataclass(frozen=True)
-class Calendar:
-    """The ``first`` and ``last`` whole years of some records, and the ``present``: their last date.
-
-    If they are ``dated``, and not an inventory that rates every asset every year, an asset that
-    still stands keeps its last rating up to the last year.
-    """
-
-    first: int
-    last: int
-    present: float
-    dated: bool
-
-    @classmethod
-    def of(cls, data: Inspections, purpose: str, censored: bool = False) -> Self:
-        """A first round of inspections, and a last year that was only begun, are not whole."""
-        if not isinstance(data, Inspections):
-            raise WearlineError(
-                f"{purpose} takes data from read_inspections or read_nbi, not a "
-                f"{type(data).__name__}."
-            )
-        if not censored:
-            check_uncensored(data)
-        if data.records is None or data._roles.built == (0,) or not len(data.records):
-            raise DataError(
-                f"{purpose} follows assets through calendar years, and these data have none. Use "
-                "read_inspections or read_nbi, with the date or year of each inspection."
-            )
-        time, owner = data.records[data._roles.time].to_numpy(float), _owners(data)
-        years, counts = np.unique(year_of(time), return_counts=True)
-        last = int(years[counts >= _BEGUN * np.median(np.repeat(counts, counts))][-1])
-        gaps = np.diff(time)[np.diff(owner) == 0]
-        dated = bool((time % 1 != 0).any() or not len(gaps) or np.median(gaps) > 1)
-        first = int(years[0])
-        if dated:
-            entered = year_of(time[np.diff(owner, prepend=-1) != 0]).clip(max=last)
-            known = np.bincount(entered - first, minlength=last - first + 2).cumsum()
-            filled = (known[1:] <= _FILLING * known[:-1]) & (known[:-1] >= _BEGUN * known[-1])
-            first += int(filled.argmax())
-        return cls(first, last, float(time[year_of(time) <= last + 1].max()), dated)
-
-
-def _owners(data: Inspections) -> Integers:
-    assert data.records is not None
-    return pd.factorize(data.records[data._roles.asset])[0]
+def yearly_timeline(data: Inspections, purpose: str, censored: bool = False) -> Timeline:
+    """The timeline, once the data are known to be such as can be followed through the years."""
+    if not isinstance(data, Inspections):
+        raise WearlineError(
+            f"{purpose} takes data from read_inspections or read_nbi, not a {type(data).__name__}."
+        )
+    if not censored:
+        check_uncensored(data)
+    data._timeline.require_calendar(purpose)
+    return data._timeline
 
 
 def in_force(owner: Integers, year: Integers, until: Integers) -> tuple[Integers, Integers]:
@@ -87,19 +47,37 @@ def in_force(owner: Integers, year: Integers, until: Integers) -> tuple[Integers
     return np.repeat(np.arange(len(year)), count), ranges(year, count)
 
 
-def inventory_years(data: Inspections, calendar: Calendar) -> tuple[Integers, Integers]:
-    """`in_force`, for the data's own records and within the calendar's years."""
-    assert data.records is not None
-    year, owner = year_of(data.records[data._roles.time]), _owners(data)
-    until = year.clip(max=calendar.last)
-    if calendar.dated:
-        ids = data.records[data._roles.asset].astype(str)
-        until = np.where(ids.isin(data.standing.index), calendar.last, until)
-    record, year = in_force(owner, year.clip(max=calendar.last), until)
-    return record[year >= calendar.first], year[year >= calendar.first]
+class InventoryYears(NamedTuple):
+    """For each year of each asset, the position of the ``record`` that was then the latest.
+
+    It is not ``shown`` in a year whose edition passed over the asset.
+    """
+
+    record: Integers
+    year: Integers
+    shown: Mask
 
 
-def as_yearly(data: Inspections, calendar: Calendar, age: str) -> Inspections:
+def inventory_years(data: Inspections, with_latecomers: bool = False) -> InventoryYears:
+    """Every asset's whole years, from its first record to the last year that it stood.
+
+    Latecomers are a few dated records that follow the last whole year, and may count with it.
+    """
+    timeline = data._timeline
+    believed = timeline.believes(data._sightings.time)
+    seen = data._sightings.take(believed)
+    held_until = timeline.held_until(seen)
+    years = seen.year
+    begun = timeline.begun
+    if with_latecomers and timeline.clock == "dates" and begun is not None and begun.is_slight:
+        years = years.clip(max=timeline.last_year)
+    record, year = in_force(seen.owner, years, held_until)
+    shown = year <= held_until[record].clip(years[record])
+    whole = (year >= timeline.first_year) & (year <= timeline.last_year)
+    return InventoryYears(np.flatnonzero(believed)[record[whole]], year[whole], shown[whole])
+
+
+def as_yearly(data: Inspections, age: str) -> Inspections:
     """The data with a pair for each year of each asset, improvements and reconstructions too.
 
     The column ``age`` gets the whole years since construction, or NaN. The records stay as they
@@ -107,8 +85,8 @@ def as_yearly(data: Inspections, calendar: Calendar, age: str) -> Inspections:
     """
     records, roles = data.records, data._roles
     assert records is not None
-    record, year = inventory_years(data, calendar)
-    starts = np.flatnonzero(np.diff(_owners(data)[record]) == 0)
+    record, year, _ = inventory_years(data, with_latecomers=True)
+    starts = np.flatnonzero(np.diff(data._sightings.owner[record]) == 0)
     before, after, pasts = record[starts], record[starts + 1], pasts_of_records(data)
     ages = pasts[AGE] if roles.built else pd.to_numeric(records.get(AGE, np.nan), errors="coerce")
     ages = np.broadcast_to(np.asarray(ages, float), len(records))
@@ -156,54 +134,46 @@ def smoothed_counts(
 
 
 def with_ratings_of(data: Inspections, name: str, other: Inspections) -> Inspections:
-    """The data with a column for another component's rating in the year of each record."""
-    tables = [
-        pd.DataFrame({"asset": x[roles.asset].astype(str), "year": year_of(x[roles.time])})
-        for x, roles in ((own.records, own._roles) for own in (data, other))
-        if x is not None
-    ]
+    """The data with a column for another component's rating on record in each record's year."""
     assert data.records is not None
     assert other.records is not None
-    tables[1][name] = other.records[other._roles.rating].to_numpy()
-    ordered = [x.sort_values("year", kind="stable") for x in tables]
-    found = pd.merge_asof(*ordered, on="year", by="asset").set_axis(ordered[0].index)
-    return replace(data, _records=data.records.assign(**{name: found[name]}).copy)
+    believed = other._timeline.believes(other._sightings.time)
+    seen = other._sightings.take(believed)
+    has_stopped = seen.closes & seen.ids.isin(list(other._timeline.absent))[seen.owner]
+    ratings = pd.DataFrame(
+        {
+            "asset": seen.ids[seen.owner],
+            "year": seen.year,
+            "rating": other.records[other._roles.rating].to_numpy()[believed],
+            "until": np.where(has_stopped, other._timeline.held_until(seen), np.inf),
+        }
+    ).sort_values("year", kind="stable")
+    own = data._sightings
+    wanted = pd.DataFrame({"asset": own.ids[own.owner], "year": own.year})
+    wanted = wanted.sort_values("year", kind="stable")
+    found = pd.merge_asof(wanted, ratings, on="year", by="asset").set_axis(wanted.index)
+    column = found["rating"].where(found["year"] <= found["until"])
+    return replace(data, _records=data.records.assign(**{name: column}).copy)
 
 
-def split_by(data: Inspections, keys: pd.Series) -> dict[Any, Inspections]:
-    """The data of the assets with each key. ``keys`` is by id, and leaves no asset out."""
-    assert data.records is not None
-    column, listed, departed = data._roles.asset, data.report._entries, data._departures
+def with_today_beside(components: Mapping[str, Inspections]) -> dict[str, Inspections]:
+    """Each component with the others as they stand today, beside each standing asset's record.
 
-    def positions(ids: pd.Series) -> dict[Any, Integers]:
-        codes, names = pd.factorize(ids)
-        own = np.r_[keys.reindex(pd.Index(names).astype(str)).to_numpy(object), None][codes]
-        return pd.Series(own).groupby(own).indices
-
-    tables = [data.records, data.pairs, data.improved, listed]
-    found = [positions(x["asset" if x is listed else column]) for x in tables]
-    parts = {}
-    for key in sorted(found[0], key=str):
-        chosen: list[Mask | Integers] = [x.get(key, np.zeros(0, int)) for x in found]
-        records, pairs, improved, aside = (
-            _rows_of(x, own) for x, own in zip(tables, chosen, strict=True)
-        )
-        used = len(records) - len(improved)
-        counts = count_pairs(pairs, data._scale, data._roles)
-        report = replace(
-            data.report,
-            rows_read=used + len(aside),
-            rows_used=used,
-            transitions=counts,
-            _entries=aside,
-        )
-        own = {"_rows": data._rows[chosen[1]], "_records": records.copy, "_departures": departed}
-        parts[key] = replace(data, pairs=pairs, improved=improved, report=report, **own)
-    return parts
-
-
-def _rows_of(table: pd.DataFrame, chosen: Any) -> pd.DataFrame:
-    """Without the others' categories, such as their ids, which would go to every worker."""
-    rows = table.iloc[chosen].reset_index(drop=True)
-    unordered = [x for x, own in rows.select_dtypes("category").items() if not own.cat.ordered]
-    return rows.assign(**{x: rows[x].cat.remove_unused_categories() for x in unordered})
+    Another component may have been rated since that record, or have stopped.
+    """
+    if len(components) == 1:
+        return dict(components)
+    standing = {name: data.standing for name, data in components.items()}
+    updated = {}
+    for name, data in components.items():
+        assert data.records is not None
+        seen = data._sightings
+        standing_dates = standing[name][data._roles.time].reindex(seen.ids).to_numpy(float)
+        is_current = seen.time == standing_dates[seen.owner]
+        columns = {}
+        for other in components.keys() - {name}:
+            today = standing[other]["rating"].astype(object).reindex(seen.ids).to_numpy()
+            recorded = data.records[other].astype(object)
+            columns[other] = recorded.where(~is_current, today[seen.owner]).infer_objects()
+        updated[name] = replace(data, _records=data.records.assign(**columns).copy)
+    return updated

@@ -13,6 +13,7 @@ from wearline.core._errors import counted
 from wearline.core._scale import Scale
 from wearline.data.inspections._inspections import CONFLICTING, Inspections, Roles
 from wearline.data.inspections._past import constructions
+from wearline.data.inspections._timeline import about_strays_among
 from wearline.data.records._ledger import Ledger, phrase, take
 
 FromNew = Literal["single", "all", "none"]
@@ -45,6 +46,9 @@ def pair_histories(
             f"{counted(rebuilt.sum(), 'reconstruction')} between two inspections. Each starts "
             "a new history."
         )
+    strays = about_strays_among(ledger.asset[order], when, int((~follows).sum()))
+    if strays:
+        ledger.table.notes.append(strays)
     continues = follows & ~rebuilt
     leads = np.roll(continues, -1)
     asked = {"all": True, "single": ~leads, "none": False}[from_new]

@@ -18,8 +18,8 @@ from wearline.core._scale import Scale, ScaleLike
 from wearline.data.files._sources import Sources, load_each
 from wearline.data.files._stacking import one_below_another
 from wearline.data.files._table import Table, TableOptions
+from wearline.data.inspections._editions import departures
 from wearline.data.inspections._inspections import Inspections, Roles
-from wearline.data.inspections._standing import departures
 from wearline.data.records._cells import MISSING, Rater
 from wearline.data.records._histories import FromNew, pair_histories
 from wearline.data.records._ledger import Ledger

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wearline.core._arrays import Floats, Integers
+from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import WearlineError
 from wearline.kernels.chains._advance import occupancy, sample_paths
 
@@ -32,6 +32,14 @@ class SimpleProcess:
     def advance(self, years: Floats) -> Floats:
         """The probability of each rating."""
         raise NotImplementedError
+
+    def reaching(self, target: Mask, since: Floats, until: Floats) -> Floats:
+        """An asset that only gets worse has reached every rating up to the one that it is in."""
+        return self.advance(until)
+
+    def misreadings(self) -> Floats | None:
+        """None, as the records are the true ratings."""
+        return None
 
     def unimproved(self, visits: Floats) -> Floats:
         """No record can improve, so it is the probability of each rating at the last visit."""

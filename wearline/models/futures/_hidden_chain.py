@@ -153,6 +153,12 @@ class HiddenChain(SimpleProcess):
             return ConstantHazards(self.rates, self.recorded).advance(years)
         return self._between(self._now, -np.inf, years)
 
+    def misreadings(self) -> Floats | None:
+        """The probability of each record, given that it is not lost."""
+        if self.records is None:
+            return None
+        return self.records / self.records.sum(axis=-1, keepdims=True).clip(1e-300)
+
     def unimproved(self, visits: Floats) -> Floats:
         """The forward algorithm over the true rating and the last record together."""
         if self.records is None and self._only_worsens:

@@ -1,6 +1,6 @@
 """The future of assets whose ratings may move in any way."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +60,10 @@ class MultistateChain(HiddenChain):
 
     def _ends(self, passed: Floats, start: Integers, rng: np.random.Generator) -> Integers:
         return draw_moves(passed * self._open, start, self.moves.array, rng)
+
+    def reaching(self, target: Mask, since: Floats, until: Floats) -> Floats:
+        """The probability of each rating, with the moves out of the target closed in between."""
+        return replace(self, target=target)._between(self.advance(since), since, until)
 
     def passage(self) -> tuple[Floats, Floats]:
         """For each rating of the target: the chance of reaching it first, and that times the years.

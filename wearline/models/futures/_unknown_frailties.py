@@ -244,6 +244,18 @@ class OverFrailties:
             result[:, rule.assets] = total
         return result
 
+    def reaching(self, target: Mask, since: Floats, until: Floats) -> Floats:
+        """The probability of each rating, if the target is not left in between."""
+        if isinstance(self.given, ConstantHazards):
+            return self.advance(until)
+        return self._average(
+            lambda process, assets: process.reaching(target, since[assets], until[assets])
+        )
+
+    def misreadings(self) -> Floats | None:
+        """They do not depend on the frailty."""
+        return self.given.misreadings()
+
     def unimproved(self, visits: Floats) -> Floats:
         """The probability that no record improves, and of the last."""
         return self._average(lambda process, assets: process.unimproved(visits[assets]))

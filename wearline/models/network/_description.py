@@ -1,9 +1,8 @@
 """The description of `network_model`'s models: of one component, or of several jointly."""
 
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import permutations
 from typing import Any, ClassVar
 
@@ -12,11 +11,11 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from joblib import cpu_count
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import AGE, CALENDAR_YEAR, Assets, Histories
 from wearline.core._errors import WearlineError, check_choice, listing
+from wearline.core._meaning import Meaning
 from wearline.core._moves import Moves
 from wearline.core._prior import Prior
 from wearline.core._protocols import Approximation, Future, LaplaceStatement, Method, ReducedModel
@@ -26,11 +25,12 @@ from wearline.data.files._table import find_column
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs, roles_of
 from wearline.data.inspections._runs import follows
-from wearline.data.inspections._yearly import Calendar, year_of
+from wearline.data.inspections._sightings import year_of
 from wearline.models._pytensor import Tensor
 from wearline.models.linked._sides import SidesLikelihood
+from wearline.models.network._calendar import FittedYears
 from wearline.models.network._future import MaintainedFuture, Start
-from wearline.models.network._laplace import approximate, check_laplace
+from wearline.models.network._laplace import approximate_each, check_laplace
 from wearline.models.network._likelihood import YearlyLikelihood, end_chances
 from wearline.models.network._parameters import Parameters
 from wearline.models.ratings._description import without_helpers
@@ -65,7 +65,7 @@ class NetworkModel:
     """
 
     parameters: Parameters
-    calendar: Calendar
+    calendar: FittedYears
     components: tuple[str, ...]
     ends: tuple[tuple[tuple[float, ...], ...], ...]
     frailties: tuple[FrailtyTerm, ...]
@@ -77,6 +77,9 @@ class NetworkModel:
     kind: ClassVar[str] = "network_model"
     counts_repairs: ClassVar[bool] = True
     by_years: ClassVar[bool] = True
+    meaning: ClassVar[Meaning] = Meaning.RECORDED
+    ends_of_life: ClassVar[tuple[int, ...]] = ()
+    exactly_timed: ClassVar[tuple[int, ...]] = ()
     field: ClassVar[None] = None
     repairs: ClassVar[None] = None
     carried: ClassVar[tuple[str, ...]] = ()
@@ -248,17 +251,13 @@ class NetworkModel:
         return ages | {CALENDAR_YEAR: self.calendar.present}
 
     def with_past(self, rows: pd.DataFrame, histories: Histories | None) -> pd.DataFrame:
-        """The rows with their ages, and the date of the last inventory that shows them."""
+        """The rows with their ages."""
         assert histories is not None, "the fit's own data have dates"
-        present = self.calendar.present
-        time = np.nan_to_num(histories["time"][histories.last], nan=present)
-        if self.calendar.dated:  # the inventory has shown no change since
-            time = np.full(len(rows), max(present, np.quantile(time, 0.99, method="lower")))
         header, age = find_column(AGE, rows.columns) or AGE, histories[AGE][histories.last]
         given = pd.to_numeric(rows.get(header, np.nan), errors="coerce")
         age = np.where(np.isnan(age), given, age)
         ages = {header: np.where(age >= 0, age, np.nan)} if AGE in self.defaults else {}
-        return rows.assign(**ages, **{CALENDAR_YEAR: time})
+        return rows.assign(**ages)
 
     @property
     def may_be_unknown(self) -> tuple[str, ...]:
@@ -403,11 +402,7 @@ def _reduced(
 
     def laplace(count: int, rng: np.random.Generator) -> Approximation:
         check_laplace(next(iter(laws.values())), network.frailties)
-        with ThreadPoolExecutor(cpu_count()) as pool:  # the components share no parameter
-            each = partial(approximate, frailties=network.frailties, count=count)
-            found = dict(
-                zip(laws, pool.map(each, laws.values(), rng.spawn(len(laws))), strict=True)
-            )
+        found = approximate_each(laws, rng, network.frailties, count)
         values = {
             f"_{prefix}{name[1:]}" if name.startswith("_") else prefix + name: x
             for prefix, own in found.items()

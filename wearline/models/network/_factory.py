@@ -9,26 +9,34 @@ import pandas as pd
 import pymc as pm
 
 from wearline.core._assets import AGE, JUST_DROPPED, YEARS_IN_RATING
-from wearline.core._errors import DataError, WearlineError, listing
+from wearline.core._errors import DataError, DataWarning, WearlineError, listing, warn
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
 from wearline.data.files._table import find_column
 from wearline.data.formulas._formula import parse, split_groups
 from wearline.data.inspections._edits import noting, unused_name, with_pairs
 from wearline.data.inspections._inspections import Inspections
-from wearline.data.inspections._internal import coded_pairs, roles_of, scale_of
+from wearline.data.inspections._internal import coded_pairs, roles_of, scale_of, timeline_of
+from wearline.data.inspections._networks import (
+    Network,
+    components_of,
+    first_component,
+    on_one_timeline,
+)
+from wearline.data.inspections._sightings import year_of
 from wearline.data.inspections._yearly import (
-    Calendar,
     as_yearly,
     recent_weights,
     smoothed_counts,
     with_ratings_of,
-    year_of,
+    with_today_beside,
+    yearly_timeline,
 )
 from wearline.kernels.network._likelihood import MOVES, STAY
 from wearline.models import _priors
 from wearline.models._attach import attach
 from wearline.models._mixing import Mixing
+from wearline.models.network._calendar import FittedYears, check_years
 from wearline.models.network._description import JointNetwork, NetworkModel
 from wearline.models.network._parameters import Parameters
 from wearline.models.network._states import States, moves_between
@@ -37,7 +45,6 @@ from wearline.models.terms._frailty import FrailtyTerm
 from wearline.models.terms._options import Options, as_term
 from wearline.models.terms._years import YearsTerm
 
-_FEWEST_YEARS = 4
 _MOVES_FOR_PHASES = 200
 _AGES_KNOWN = 0.5  # the least share of the yearly records that must have an age
 
@@ -95,8 +102,12 @@ def network_model(
 
 def describe_network(data: Any, formula: str, terms: Any, priors: Any) -> tuple[Any, Any]:
     """The description of `network_model`'s model, and the yearly pairs that it is fitted to."""
-    named = _components(data)
-    calendar = _calendar(named)
+    named = components_of(checked_network(data, "network_model"))
+    check_years(named)
+    timeline = timeline_of(first_component(named))
+    if timeline.strays:
+        warn(timeline.about_strays(), DataWarning)
+    calendar = FittedYears.of(timeline)
     formula, groups = split_groups(formula)
     if moving := [
         x
@@ -112,13 +123,14 @@ def describe_network(data: Any, formula: str, terms: Any, priors: Any) -> tuple[
     for name, own in named.items():
         for other in (x for x in named if x != name):
             own = with_ratings_of(own, other, named[other])
-        own, admitted = usable_pairs(as_yearly(own, calendar, age), formula), list(frailties)
+        own, admitted = usable_pairs(as_yearly(own, age), formula), list(frailties)
         for k in range(len(admitted)):
             admitted[k], own = admitted[k].admit(own, admitted)
             own = admitted[k].screen(own)
         if not len(own):
             raise DataError("No asset has usable records in two years, so there is nothing to fit.")
         sides[name] = own
+    sides = with_today_beside(sides)
 
     first = next(iter(sides.values()))
     pooled = with_pairs(first, pd.concat([x.pairs for x in sides.values()], ignore_index=True))
@@ -155,9 +167,20 @@ def describe_network(data: Any, formula: str, terms: Any, priors: Any) -> tuple[
     yearly = (
         f"Each year from {calendar.first} to {calendar.last} has the latest rating up to its end."
     )
+    if timeline.begun is not None:
+        yearly += f" {timeline.begun.year} is not whole, so it has no effect of its own."
     for note in (f"{yearly} Improvements and reconstructions count as moves.", *notes):
         sides = {name: noting(x, note) for name, x in sides.items()}
     return (JointNetwork(network), sides) if network.components else (network, sides[""])
+
+
+def checked_network(data: Any, purpose: str) -> Network:
+    """The data on one timeline, once their components are known to belong together."""
+    named = _components(data)
+    for component in named.values():
+        yearly_timeline(component, purpose)
+    _check_components(named)
+    return on_one_timeline(data)
 
 
 def _components(data: Any) -> dict[str, Inspections]:
@@ -176,9 +199,8 @@ def _components(data: Any) -> dict[str, Inspections]:
     return dict(data)
 
 
-def _calendar(named: Mapping[str, Inspections]) -> Calendar:
-    """The years of all the components, once these are known to belong together."""
-    each = [Calendar.of(x, "network_model") for x in named.values()]
+def _check_components(named: Mapping[str, Inspections]) -> None:
+    """Raise unless the components share a scale and some assets."""
     (leader, first), *others = named.items()
     for name, own in others:
         if scale_of(own) != scale_of(first):
@@ -196,15 +218,6 @@ def _calendar(named: Mapping[str, Inspections]) -> Calendar:
             raise DataError(
                 f"{name!r} has a column {listing(clash)} of its own. Name that component otherwise."
             )
-    first_year, last = min(x.first for x in each), max(x.last for x in each)
-    if last - first_year + 1 < _FEWEST_YEARS:
-        raise DataError(
-            f"network_model needs ratings of at least {_FEWEST_YEARS} whole calendar years, to "
-            f"tell how years differ, and these data have {last - first_year + 1} ({first_year} to "
-            f"{last}). Read more years' files together; or use hazard_model, which forecasts "
-            "without repairs."
-        )
-    return Calendar(first_year, last, max(x.present for x in each), any(x.dated for x in each))
 
 
 def _frailties(terms: Any) -> list[FrailtyTerm]:

@@ -16,7 +16,8 @@ from wearline.core._assets import AGE, CALENDAR_YEAR, Assets
 from wearline.core._errors import WearlineError
 from wearline.core._protocols import Point
 from wearline.core._unknowns import UnknownFrailties
-from wearline.data.inspections._yearly import in_force, whole_ages, year_of
+from wearline.data.inspections._sightings import year_of
+from wearline.data.inspections._yearly import in_force, whole_ages
 from wearline.kernels.network._futures import RATING, Tables, chances_by_year, sample_years
 from wearline.kernels.network._likelihood import DOWN, FIRST_SEEN, MOVES, phase_odds
 from wearline.models.futures._year_effects import continued, future_scores
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from wearline.models.network._description import NetworkModel
 
 _FACTOR = "log frailty"
-_LONGEST = 200  # years
+LONGEST_FORECAST = 200  # years
 
 
 @dataclass(frozen=True)
@@ -132,8 +133,10 @@ class MaintainedFuture:
 
     def _steps(self, years: Any, behind: Floats) -> Integers:
         steps = np.floor(years - behind + 0.5).clip(0).astype(np.int64)
-        if steps.max() > _LONGEST:
-            raise WearlineError(f"network_model forecasts {_LONGEST} years at most. Ask for fewer.")
+        if steps.max() > LONGEST_FORECAST:
+            raise WearlineError(
+                f"network_model forecasts {LONGEST_FORECAST} years at most. Ask for fewer."
+            )
         return steps
 
     def _values(self, name: str) -> Floats:
@@ -239,6 +242,9 @@ class MaintainedFuture:
         """The one scenario, of all the assets."""
         yield slice(None), np.ones(1), self
 
+    def misreadings(self) -> None:
+        """None, as its ratings are those on record already."""
+
     def unimproved(self, visits: Floats) -> NoReturn:
         """There is no sense in scoring it without the repairs."""
         raise WearlineError(
@@ -250,7 +256,7 @@ class MaintainedFuture:
         """Refuse, as for a life."""
         raise WearlineError(COUNTS_REPAIRS)
 
-    mean_years = after_repairs = hazards
+    mean_years = after_repairs = reaching = hazards
 
 
 COUNTS_REPAIRS = (

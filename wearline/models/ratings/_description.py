@@ -18,6 +18,7 @@ from wearline.core._assets import Assets, Histories
 from wearline.core._draws import draw_count
 from wearline.core._errors import WearlineError, not_estimable
 from wearline.core._json import NOT_STORED
+from wearline.core._meaning import Meaning
 from wearline.core._moves import Moves
 from wearline.core._prior import Prior
 from wearline.core._protocols import (
@@ -29,6 +30,7 @@ from wearline.core._protocols import (
     Process,
     ReducedModel,
     Repairable,
+    Timed,
 )
 from wearline.core._scale import Scale
 from wearline.core._unknowns import UnknownFrailties
@@ -61,6 +63,7 @@ class HazardModel:
 
     may_be_unknown: ClassVar[tuple[str, ...]] = ()
     laplace_statement: ClassVar[None] = None
+    meaning: ClassVar[Meaning] = Meaning.TRUE
 
     # The model in words.
 
@@ -247,6 +250,17 @@ class HazardModel:
     def counts_repairs(self) -> bool:
         """Moves up hold the repairs that were usual."""
         return self.moves.improve
+
+    @property
+    def exactly_timed(self) -> tuple[int, ...]:
+        """The ratings of ``exact=``, by position."""
+        return tuple(k for term in self.terms if isinstance(term, Timed) for k in term.exact)
+
+    @property
+    def ends_of_life(self) -> tuple[int, ...]:
+        """The final ratings. The worst of a one-way model is a grade, unless it is timed."""
+        final = np.flatnonzero(self.moves.final).tolist()
+        return tuple(k for k in final if not self.moves.one_way or k in self.exactly_timed)
 
     def stopped_at(self, target: Mask) -> "HazardModel":
         """The model in whose futures some ratings are never left, for the time to reach them."""

@@ -1,6 +1,5 @@
 """The regression of log hazards on covariates, which the deterioration models share."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -216,9 +215,8 @@ class Regression:
         steps = {}
         for effect, spread in zip(self.effects, self.effect_spread, strict=True):
             step = 1.0 if 0.3 <= spread <= 3 else float(f"{spread:.1g}")
-            level = re.fullmatch(r"(?:C\()?([^:,()]+)[^:]*\[T\.(.+?)\]", effect.column)
             change = (
-                f"{level[1]} {level[2]}" if level else f"{effect.column} higher by {step:,.10g}"
+                self.design.contrast(effect.column) or f"{effect.column} higher by {step:,.10g}"
             )
             everywhere = len(effect.ratings) == len(self.slots)
             where = f"in every {self.moves.dim}" if everywhere else self._where(effect.ratings)

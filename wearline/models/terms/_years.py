@@ -12,13 +12,14 @@ import xarray as xr
 
 from wearline.core._arrays import Floats, ranges
 from wearline.core._assets import CALENDAR_YEAR, Assets, Histories
-from wearline.core._errors import DataError, WearlineError
+from wearline.core._errors import DataError, DataWarning, WearlineError, warn
 from wearline.core._prior import Prior
 from wearline.core._protocols import Method, Process, Repairable
 from wearline.core._unknowns import UnknownFrailties
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs, roles_of
-from wearline.data.inspections._yearly import Calendar, year_of
+from wearline.data.inspections._sightings import year_of
+from wearline.data.inspections._yearly import yearly_timeline
 from wearline.kernels.chains._regression import distinct_rows
 from wearline.models import _priors
 from wearline.models._pytensor import Tensor
@@ -48,7 +49,7 @@ class YearsTerm(Term):
     Such an effect only rescales time, so a pair needs no cut at the new year. It gets one if it
     may hold a repair without a date, which is uniform in calendar time; or may end in an exactly
     timed move, whose density has the rate of that very year. Then ``cutting`` is true. ``column``
-    has the date of each pair, and ``present`` is the last in the data.
+    has the date of each pair, and ``present`` is the timeline's today.
     """
 
     column: str = CALENDAR_YEAR
@@ -62,10 +63,14 @@ class YearsTerm(Term):
 
     def admit(self, data: Inspections, terms: Sequence[Term]) -> tuple[Self, Inspections]:
         """Find the dates. Pairs from construction may reach back before the first fitted year."""
-        Calendar.of(data, "Years", censored=True)
+        timeline = yearly_timeline(data, "Years", censored=True)
+        if timeline.strays:
+            warn(timeline.about_strays(), DataWarning)
         assert data.records is not None
         column = str(roles_of(data).time)
-        time = data.records[column]
+        time = data.records[column].to_numpy(float)
+        time = time[timeline.believes(time)]
+        assert timeline.today is not None
         cutting = any(isinstance(x, Repairable) or x.known_exactly() for x in terms)
         first, last = year_of([time.min(), time.max() - _INSTANT]).tolist()
         if last - first < 2:
@@ -75,7 +80,7 @@ class YearsTerm(Term):
             column=column,
             first=first,
             count=last - first + 1,
-            present=float(time.max()),
+            present=timeline.today,
             cutting=cutting,
         ), data
 
@@ -172,7 +177,7 @@ class YearsTerm(Term):
 
     @property
     def defaults(self) -> Mapping[str, Any]:
-        """A forecast starts at the last date on record, unless it is given another."""
+        """A forecast starts today, unless it is given another."""
         return {CALENDAR_YEAR: self.present}
 
     @property

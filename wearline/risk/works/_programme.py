@@ -14,9 +14,10 @@ from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_count, check_level, counted, listing
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_names, interval_tails, product_index
-from wearline.core._scale import Label, ScaleLike
+from wearline.core._meaning import Meaning
+from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.core.environment._tables import Tables
-from wearline.forecast._shares import Classes, ClassesLike
+from wearline.forecast._shares import Classes, ClassesLike, unit_of
 from wearline.forecast._starting_state import Covariates, Start
 from wearline.risk._measures import cvar
 from wearline.risk._sources import HazardSource, by_rating
@@ -56,7 +57,9 @@ class Programme(Tables):
         Who was left out, and which assets are too large for the budgets.
     loss, spending, shares
         Under the programme, along ``path``: the loss; the spending in each ``year``; and the share
-        of the size in each ``condition``, from today to the end of the last year.
+        of the size in each ``condition``, from today to the end of the last year. Without an
+        ``origin``, today's shares are those on record. Later ones are of the true rating, and start
+        from the coordinate ``estimated_today``, which allows for decay since each inspection.
     by_year
         The spending and the shares of every rule, with their intervals.
     prices
@@ -140,8 +143,8 @@ def programme(
     size
         A column, such as the deck area, or a number for each asset. By default it is 1.
     at, start, origin
-        As in `wearline.forecast`. The default is the standing assets, as of the last date on
-        record. For plain hazards, ``start`` lists the assets' ratings, counted from 1.
+        As in `wearline.forecast`. The default is the standing assets, as of
+        ``fit.data.today``. For plain hazards, ``start`` lists the assets' ratings, counted from 1.
     committed
         Works that will be done, and are paid for first: a dict from assets to this year's actions;
         or a table, or its file, with ``asset``, ``action``, and perhaps ``year``, from 0, and
@@ -205,18 +208,23 @@ def programme(
     shares = {name: x.totals @ named.within / stock.sizes.sum() for name, x in found.items()}
     path, year = np.arange(paths), np.arange(years + 1)
     coords: dict[str, Any] = {"path": path, "year": year, "condition": named.names}
-    counts_by = size if isinstance(size, str) else "assets" if size is None else "size"
-    unit = {"units": f"share of {counts_by}"}
+    estimated_today = stock.sizes @ stock.mean_now[stock.kind] @ named.within / stock.sizes.sum()
+    coords["estimated_today"] = "condition", estimated_today
+    if stock.recorded is not None:
+        on_record = stock.sizes @ named.within[stock.recorded[stock.kind]] / stock.sizes.sum()
+        for by_path in shares.values():
+            by_path[:, 0] = on_record
+    unit = {"units": f"share of {unit_of(size)}", "meaning": Meaning.TRUE.value}
     prices = np.where(problem.budgets > 0, problem.prices, np.nan)
     too_large = _too_large(problem)
     return Programme(
         rules,
         float(bound),
         *_rules.first_works(problem, queue, choice, precedence),
-        " ".join(filter(None, [stock.left_out, _about(too_large)])),
+        " ".join(filter(None, [stock.left_out, about_too_large(too_large)])),
         xr.DataArray(losses[PROGRAMME], {"path": path}, name="loss"),
         xr.DataArray(found[PROGRAMME].spending, {"path": path, "year": year[:-1]}, name="spending"),
-        xr.DataArray(shares[PROGRAMME], coords, name="share", attrs=unit),
+        xr.DataArray(shares[PROGRAMME], coords, ("path", "year", "condition"), "share", unit),
         _by_year(found, shares, named, level),
         pd.Series(prices, pd.Index(year[:-1], name="year"), name="price"),
         too_large,
@@ -249,13 +257,19 @@ def _with_gaps(rules: pd.DataFrame, bound: float) -> pd.DataFrame:
 def discounted(penalty: Any, stock: Stock, years: int, discount_rate: float) -> Floats:
     """The penalties as (year, rating), as they count today."""
     check_number("discount_rate", discount_rate, 0, 1)
-    penalties = by_rating("penalty", penalty, stock.scale, 0)
+    penalties = checked_penalties(penalty, stock.scale)
+    return np.outer((1 + discount_rate) ** -np.arange(1.0, years + 1), penalties)
+
+
+def checked_penalties(penalty: Any, scale: Scale) -> Floats:
+    """The penalty in each rating."""
+    penalties = by_rating("penalty", penalty, scale, 0)
     if penalties.min() < 0 or not np.ptp(penalties):
         raise WearlineError(
             "penalty must be 0 or more, and greater in some ratings than in others, as in "
-            f"{{{stock.scale.labels[-1]!r}: 1}}. Otherwise no work would save anything."
+            f"{{{scale.labels[-1]!r}: 1}}. Otherwise no work would save anything."
         )
-    return np.outer((1 + discount_rate) ** -np.arange(1.0, years + 1), penalties)
+    return penalties
 
 
 def with_budget(
@@ -308,8 +322,11 @@ def _too_large(problem: Problem) -> pd.DataFrame:
     return pd.DataFrame(table, stock.ids[large].rename("asset"))
 
 
-def _about(too_large: pd.DataFrame) -> str:
-    return bool(len(too_large)) * (
+def about_too_large(too_large: pd.DataFrame) -> str:
+    """A sentence on the assets that no budget can always repair, or nothing."""
+    if not len(too_large):
+        return ""
+    return (
         f"For {counted(len(too_large), 'asset')} ({listing(too_large.index, 5)}), a rating comes "
         "in which no work fits into any year's budget. Such an asset needs money of its own, or "
         "to be split into parts."

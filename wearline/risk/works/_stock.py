@@ -13,13 +13,15 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import finite
 from wearline.core._errors import WearlineError
 from wearline.core._fits import is_fit
+from wearline.core._matching import matched
 from wearline.core._moves import Moves
 from wearline.core._scale import Scale, ScaleLike
 from wearline.data.files._table import column_of
+from wearline.forecast._origin import PRESENT
 from wearline.forecast._request import Request, deterioration
 from wearline.forecast._roster import Roster
 from wearline.forecast._shares import sizes_of
-from wearline.forecast._starting_state import PRESENT, fleet_start, is_latest
+from wearline.forecast._starting_state import fleet_start, is_latest
 from wearline.risk._sources import check_no_scale, plain_hazards, year_matrices
 
 
@@ -35,6 +37,8 @@ class Stock:
         As (draw, kind, ...): the hazards, and the probability of each true rating today.
     posterior
         The draws that those came from, if they came from a fit.
+    recorded
+        Each kind's rating on record, if the programme starts today from a fit.
     """
 
     allowed: Moves
@@ -45,6 +49,7 @@ class Stock:
     now: Floats
     posterior: xr.Dataset | None = None
     left_out: str = ""
+    recorded: Integers | None = None
 
     @classmethod
     def of(
@@ -83,7 +88,8 @@ class Stock:
             own = finite("The fit's hazard", process.hazards())
             if rates is None:
                 rates = request.allocate(request.samples, len(state), *own.shape[2:], dtype="f4")
-            rates[chosen, rows], now[chosen, rows] = own, process.advance(state.lag[rows])
+            rates[chosen, rows] = own
+            now[chosen, rows] = process.advance(state.elapsed(0, rows))
         assert rates is not None
         ids = pd.RangeIndex(1) if whole.index is None else whole.index
         table = at.rows if isinstance(at, Roster) else at
@@ -91,7 +97,15 @@ class Stock:
         row = np.repeat(np.arange(len(whole)), copies)
         sizes = (_sizes(size, table, ids) * weight)[row]
         return cls(
-            model.moves, ids[row], sizes, kind[row], rates, now, request.posterior, whole.left_out
+            allowed=model.moves,
+            ids=ids[row],
+            sizes=sizes,
+            kind=kind[row],
+            rates=rates,
+            now=now,
+            posterior=request.posterior,
+            left_out=whole.left_out,
+            recorded=state.assets.rating if origin is None else None,
         )
 
     @classmethod
@@ -100,6 +114,8 @@ class Stock:
     ) -> Self:
         if start is None and isinstance(at, pd.DataFrame):
             start = at[column_of(at, "rating", "at")]
+        elif isinstance(at, pd.DataFrame):
+            start = matched("start", start, at.index)
         if np.ndim(start) != 1 or not len(start) or origin is not None:
             raise WearlineError(
                 "Plain hazards need start=, a list of the assets' ratings today, which are counted "
@@ -143,19 +159,10 @@ class Stock:
 
 
 def _sizes(size: Any, table: Any, ids: pd.Index) -> Floats:
-    if size is None:
-        return np.ones(len(ids))
+    if isinstance(size, str) and not isinstance(table, pd.DataFrame):
+        raise WearlineError(f"size={size!r} names a column, so it needs a table of assets in at=.")
+    if isinstance(table, pd.DataFrame) and len(table) == len(ids):
+        return sizes_of(table if isinstance(size, str) else table.set_axis(ids), size)
     if isinstance(size, str):
-        if not isinstance(table, pd.DataFrame):
-            raise WearlineError(
-                f"size={size!r} names a column, so it needs a table of assets in at=."
-            )
-        return sizes_of(table, size)
-    if isinstance(size, pd.Series) and ids.astype(str).isin(size.index.astype(str)).all():
-        size = size.set_axis(size.index.astype(str))[ids.astype(str)]
-    if (sizes := finite("size", size)).shape not in ((), (len(ids),)) or (sizes <= 0).any():
-        raise WearlineError(
-            f"size must name a column, or give a positive number for each of the {len(ids):,} "
-            "assets."
-        )
-    return sizes + np.zeros(len(ids))
+        raise WearlineError(f"at has {len(table):,} rows, but start has {len(ids):,} ratings.")
+    return sizes_of(pd.DataFrame(index=ids), size)

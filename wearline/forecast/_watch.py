@@ -7,7 +7,7 @@ import pandas as pd
 
 from wearline.core._arrays import Floats, Integers
 from wearline.forecast._request import Request
-from wearline.forecast._shares import paths, sizes_of
+from wearline.forecast._shares import paths
 
 _LISTED = 10
 # In each round the best quarter of the assets go on, with four times as many paths of each.
@@ -15,24 +15,25 @@ _PATHS_A_DRAW = (1, 4, 16, 64)
 
 
 def assets_to_watch(
-    requests: list[tuple[Request, pd.DataFrame]], within: Floats, years: int, size: str | None
+    requests: list[tuple[Request, pd.DataFrame]], within: Floats, years: int, sizes: pd.Series
 ) -> pd.DataFrame:
-    """The ``rating`` and ``size`` of each, and its ``chance`` of entering the class.
+    """The ``size`` of each, and its ``chance`` of entering the class. ``sizes`` is by id.
 
     ``within`` is 1 for each rating in the class. With one path a draw, the head of a long list
     would be those that were lucky in the simulation. So the leaders are simulated again, at length.
     """
     tables = []
     for request, rows in requests:
-        sizes, chosen = sizes_of(rows, size), np.arange(len(rows))
+        size = sizes[rows.index].to_numpy()
+        chosen = np.arange(len(rows))
         for copies in _PATHS_A_DRAW:
             now, later = _chances(request, chosen, copies, within, years).T
-            order = np.argsort(-sizes[chosen] * later, kind="stable")
+            order = np.argsort(-size[chosen] * later, kind="stable")
             order = order[now[order] < 0.5][: max(len(chosen) // 4, 4 * _LISTED)]
             chosen, later = chosen[order], later[order]
             if not len(chosen):
                 break
-        tables.append(rows.iloc[chosen][["rating"]].assign(size=sizes[chosen], chance=later))
+        tables.append(pd.DataFrame({"size": size[chosen], "chance": later}, rows.index[chosen]))
     table = pd.concat(tables)
     return table.iloc[np.argsort(-_expected(table), kind="stable")[:_LISTED]]
 

@@ -8,7 +8,7 @@ import wearline as wl
 from tests.networks import example, read
 from tests.support import laplace
 from wearline.forecast._shares import whole_assets
-from wearline.report._watch import are_alike, assets_to_watch
+from wearline.forecast._watch import are_alike, assets_to_watch
 
 POOR = np.array([0, 0, 0, 0, 0, 1, 1.0])
 
@@ -18,8 +18,8 @@ def test_the_list_is_of_the_likeliest_assets_and_not_of_the_luckiest():
     requests = whole_assets(fit, None, None, 400, 1)
     ((request, rows),) = requests
     exact = pd.Series(request.mean_chances(np.array([10.0]))[:, 0] @ POOR, rows.index)
-    watched = assets_to_watch(requests, POOR, 10, None)
-    assert (watched["rating"] > 4).all()
+    watched = assets_to_watch(requests, POOR, 10, pd.Series(1.0, rows.index))
+    assert (rows["rating"][watched.index] > 4).all()
     # 400 draws of 64 paths leave a standard error of at most 0.003.
     assert_allclose(watched["chance"], exact[watched.index], atol=0.012)
     assert exact[watched.index].mean() > exact[rows["rating"] > 4].nlargest(10).mean() - 0.006
