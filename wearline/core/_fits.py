@@ -59,3 +59,11 @@ def log_prior(fit: FitLike) -> Floats:
 def saved_outlook(fit: FitLike) -> dict[str, Any] | None:
     """The question and the backtest of the outlook that saved the fit, if one did."""
     return fit._saved_outlook
+
+
+def without_trend(fit: FitLike) -> FitLike | None:
+    """The fit as it would be without its trend, or None if it carries none.
+
+    Under one seed the two forecast on the same random numbers, so they differ by the trend alone.
+    """
+    return fit._without_trend()

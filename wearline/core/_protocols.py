@@ -6,7 +6,7 @@ An estimator is a `Description`. `fit` knows nothing else of it, and forecasts k
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, runtime_checkable
+from typing import Any, Literal, NamedTuple, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -367,6 +367,37 @@ class Linked(Protocol):
         """One side's description, and its variables under their own names."""
 
 
+@runtime_checkable
+class Composite(Protocol):
+    """A `Linked` description of the components of some assets, whose worst sets their class."""
+
+    @property
+    def lowest_name(self) -> str | None:
+        """The side that is each asset's lowest rating, if that was fitted as a series."""
+
+    @property
+    def worst_of_sides(self) -> Mapping[str, Any]:
+        """The description of each component, with paths that follow the worst of them all."""
+
+    def lowest_data(self, data: Data) -> Data:
+        """Those of the side `lowest_name`, from those of the components."""
+
+
+@runtime_checkable
+class Steerable(Protocol):
+    """A description whose futures may be drawn towards a trend in the records."""
+
+    @property
+    def carries_trend(self) -> bool:
+        """Whether they are."""
+
+    def steered(self, data: Data, posterior: xr.Dataset) -> Self:
+        """With whatever its trend needs to know of the draws. A fit holds this description."""
+
+    def without_trend(self) -> Self:
+        """The same, on the same random numbers, with no trend."""
+
+
 class Field(Protocol):
     """A Gaussian field given its data, under one draw. Positions are (row, axis)."""
 
@@ -472,3 +503,5 @@ class FitLike(Protocol):
     def _forecast_draws(self) -> xr.Dataset: ...
 
     def _log_prior(self) -> Floats: ...
+
+    def _without_trend(self) -> "FitLike | None": ...

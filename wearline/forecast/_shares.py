@@ -12,11 +12,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import finite
-from wearline.core._errors import DataWarning, WearlineError, check_count, counted, listing, warn
+from wearline.core._classes import federal_classes, thirds
+from wearline.core._errors import (
+    DataWarning,
+    FitWarning,
+    WearlineError,
+    check_count,
+    counted,
+    listing,
+    warn,
+)
 from wearline.core._fits import description_of
 from wearline.core._keywords import checks_keywords
 from wearline.core._matching import matched
-from wearline.core._protocols import FitLike
+from wearline.core._protocols import Composite, Deterioration, FitLike
 from wearline.core._scale import Label, Scale
 from wearline.data.files._table import column_of
 from wearline.data.inspections._earlier import asset_ids
@@ -27,12 +36,12 @@ from wearline.forecast._origin import Origin
 from wearline.forecast._request import Request, deterioration
 from wearline.forecast._roster import Roster
 from wearline.forecast._starting_state import Covariates
+from wearline.forecast._whole_assets import as_lowest, by_component
 from wearline.kernels.chains._advance import count_ratings
 
 ClassesLike: TypeAlias = Mapping[str, Sequence[Label] | Label] | Literal["federal"] | None
 
 FEDERAL_LIMIT = 0.1  # of the deck area on the National Highway System that may be poor
-_FEDERAL = {"good": range(7, 10), "fair": range(5, 7), "poor": range(5)}  # 23 CFR 490.409
 
 
 class Classes(NamedTuple):
@@ -69,34 +78,15 @@ class Classes(NamedTuple):
         return [x for x, own in zip(scale.labels, self.within[:, -1], strict=True) if own]
 
 
-def federal_classes(scale: Scale) -> dict[str, list[Label]] | None:
-    """The ratings that are good, fair and poor, if the scale can tell them."""
-    found = {
-        name: [group[0] for group in scale.groups if all(_number(x) in own for x in group)]
-        for name, own in _FEDERAL.items()
-    }
-    listed = [x for own in found.values() for x in own]
-    return found if all(found.values()) and listed == [x[0] for x in scale.groups] else None
-
-
 def usual_classes(scale: Scale) -> ClassesLike:
     """The federal classes if the scale has them, and else its best, middle and worst thirds."""
-    if federal_classes(scale) is not None:
-        return "federal"
-    labels = scale.labels
-    third = max(1, round(len(scale) / 3))
-    classes = {"good": labels[:third], "fair": labels[third:-third], "poor": labels[-third:]}
-    return {name: ratings for name, ratings in classes.items() if ratings}
+    return thirds(scale) if federal_classes(scale) is None else "federal"
 
 
 def check_limit(limit: object) -> None:
     """Raise unless it is a share, or None."""
     if limit is not None and not (isinstance(limit, Real) and 0 <= float(limit) <= 1):
         raise WearlineError(f"limit must be a share from 0 to 1, such as 0.1, not {limit!r}.")
-
-
-def _number(label: Label) -> Any:
-    return int(label) if isinstance(label, str) and label.isdecimal() else label
 
 
 def sizes_of(rows: pd.DataFrame, size: Any) -> Floats:
@@ -145,31 +135,16 @@ def _sizes_in_column(rows: pd.DataFrame, size: str) -> Floats:
 def whole_assets(
     fit: FitLike, at: Any, origin: Origin, draws: int | None, seed: int | None
 ) -> list[tuple[Request, pd.DataFrame]]:
-    """Requests whose paths follow each asset's worst component, each with its assets' rows.
+    """Requests whose paths follow each asset's lowest rating, each with its assets' rows.
 
-    An asset is forecast from the first of a joint fit's components that it has. All the requests
-    have the same years to come.
+    All the requests have the same years to come.
     """
     if seed is not None:
         check_count("seed", seed, least=0)
     seed = int(np.random.default_rng(seed).integers(2**63))
-    lowest = getattr(description_of(fit), "lowest", None)
-    parts = (
-        [(fit.side(k), x) for k, x in lowest.items()]
-        if isinstance(lowest, Mapping)
-        else [(fit, None)]
-    )
     requests: list[tuple[Request, pd.DataFrame]] = []
-    for k, (side, worst) in enumerate(parts):
-        model, given = deterioration(side), at if k == 0 else None
-        if isinstance(at, Mapping) and worst is not None:
-            given = at.get(list(lowest or ())[k])
-        if given is None and at is not None:
-            continue
-        roster = Roster.of(
-            model, side.data, pd.DataFrame(given) if isinstance(given, Mapping) else given
-        )
-        roster = roster.forecastable(model)
+    for k, (side, model, given) in enumerate(_series_of_classes(fit, at)):
+        roster = Roster.of(model, side.data, given).forecastable(model)
         for _, rows in requests:
             roster = roster.take(~roster.rows.index.isin(rows.index))
         if len(roster.rows):
@@ -177,11 +152,28 @@ def whole_assets(
             request = request.for_futures(
                 draws or (FUTURES_AT_AN_ESTIMATE if request.plug_in else 0)
             )
-            own = replace(request, model=worst or model, rng=np.random.default_rng([seed, k]))
+            own = replace(request, model=model, rng=np.random.default_rng([seed, k]))
             requests.append((own, roster.rows))
-    if not requests:
-        raise WearlineError(f"at must hold assets of {listing(lowest or ())}, in a dict by name.")
     return requests
+
+
+def _series_of_classes(fit: FitLike, at: Any) -> list[tuple[FitLike, Deterioration, Any]]:
+    """The fits and the models that give the assets' classes, each with its part of ``at``."""
+    description = description_of(fit)
+    if not isinstance(description, Composite):
+        return [(fit, deterioration(fit), pd.DataFrame(at) if isinstance(at, Mapping) else at)]
+    if description.lowest_name is not None:
+        side = fit.side(description.lowest_name)
+        return [(side, deterioration(side), part) for part in as_lowest(fit, side.data, at)]
+    if len(fit.data) > 1:
+        warn(
+            "This fit was saved by an earlier release, which moves an asset's components "
+            "independently. Its classes are wrong: the lowest rating falls far too fast. Fit "
+            "network_model(fit.data) again; the forecasts of each fit.side(name) are not affected.",
+            FitWarning,
+        )
+    given = dict.fromkeys(fit.data) if at is None else by_component(fit, at)
+    return [(fit.side(name), description.worst_of_sides[name], x) for name, x in given.items()]
 
 
 def paths(request: Request, times: Floats) -> Iterator[tuple[slice, Integers, NDArray[np.int8]]]:

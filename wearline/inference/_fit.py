@@ -15,7 +15,7 @@ import xarray as xr
 
 from wearline.core._errors import FitWarning, WearlineError, check_choice, check_count, warn
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import Method, ReducedModel
+from wearline.core._protocols import Method, ReducedModel, Steerable
 from wearline.core.environment._arviz import to_container, with_standard_names
 from wearline.core.environment._progress import progress_bar
 from wearline.inference._density import Density, label
@@ -147,8 +147,12 @@ def fit(
     if derived:
         results["derived"] = derived
     record = Record(method, settings, versions(), results, outcome.findings, edited)
-    parts = (None, None) if recipe is None else (recipe.description, recipe.data)
-    result = Fit(idata, record, *parts)
+    description, data = (None, None) if recipe is None else (recipe.description, recipe.data)
+    if isinstance(description, Steerable):
+        if method == "prior":  # the trend is of the data, which these draws leave out
+            description = description.without_trend()
+        description = description.steered(data, groups["posterior"])
+    result = Fit(idata, record, description, data)
     for finding in result.diagnose().findings:
         warn(finding, FitWarning)
     return result

@@ -20,7 +20,15 @@ from wearline.core._draws import points, thinned
 from wearline.core._errors import WearlineError, check_level, counted
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
-from wearline.core._protocols import Data, Description, Grouped, Linked, Method
+from wearline.core._protocols import (
+    Composite,
+    Data,
+    Description,
+    Grouped,
+    Linked,
+    Method,
+    Steerable,
+)
 from wearline.core.environment._arviz import to_container, to_groups, with_standard_names
 from wearline.core.environment._tables import as_html, as_text, in_notebook
 from wearline.data.files._sources import Source
@@ -180,9 +188,9 @@ class Fit:
     def side(self, name: str) -> "Fit":
         """One component of `network_model`, or one side of `copula_hazard`, as a fit of its own.
 
-        A component is still forecast jointly with the others. The ``"first"`` or ``"second"`` side
-        of a copula is a fit of `mixed_hazard` with the groups of both, so it forecasts those that
-        only the other side saw.
+        A component is still forecast jointly with the others, and ``"lowest"`` is the series of
+        each asset's lowest rating. The ``"first"`` or ``"second"`` side of a copula is a fit of
+        `mixed_hazard` with the groups of both, so it forecasts those that only the other side saw.
         """
         if not isinstance(self._description, Linked):
             raise WearlineError(
@@ -194,7 +202,19 @@ class Fit:
         for key in groups.keys() - {"sample_stats"}:
             description, groups[key] = self._description.side(name, groups[key])
         record = replace(self._record, results={**self._record.results, "side": name})
+        if name not in self.data:
+            return Fit(to_container(groups), record, description, self._lowest_data)
         return Fit(to_container(groups), record, description, self.data[name])
+
+    @cached_property
+    def _lowest_data(self) -> Data:
+        return cast(Composite, self._description).lowest_data(self.data)
+
+    def _without_trend(self) -> "Fit | None":
+        description = self._description
+        if not isinstance(description, Steerable) or not description.carries_trend:
+            return None
+        return Fit(self.idata, self._record, description.without_trend(), self.data)
 
     @checks_keywords
     def save(self, path: str | PathLike[str]) -> None:

@@ -15,9 +15,9 @@ from wearline.core._json import to_json
 from wearline.core._protocols import Data, Description, Method
 from wearline.core.environment._files import PathName, existing, replacing
 from wearline.data.inspections._packing import pack, unpack
-from wearline.models._registry import DESCRIPTIONS, read_description
+from wearline.models._registry import DESCRIPTIONS, format_of, read_description
 
-FORMAT = 3
+FORMAT = 4  # the newest that this release reads
 # Below a group of ArviZ's own scheme, where ArviZ passes over it without complaint.
 _TABLES = "constant_data/wearline"
 
@@ -49,7 +49,8 @@ def write(
         "description": None if description is None else to_json(description),
         "data": layout,
     }
-    root = xr.Dataset(attrs={"wearline_format": FORMAT, "wearline": json.dumps(header)})
+    attrs = {"wearline_format": format_of(description), "wearline": json.dumps(header)}
+    root = xr.Dataset(attrs=attrs)
     nodes = {"/": root, **groups} | {f"{_TABLES}/{name}": table for name, table in tables.items()}
     with replacing(path) as temporary:
         temporary.write_bytes(_as_netcdf(xr.DataTree.from_dict(nodes)))

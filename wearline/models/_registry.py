@@ -10,7 +10,8 @@ from wearline.models.measured._field import GaussianField
 from wearline.models.measured._frontier import CostFrontier
 from wearline.models.measured._trend import SmoothTrend
 from wearline.models.moves._term import MovesTerm
-from wearline.models.network._description import JointNetwork, NetworkModel
+from wearline.models.network._description import NetworkModel
+from wearline.models.network._joint import JointNetwork
 from wearline.models.ratings._description import HazardModel
 from wearline.models.terms._age_bands import AgeBandsTerm
 from wearline.models.terms._dropout import DropoutTerm
@@ -37,6 +38,15 @@ TERMS: dict[str, type] = {
     "WeibullTerm": WeibullTerm,
     "YearsTerm": YearsTerm,
 }
+
+
+def format_of(description: Description | None) -> int:
+    """The earliest format that holds a description, so that as many releases as can will open it.
+
+    Format 4 gave the network models their trend and their lowest rating. In an earlier file those
+    fields are missing, and their defaults leave both out.
+    """
+    return 4 if isinstance(description, NetworkModel | JointNetwork) else 3
 
 
 def read_description(kind: str, stored: Any, data: Data, version: int) -> Description:

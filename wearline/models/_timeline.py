@@ -5,7 +5,7 @@ from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import timeline_of, with_ends
 from wearline.data.inspections._networks import components_of, on_one_timeline
 from wearline.data.inspections._yearly import with_today_beside
-from wearline.models.network._description import JointNetwork
+from wearline.models.network._joint import JointNetwork
 
 
 def as_seen_by(description: Description | None, data: Data) -> Data:

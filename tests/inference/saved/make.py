@@ -10,7 +10,8 @@ import pymc as pm
 
 import wearline as wl
 from tests.factories import figure, small_models
-from wearline.inference._storage import FORMAT
+from wearline.models._attach import recipe_of
+from wearline.models._registry import format_of
 
 HERE = Path(__file__).parent
 
@@ -18,10 +19,13 @@ if __name__ == "__main__":
     index = HERE / "lives.json"
     lives = json.loads(index.read_text())
     for kind, make in small_models().items():
-        name = f"format{FORMAT}_{kind}_pymc{pm.__version__[0]}.nc"
-        # Every kind on one stack, and one kind on each, covers both writers.
-        if name not in lives and (kind == "markov" or pm.__version__ < "6"):
-            fit = wl.fit(make(), seed=1, draws=10, tune=100, chains=2)
+        model = make()
+        number = format_of(recipe_of(model).description)
+        name = f"format{number}_{kind}_pymc{pm.__version__[0]}.nc"
+        # Every kind on either stack, and one kind on each, covers both writers.
+        is_kept = any(x.startswith(f"format{number}_{kind}_") for x in lives)
+        if name not in lives and (kind == "markov" or not is_kept):
+            fit = wl.fit(model, seed=1, draws=10, tune=100, chains=2)
             fit.save(HERE / name)
             lives[name] = figure(fit)
     index.write_text(json.dumps(lives, indent=1) + "\n")

@@ -20,6 +20,9 @@ RENEWED = 2  # a move of more than one rating into one of the best so many reset
 RATING, AGE, MOVED, PHASE = range(4)
 _NEGLIGIBLE = 1e-7  # the probability of a state that is then taken to stay as it is
 
+_YEARS_A_PATH = 256  # more than any forecast has
+_STRETCH = 1024 * 0x9E3779B97F4A7C15 % 2**64  # the advance of `uniform` over so many numbers
+
 
 class Tables(NamedTuple):
     """One draw. Each table leads with the component, and the first five end with the move.
@@ -38,7 +41,7 @@ class Tables(NamedTuple):
     chances
         Those of the phase, as in `yearly_logp`.
     ends
-        As (rating, move, rating after).
+        As (year, rating, move, rating after). The last year serves for all the later ones.
     """
 
     odds: Floats
@@ -89,6 +92,7 @@ def _step(state: Integers, made: Integers, tables: Any, asset: int, year: int, s
     """Let a year pass for every component, and note the move that each ``made``."""
     chances, ends = tables[5], tables[6]
     count, total = _present(state)
+    period = min(year, ends.shape[1] - 1)
     for c in range(len(state)):
         rating = state[c, RATING]
         if rating < 0:
@@ -103,12 +107,18 @@ def _step(state: Integers, made: Integers, tables: Any, asset: int, year: int, s
             continue
         move = DOWN if u < 1 + down or rating == 0 else 1 + (u > 1 + down + up_one and rating > 1)
         u, after = uniform(seed), 0
-        while after < ends.shape[3] - 1 and u >= ends[c, rating, move, after]:
-            u, after = u - ends[c, rating, move, after], after + 1
+        while after < ends.shape[4] - 1 and u >= ends[c, period, rating, move, after]:
+            u, after = u - ends[c, period, rating, move, after], after + 1
         made[c], state[c, RATING], state[c, MOVED] = move, after, 1
         state[c, PHASE] = uniform(seed) < chances[c, move]
         if move == UP_MORE and after < RENEWED:
             state[c, AGE] = 1
+
+
+@inlined
+def _seek(seed: Any, key: Any, path: int, year: int) -> None:
+    """Move a stream to the stretch of one year of one path."""
+    seed[0] = key + np.uint64(path * _YEARS_A_PATH + year) * np.uint64(_STRETCH)
 
 
 @kernel
@@ -121,20 +131,27 @@ def sample_years(
     source: Integers,
     component: int,
     seed: NDArray[np.uint64],
+    keyed: bool,
 ) -> NDArray[np.int8]:
     """One component's ratings along a path of each asset in ``source``, as (path, time).
 
     ``start`` is each asset's state but for the phase, ``fast`` (component, asset) the probability
     of that, and ``year`` the first to pass. ``steps`` (asset, time) ascends. A ``component`` of -1
-    gives the worst rating of them all.
+    gives the worst rating of them all. If ``keyed``, the random numbers of a path's year do not
+    depend on the moves that were drawn before it.
     """
     paths = np.empty((len(source), steps.shape[1]), np.int8)
     state, made = np.empty((len(fast), PHASE + 1), np.int64), np.empty(len(fast), np.int64)
+    key = seed[0]
     for path in range(len(source)):
         asset, done = source[path], 0
+        if keyed:
+            _seek(seed, key, path, 0)
         _begin(state, start, fast, asset, seed)
         for time in range(steps.shape[1]):
             while done < steps[asset, time]:
+                if keyed:
+                    _seek(seed, key, path, done + 1)
                 _step(state, made, tables, asset, year[asset] + done, seed)
                 done += 1
             rating = state[max(component, 0), RATING]
@@ -142,6 +159,37 @@ def sample_years(
                 rating = max(rating, state[c, RATING])
             paths[path, time] = rating
     return paths
+
+
+@kernel
+def count_moves(
+    tables: Any,
+    start: Integers,
+    fast: Floats,
+    year: Integers,
+    first: int,
+    years: int,
+    seed: NDArray[np.uint64],
+) -> Floats:
+    """Along one path of each asset, their number as (component, year, before, after).
+
+    The years count from the position ``first``. An asset stays as it is until its own ``year``.
+    """
+    components, size = len(fast), tables[6].shape[2]
+    counts = np.zeros((components, years, size, size))
+    state = np.empty((components, PHASE + 1), np.int64)
+    made, before = np.empty((2, components), np.int64)
+    for asset in range(len(start)):
+        _begin(state, start, fast, asset, seed)
+        for done in range(years):
+            for c in range(components):
+                before[c] = state[c, RATING]
+            if first + done >= year[asset]:
+                _step(state, made, tables, asset, first + done, seed)
+            for c in range(components):
+                if before[c] >= 0:
+                    counts[c, done, before[c], state[c, RATING]] += 1
+    return counts
 
 
 @helper
@@ -178,7 +226,7 @@ def chances_by_year(
     so the mean over the draws is right, and no rating ever has a probability of 0.
     """
     odds, by_asset, by_moved, by_age, by_gap, chances, ends = tables
-    size, ages, components = ends.shape[1], by_age.shape[1], len(fast)
+    size, ages, components = ends.shape[2], by_age.shape[1], len(fast)
     result, weights = np.zeros((len(start), years + 1, size)), np.empty(size)
     state, before = np.empty((2, components, PHASE + 1), np.int64)
     made, seed = np.empty(components, np.int64), np.empty(1, np.uint64)
@@ -194,6 +242,7 @@ def chances_by_year(
         result[asset, 0, own[RATING]] = 1.0
         for done in range(years):
             now = year[asset] + done
+            period = min(now, ends.shape[1] - 1)
             for j in range(components):
                 for k in range(PHASE + 1):
                     before[j, k] = state[j, k]
@@ -234,7 +283,7 @@ def chances_by_year(
                             flow[2] += stays * up_more
                         for after in range(size):
                             move = DOWN if after >= rating else min(rating - after, UP_MORE)
-                            share = weight * flow[move] * ends[c, rating, move, after]
+                            share = weight * flow[move] * ends[c, period, rating, move, after]
                             to_fast = share * chances[c, move]
                             if move == UP_MORE and after < RENEWED and renewal:
                                 mass[renewal, after, 1, 0] += share - to_fast

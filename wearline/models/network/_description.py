@@ -1,10 +1,10 @@
-"""The description of `network_model`'s models: of one component, or of several jointly."""
+"""The description of `network_model`'s models: of one series, or of one component among several."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,11 @@ import xarray as xr
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import AGE, CALENDAR_YEAR, Assets, Histories
-from wearline.core._errors import WearlineError, check_choice, listing
+from wearline.core._errors import WearlineError, listing
 from wearline.core._meaning import Meaning
 from wearline.core._moves import Moves
 from wearline.core._prior import Prior
-from wearline.core._protocols import Approximation, Future, LaplaceStatement, Method, ReducedModel
+from wearline.core._protocols import LaplaceStatement, Method, ReducedModel
 from wearline.core._scale import Scale, label_key
 from wearline.core._unknowns import UnknownFrailties
 from wearline.data.files._table import find_column
@@ -27,14 +27,13 @@ from wearline.data.inspections._internal import coded_pairs, roles_of
 from wearline.data.inspections._runs import follows
 from wearline.data.inspections._sightings import year_of
 from wearline.models._pytensor import Tensor
-from wearline.models.linked._sides import SidesLikelihood
+from wearline.models.network._building import Series, build, reduced
 from wearline.models.network._calendar import FittedYears
 from wearline.models.network._future import MaintainedFuture, Start
-from wearline.models.network._laplace import approximate_each, check_laplace
 from wearline.models.network._likelihood import YearlyLikelihood, end_chances
 from wearline.models.network._parameters import Parameters
-from wearline.models.ratings._description import without_helpers
-from wearline.models.ratings._observed import observe
+from wearline.models.network._steering import steered
+from wearline.models.network._trend import PoorTrend
 from wearline.models.terms._frailty import FrailtyTerm
 
 SAME = "the same"  # as another component's rating: that of the component which is forecast
@@ -62,6 +61,11 @@ class NetworkModel:
         The parts of the model that were left out, and why.
     lowest
         Whether simulated paths are of the worst of the components.
+    trend
+        That of the poor share, if the futures carry it.
+    keyed_paths
+        Whether each year of each path has random numbers of its own, so that paths with and
+        without the trend can be compared.
     """
 
     parameters: Parameters
@@ -73,6 +77,8 @@ class NetworkModel:
     notes: tuple[str, ...]
     position: int = 0
     lowest: bool = False
+    trend: PoorTrend | None = None
+    keyed_paths: bool = False
 
     kind: ClassVar[str] = "network_model"
     counts_repairs: ClassVar[bool] = True
@@ -141,6 +147,7 @@ class NetworkModel:
                 f"calendar year, and: {'; '.join(parts)}. The effects of years, one for all "
                 "ratings and one for each, are a random walk plus noise. Where a move ends "
                 f"follows the counts, with a half-life of four years.{parameters.mixing.statement}",
+                *([] if self.trend is None else [self.trend.statement(self.scale)]),
                 *self.notes,
             ]
         )
@@ -164,14 +171,14 @@ class NetworkModel:
 
     # The PyMC models.
 
-    def variables(self, prefix: str, reduced: bool) -> dict[str, Tensor]:
+    def variables(self, prefix: str, *, reduced: bool, state_dim: str) -> dict[str, Tensor]:
         """Add one component's variables to the model in context.
 
         A reduced model has the log frailties in units of their deviation, with an exact Jacobian.
         Only its graph may hold a product of matrices, of which PyTensor's C back end would warn.
         """
         product = pt.dot if reduced else lambda a, b: (a[..., None] * b).sum(axis=1)
-        values = self.parameters.variables(prefix, product)
+        values = self.parameters.variables(prefix, product, state_dim)
         for term in self.frailties:
             pm.modelcontext(None).add_coord(term.dims[0], term.groups)
             phi, name = term.phi(prefix), prefix + term.variable
@@ -186,11 +193,11 @@ class NetworkModel:
 
     def build(self, data: Inspections) -> pm.Model:
         """The model, with an observed entry for each history."""
-        return _build(self, {"": self.likelihood(data)})
+        return build([Series("", self, self.likelihood(data))])
 
     def reduced(self, data: Inspections, method: Method) -> ReducedModel:
         """The same with the likelihood as one number."""
-        return _reduced(self, {"": self.likelihood(data)}, method)
+        return reduced([Series("", self, self.likelihood(data))], method)
 
     def ratings_in(self, table: pd.DataFrame, own: Integers) -> Integers:
         """As (row, component). A component that an asset lacks, or that is not rated, has -1."""
@@ -218,6 +225,21 @@ class NetworkModel:
             [term.offsets(pairs) for term in self.frailties],
             data,
         )
+
+    # The trend.
+
+    @property
+    def carries_trend(self) -> bool:
+        """Whether its futures are drawn towards the trend of the poor share."""
+        return self.trend is not None and bool(self.trend.offsets)
+
+    def steered(self, data: Inspections, posterior: xr.Dataset) -> Self:
+        """With the offsets of its trend under these draws."""
+        return replace(self, trend=steered(self, [data], posterior))
+
+    def without_trend(self) -> Self:
+        """The same, on the same random numbers, with no trend."""
+        return replace(self, trend=None)
 
     # Forecasts.
 
@@ -273,18 +295,17 @@ class NetworkModel:
         each = [term.can_forecast(covariates) for term in self.frailties]
         return np.all([self.parameters.design.accepts(covariates), *each], axis=0)
 
-    def future(self, assets: Assets) -> Future:
+    def future(self, assets: Assets) -> Callable[[xr.Dataset, UnknownFrailties], MaintainedFuture]:
         """Lay the assets' pasts out once, for any draws."""
         start = Start.of(self, assets)
         multipliers = [term.multiplier(assets.covariates) for term in self.frailties]
 
         def future(draws: xr.Dataset, unknown: UnknownFrailties) -> MaintainedFuture:
             frailty = np.ones((len(self.prefixes), draws.sizes["sample"], len(assets)))
+            drawn = replace(unknown, treatment="draw")
             for own, prefix in zip(frailty, self.prefixes, strict=True):
                 for multiplier in multipliers:
-                    own *= multiplier(_own(draws, prefix), replace(unknown, treatment="draw"))[
-                        ..., 0
-                    ]
+                    own *= multiplier(without_prefix(draws, prefix), drawn)[..., 0]
             return MaintainedFuture(self, start, draws, frailty, unknown)
 
         return future
@@ -298,123 +319,7 @@ class NetworkModel:
         raise WearlineError("Only models with Misrating or Repairs have unseen ratings.")
 
 
-@dataclass(frozen=True)
-class JointNetwork:
-    """A `Description` of several components, whose data are a dict by component."""
-
-    network: NetworkModel
-
-    kind: ClassVar[str] = "network_model_of_components"
-    counts_repairs: ClassVar[bool] = True
-    by_years: ClassVar[bool] = True
-
-    @property
-    def sides(self) -> Mapping[str, NetworkModel]:
-        """The description of each component."""
-        return {x: replace(self.network, position=k) for k, x in enumerate(self.network.components)}
-
-    def side(self, name: str, values: xr.Dataset) -> tuple[NetworkModel, xr.Dataset]:
-        """One component's description; and all the variables, its own also without their prefix."""
-        check_choice("side", name, self.sides)
-        return self.sides[name], values.assign(_own(values, f"{name}_").data_vars)
-
-    @property
-    def lowest(self) -> Mapping[str, NetworkModel]:
-        """`sides`, with paths that follow the worst of an asset's components."""
-        return {name: replace(x, lowest=True) for name, x in self.sides.items()}
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """The parts of the model that were left out, and why."""
-        return self.network.notes
-
-    @property
-    def statement(self) -> str:
-        """The model, for a methods section."""
-        return self.network.statement
-
-    @property
-    def laplace_statement(self) -> LaplaceStatement:
-        """The model as Laplace's method takes it, and how that works."""
-        return self.network.laplace_statement
-
-    def _for_each(self, labelled: Mapping[str, Any]) -> dict[str, Any]:
-        return {prefix + k: x for prefix in self.network.prefixes for k, x in labelled.items()}
-
-    @property
-    def units(self) -> Mapping[str, str]:
-        """The variables that a summary shows, each with its unit."""
-        return self._for_each(self.network.units)
-
-    @property
-    def priors(self) -> Mapping[str, Prior]:
-        """The prior of each parameter, by its label."""
-        return self._for_each(self.network.priors)
-
-    def findings(self, data: Any, posterior: xr.Dataset, method: Method) -> list[str]:
-        """As for one component, there are none."""
-        return []
-
-    def likelihood(self, data: Mapping[str, Inspections]) -> SidesLikelihood:
-        """Of each component's histories, given the others' ratings."""
-        return SidesLikelihood({name: x.likelihood(data[name]) for name, x in self.sides.items()})
-
-    def _by_prefix(self, data: Mapping[str, Inspections]) -> dict[str, YearlyLikelihood]:
-        return {f"{name}_": x.likelihood(data[name]) for name, x in self.sides.items()}
-
-    def build(self, data: Mapping[str, Inspections]) -> pm.Model:
-        """The model, with an observed entry for each history of each component."""
-        return _build(self.network, self._by_prefix(data))
-
-    def reduced(self, data: Mapping[str, Inspections], method: Method) -> ReducedModel:
-        """The same with each component's likelihood as one number."""
-        return _reduced(self.network, self._by_prefix(data), method)
-
-
-def _own(draws: xr.Dataset, prefix: str) -> xr.Dataset:
+def without_prefix(draws: xr.Dataset, prefix: str) -> xr.Dataset:
     """One component's variables, without their prefix."""
     names = {x: str(x).removeprefix(prefix) for x in draws.data_vars if str(x).startswith(prefix)}
     return draws[list(names)].rename(names)
-
-
-def _build(network: NetworkModel, laws: Mapping[str, YearlyLikelihood]) -> pm.Model:
-    def replicates(law: YearlyLikelihood) -> Callable[..., Integers]:
-        return lambda point, rng: law.records(*law.histories(point, rng))
-
-    with pm.Model() as model:
-        for prefix, law in laws.items():
-            values = network.variables(prefix, reduced=False)
-            observe(values, law.each, replicates(law), law.records(*law.observed), prefix)
-    return model
-
-
-def _reduced(
-    network: NetworkModel, laws: Mapping[str, YearlyLikelihood], method: Method
-) -> ReducedModel:
-    if method not in ("nuts", "laplace"):
-        raise WearlineError(
-            f"method={method!r} cannot fit the hundreds of effects of years, which need their "
-            "priors. Use method='laplace', or method='nuts', which is slower."
-        )
-    with pm.Model(check_bounds=False) as model:
-        for prefix, law in laws.items():
-            pm.Potential(f"{prefix}after", law.total(network.variables(prefix, reduced=True)))
-
-    def laplace(count: int, rng: np.random.Generator) -> Approximation:
-        check_laplace(next(iter(laws.values())), network.frailties)
-        found = approximate_each(laws, rng, network.frailties, count)
-        values = {
-            f"_{prefix}{name[1:]}" if name.startswith("_") else prefix + name: x
-            for prefix, own in found.items()
-            for name, x in own.values.items()
-        }
-        efficiency = min(x.efficiency for x in found.values())
-        return Approximation(values, efficiency, all(x.converged for x in found.values()))
-
-    return ReducedModel(
-        model,
-        lambda draws, _: without_helpers(draws),
-        hierarchical=True,
-        caution=2.0,
-        laplace=laplace,
-    )

@@ -9,9 +9,11 @@ import pandas as pd
 import pymc as pm
 
 from wearline.core._assets import AGE, JUST_DROPPED, YEARS_IN_RATING
+from wearline.core._classes import usually_poor
 from wearline.core._errors import DataError, DataWarning, WearlineError, listing, warn
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
+from wearline.core._scale import Label, Scale
 from wearline.data.files._table import find_column
 from wearline.data.formulas._formula import parse, split_groups
 from wearline.data.inspections._edits import noting, unused_name, with_pairs
@@ -37,9 +39,11 @@ from wearline.models import _priors
 from wearline.models._attach import attach
 from wearline.models._mixing import Mixing
 from wearline.models.network._calendar import FittedYears, check_years
-from wearline.models.network._description import JointNetwork, NetworkModel
+from wearline.models.network._description import NetworkModel
+from wearline.models.network._joint import JointNetwork, yearly_lowest
 from wearline.models.network._parameters import Parameters
 from wearline.models.network._states import States, moves_between
+from wearline.models.network._trend import PoorTrend, crossings
 from wearline.models.ratings._building import usable_pairs
 from wearline.models.terms._frailty import FrailtyTerm
 from wearline.models.terms._options import Options, as_term
@@ -56,6 +60,8 @@ def network_model(
     *,
     terms: Sequence[Options] = (),
     priors: Mapping[str, Prior] | None = None,
+    trend: bool = True,
+    poor: Sequence[Label] | Label | None = None,
 ) -> pm.Model:
     """What the inventory will show if the network is maintained as it has been.
 
@@ -70,6 +76,7 @@ def network_model(
         From `read_inspections` or `read_nbi`, over at least four calendar years. Ages come from
         ``built=``, or else from a column ``age``. For several components of the same assets, on one
         scale, give a dict by name. `Fit.side` is then one of them, still forecast with the others.
+        Each asset's lowest rating, which sets its class, is fitted too, as the side ``"lowest"``.
     formula
         Further covariates, each with an effect on each move. Forecasts hold them as last recorded.
         ``(1 | owner)`` adds ``Frailty("owner")``.
@@ -78,6 +85,12 @@ def network_model(
         always in.
     priors
         By the name of a variable, such as ``"year_walk"`` or ``"beta"``.
+    trend
+        Draw every forecast towards the recent trend of the network's poor share, as far as the
+        model does not contradict it. The draws of the parameters are the same without it.
+    poor
+        The ratings whose share that is. The default is 4 or less on the National Bridge
+        Inventory's scale, and else the worst third of the scale.
 
     Returns
     -------
@@ -86,7 +99,7 @@ def network_model(
         ``state_effect``, ``beta``, ``year_effect`` (move, year) and ``rating_year_effect``; the
         yearly deviations of those two, ``year_walk``, ``year_noise``, ``rating_walk`` and
         ``rating_noise``; and those of the phases. With several components, each name begins with
-        its component's. The observed ``recorded_rating`` is (history, visit).
+        its component's, or with ``lowest``. The observed ``recorded_rating`` is (history, visit).
 
     Examples
     --------
@@ -97,10 +110,12 @@ def network_model(
     >>> wl.forecast.shares(fit, [5, 10], classes="federal", size="area", draws=100, seed=1).dims
     ('chain', 'draw', 'year', 'condition')
     """
-    return attach(*describe_network(data, formula, terms, priors))
+    return attach(*describe_network(data, formula, terms, priors, trend=trend, poor=poor))
 
 
-def describe_network(data: Any, formula: str, terms: Any, priors: Any) -> tuple[Any, Any]:
+def describe_network(
+    data: Any, formula: str, terms: Any, priors: Any, *, trend: bool, poor: Any
+) -> tuple[Any, Any]:
     """The description of `network_model`'s model, and the yearly pairs that it is fitted to."""
     named = components_of(checked_network(data, "network_model"))
     check_years(named)
@@ -108,6 +123,8 @@ def describe_network(data: Any, formula: str, terms: Any, priors: Any) -> tuple[
     if timeline.strays:
         warn(timeline.about_strays(), DataWarning)
     calendar = FittedYears.of(timeline)
+    scale = scale_of(first_component(named))
+    poor_trend = _poor_trend(scale, trend, poor)
     formula, groups = split_groups(formula)
     if moving := [
         x
@@ -155,6 +172,9 @@ def describe_network(data: Any, formula: str, terms: Any, priors: Any) -> tuple[
     notes += ["No rating ever improved, so the forecasts have next to no repairs."] * (
         not made[1:].any()
     )
+    if poor_trend is not None and not crossings(poor_trend.within(scale)).any():
+        notes.append("The trend is left out, as no drop leads into its ratings (see poor=).")
+        poor_trend = None
     network = NetworkModel(
         parameters,
         calendar,
@@ -163,6 +183,8 @@ def describe_network(data: Any, formula: str, terms: Any, priors: Any) -> tuple[
         tuple(x.learn(pooled, parameters, given) for x in admitted),
         age,
         tuple(notes),
+        trend=poor_trend,
+        keyed_paths=poor_trend is not None,
     )
     yearly = (
         f"Each year from {calendar.first} to {calendar.last} has the latest rating up to its end."
@@ -171,7 +193,40 @@ def describe_network(data: Any, formula: str, terms: Any, priors: Any) -> tuple[
         yearly += f" {timeline.begun.year} is not whole, so it has no effect of its own."
     for note in (f"{yearly} Improvements and reconstructions count as moves.", *notes):
         sides = {name: noting(x, note) for name, x in sides.items()}
-    return (JointNetwork(network), sides) if network.components else (network, sides[""])
+    return (_joint(network, sides), sides) if network.components else (network, sides[""])
+
+
+def _poor_trend(scale: Scale, trend: bool, poor: Any) -> PoorTrend | None:
+    """The trend that the options ask for."""
+    if not isinstance(trend, bool | np.bool_):
+        raise WearlineError(f"trend must be True or False, not {trend!r}. Give ratings in poor=.")
+    if poor is not None and not trend:
+        warn("trend=False has no use for poor. Leave that out.", UserWarning)
+    if poor is None:
+        poor = usually_poor(scale)
+    ratings = list(poor) if pd.api.types.is_list_like(poor) else [poor]
+    if not ratings:
+        raise WearlineError(
+            f"poor lists no rating. Give some, such as {usually_poor(scale)}, or trend=False."
+        )
+    places = np.unique(scale.encode(ratings, "poor"))
+    return PoorTrend(tuple(places.tolist())) if trend else None
+
+
+def _joint(network: NetworkModel, sides: Mapping[str, Inspections]) -> JointNetwork:
+    """The components' model, with one of their lowest rating if there are several."""
+    if len(sides) == 1:
+        return JointNetwork(network)
+    whole = replace(
+        network,
+        parameters=network.parameters.by_itself(),
+        components=(),
+        ends=(_end_counts(yearly_lowest(sides, network)),),
+    )
+    name = "lowest"
+    while any(f"{component}_".startswith(f"{name}_") for component in sides):
+        name = f"the {name}"
+    return JointNetwork(network, whole, name)
 
 
 def checked_network(data: Any, purpose: str) -> Network:

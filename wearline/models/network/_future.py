@@ -18,12 +18,19 @@ from wearline.core._protocols import Point
 from wearline.core._unknowns import UnknownFrailties
 from wearline.data.inspections._sightings import year_of
 from wearline.data.inspections._yearly import in_force, whole_ages
-from wearline.kernels.network._futures import RATING, Tables, chances_by_year, sample_years
+from wearline.kernels.network._futures import (
+    RATING,
+    Tables,
+    chances_by_year,
+    count_moves,
+    sample_years,
+)
 from wearline.kernels.network._likelihood import DOWN, FIRST_SEEN, MOVES, phase_odds
 from wearline.models.futures._year_effects import continued, future_scores
 from wearline.models.network._likelihood import YearlyLikelihood, end_chances
 from wearline.models.network._parameters import YEARS
 from wearline.models.network._states import OLDEST, last_moves
+from wearline.models.network._trend import tilted
 from wearline.models.ratings._term import Offsets
 
 if TYPE_CHECKING:
@@ -194,6 +201,7 @@ class MaintainedFuture:
         values = {name: self._values(name) for name in names}
         values |= self._year_effects(int(start.year.max()) + steps)
         known = len(parameters.states.names)
+        factors = self._trend_factors(values["year_effect"].shape[-1])
         for k, ends in enumerate(self._ends):
             tables, fast = [], np.empty(self.frailty[:, k].shape)
             for c, (assets, past) in enumerate(start.pasts):
@@ -208,8 +216,29 @@ class MaintainedFuture:
                 own[:, DOWN] *= self.frailty[c, k]
                 by_state = (np.exp(x @ slopes[:, :known].T) for x in self._state_columns)
                 tables.append((odds.reshape(MOVES, 2, size, -1).T, own, *by_state, chances))
-            stacked = (np.ascontiguousarray(x) for x in zip(*tables, strict=True))
-            yield tuple(Tables(*stacked, ends)), fast  # type: ignore[call-arg]
+            odds, *others = (np.ascontiguousarray(x) for x in zip(*tables, strict=True))
+            by_year = np.ascontiguousarray(ends[:, None])
+            if factors is not None:
+                odds, by_year = tilted(odds, by_year, factors)
+            yield tuple(Tables(odds, *others, by_year)), fast  # type: ignore[call-arg]
+
+    def _trend_factors(self, years: int) -> Floats | None:
+        """Those of the odds of each drop, for so many years in all; or None without a trend."""
+        model = self.model
+        if model.trend is None or not model.carries_trend:
+            return None
+        return model.trend.factors(model.scale, len(model.parameters.years), years)
+
+    def yearly_moves(self, years: int, rng: np.random.Generator) -> Floats:
+        """The assets as (draw, component, year, before, after), in the years after the fitted."""
+        start = self.start
+        first = len(self.model.parameters.years)
+        seed = rng.integers(2**63, size=1).astype(np.uint64)
+        counts = [
+            count_moves(tables, start.state, fast, start.year, first, years, seed)
+            for tables, fast in self._each_draw(years + max(first - int(start.year.max()), 0))
+        ]
+        return np.array(counts)
 
     def advance(self, years: Floats) -> Floats:
         """The probability of each rating that the inventory will show."""
@@ -235,8 +264,13 @@ class MaintainedFuture:
         start, seed = self.start, rng.integers(2**63, size=1).astype(np.uint64)
         steps = self._steps(years, start.behind[:, None])
         given = start.year, steps, source.copy(), -1 if self.model.lowest else self.model.position
-        each = self._each_draw(int(steps.max()))
-        return np.array([sample_years(x, start.state, fast, *given, seed) for x, fast in each])
+        keyed = self.model.keyed_paths
+        paths = []
+        for tables, fast in self._each_draw(int(steps.max())):
+            if keyed:
+                seed = rng.integers(2**63, size=1).astype(np.uint64)
+            paths.append(sample_years(tables, start.state, fast, *given, seed, keyed))
+        return np.array(paths)
 
     def scenarios(self) -> Iterator[tuple[Any, Floats, Any]]:
         """The one scenario, of all the assets."""

@@ -1,7 +1,7 @@
 """The parameters of one component: their priors, their PyMC variables, and the kernel's inputs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -114,6 +114,14 @@ class Parameters:
         moments = tuple(x.mean(axis=0).tolist()), tuple(spread.tolist())
         return cls(scale, design, states, tuple(years), *moments, priors, mixing)
 
+    def by_itself(self) -> Self:
+        """The same for a series that has no other components beside it."""
+        states = replace(self.states, joint=False)
+        names = self.states.names * MOVES
+        each = zip(names, self.each_prior["state_effect"], strict=True)
+        kept = tuple(prior for name, prior in each if name in states.names)
+        return replace(self, states=states, each_prior={**self.each_prior, "state_effect": kept})
+
     @property
     def has_phases(self) -> bool:
         """Whether the model has the hidden phases."""
@@ -150,11 +158,13 @@ class Parameters:
             for label, prior in zip(self.coords[_DIMS[name]], own, strict=True)
         }
 
-    def variables(self, prefix: str, product: Any) -> dict[str, Tensor]:
+    def variables(self, prefix: str, product: Any, state_dim: str) -> dict[str, Tensor]:
         """Add them to the model in context. ``product`` multiplies two matrices."""
-        pm.modelcontext(None).add_coords({k: x for k, x in self.coords.items() if x})
+        coords = {state_dim if k == "state" else k: x for k, x in self.coords.items() if x}
+        pm.modelcontext(None).add_coords(coords)
+        dims = _DIMS | {"state_effect": state_dim}
         values = {
-            name: _priors.vector(prefix + name, own, _DIMS[name])
+            name: _priors.vector(prefix + name, own, dims[name])
             for name, own in self.each_prior.items()
             if name != "beta"
         }
