@@ -69,9 +69,9 @@ def test_todays_shares_are_the_census_of_the_file(make):
 
 def test_a_record_on_a_stray_date_sets_no_class():
     stray = TABLE[:1].assign(year=2042, deck=3, superstructure=3)
-    with pytest.warns(wl.DataWarning, match="far from"):
-        parts = both(pd.concat([TABLE, stray]))
-    standing = lowest_rating(parts).standing["rating"]
+    lowest = lowest_rating(both(pd.concat([TABLE, stray])))
+    assert lowest.today == 2024
+    standing = lowest.standing["rating"]
     assert standing.to_dict() == lowest_rating(both(TABLE)).standing["rating"].to_dict()
 
 
