@@ -15,7 +15,7 @@ from .core._errors import DataWarning as DataWarning
 from .core._errors import FitWarning as FitWarning
 from .core._errors import WearlineError as WearlineError
 from .core._prior import Prior as Prior
-from .data._simulate import example_file as example_file
+from .data._examples import example_file as example_file
 from .data._simulate import simulate_inspections as simulate_inspections
 from .data.inspections._inspections import Inspections as Inspections
 from .data.records._download import download_nbi as download_nbi

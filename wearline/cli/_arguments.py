@@ -156,7 +156,13 @@ def _add_network(command: argparse.ArgumentParser, component: str) -> argparse._
     """The flags that `outlook` and `plan` share."""
     _add_reading(command)
     add = command.add_argument_group("in place of FILE").add_argument
-    add("--example", action="store_true", help="a bundled network of simulated bridges")
+    add(
+        "--example",
+        nargs="?",
+        const="network",
+        choices=["network", "massachusetts"],
+        help="bundled bridges: a simulated network (the default), or Massachusetts' real one",
+    )
     add(
         "--state",
         type=_words,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import wearline as wl
+from wearline.cli._networks import stem_of
 from wearline.cli._outputs import check_holds_nothing_but_a_fit, check_output, page_path
 from wearline.cli._reading import given, read
 from wearline.core._errors import WearlineError
@@ -26,8 +27,7 @@ def fit(options: Namespace) -> None:
     with_flags = options.with_flags
     data = read(options)
     files = each_source(options.nbi or options.files)
-    stem = "nbi" if options.nbi else files[0].stem if len(files) == 1 else "inspections"
-    output = Path(options.output or f"{stem}.nc").expanduser()
+    output = Path(options.output or f"{stem_of(options, files)}.nc").expanduser()
     check_output(output, files, "Saving the fit", "--output")
     check_holds_nothing_but_a_fit(output)
     page = None

@@ -14,8 +14,24 @@ from wearline.data.files._stacking import each_source
 from wearline.data.inspections._inspections import Inspections, read_flags
 from wearline.data.inspections._networks import components_of, keys_of, split_network
 
-_EXAMPLE: dict[str, Any] = {"asset": ["bridge"], "time": "year", "built": ["built"], "size": "area"}
-_EXAMPLE |= {"rating": "deck", "scale": [[x] for x in range(9, 2, -1)]}
+_EXAMPLES: dict[str, dict[str, Any]] = {
+    "network": {
+        "asset": ["bridge"],
+        "time": "year",
+        "rating": "deck",
+        "built": ["built"],
+        "size": "area",
+        "scale": [9, 8, 7, 6, 5, 4, 3],
+    },
+    "massachusetts": {
+        "asset": ["bridgeID"],
+        "time": "data_year",
+        "rating": "deck,superstructure,substructure",
+        "built": ["year_rebuilt"],
+        "size": "area",
+        "scale": [9, 8, 7, 6, 5, 4, [3, 2, 1, 0]],
+    },
+}
 
 
 class Source(NamedTuple):
@@ -39,8 +55,9 @@ def read_network(options: Namespace, component: str) -> Source:
             "--state and --editions go together, as in --state MD --editions 2005-2024."
         )
     if options.example:
-        options.files = [str(wl.example_file("network"))]
-        vars(options).update({k: x for k, x in _EXAMPLE.items() if getattr(options, k) is None})
+        options.files = [str(wl.example_file(options.example))]
+        implied = _EXAMPLES[options.example] | ({"rating": "deck"} if component == "deck" else {})
+        vars(options).update({k: x for k, x in implied.items() if getattr(options, k) is None})
     if options.state:
         from wearline.data.records._download import STATES
 
@@ -50,7 +67,7 @@ def read_network(options: Namespace, component: str) -> Source:
             x for state in states for x in wl.download_nbi(state, options.editions, **fetch)
         ]
     files = each_source(options.nbi or options.files)
-    stem = "nbi" if options.nbi else files[0].stem if len(files) == 1 else "inspections"
+    stem = stem_of(options, files)
     if options.nbi:
         options.component, options.size = (
             options.component or component,
@@ -68,6 +85,17 @@ def read_network(options: Namespace, component: str) -> Source:
         found, note = _only(found, options.only)
         notes.append(note)
     return Source(found, files, "_".join(options.state or [stem]), notes)
+
+
+def stem_of(options: Namespace, files: list[Any]) -> str:
+    """What the results are named after."""
+    if options.nbi:
+        return "nbi"
+    if len(files) > 1:
+        return "inspections"
+    if options.command != "fit" and options.example:
+        return files[0].name.partition(".")[0]
+    return files[0].stem
 
 
 def _only(components: dict[str, Inspections], column: str) -> tuple[dict[str, Inspections], str]:

@@ -1,42 +1,14 @@
 """Simulated inspection histories with known truth."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from wearline.core._errors import WearlineError, check_choice, check_count, suggest
+from wearline.core._errors import WearlineError, check_count, suggest
 from wearline.core._keywords import checks_keywords
 from wearline.core._scale import Scale, ScaleLike
-
-_EXAMPLES = {
-    "decks": "simulated_decks",
-    "network": "simulated_network",
-    "actions": "example_actions",
-}
-
-
-@checks_keywords
-def example_file(name: Literal["decks", "network", "actions"] = "decks") -> Path:
-    """The path of a bundled file. None of them holds real data.
-
-    Parameters
-    ----------
-    name
-        ``"decks"`` is 600 simulated bridge decks that are never repaired. ``"network"`` is the
-        yearly inventory of 500 simulated bridges with repairs, for `network_model`. ``"actions"``
-        is a table of works with illustrative costs, for ``wearline plan``.
-
-    Returns
-    -------
-    Path
-        A CSV file.
-    """
-    check_choice("name", name, _EXAMPLES)
-    return Path(__file__).with_name(f"{_EXAMPLES[name]}.csv")
 
 
 @checks_keywords

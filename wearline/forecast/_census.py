@@ -1,7 +1,7 @@
 """The network as its records show it today: figures that a user can count in the file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,15 +10,18 @@ import pandas as pd
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import counted, listing
 from wearline.core._scale import Scale
+from wearline.data.files._table import find_column
 from wearline.data.inspections._inspections import Inspections
-from wearline.data.inspections._internal import roles_of, scale_of, timeline_of
+from wearline.data.inspections._internal import previous_edition, roles_of, scale_of, timeline_of
 from wearline.data.inspections._networks import (
     Network,
     about_departures,
+    as_known_on,
     components_of,
     departures_from,
     first_component,
 )
+from wearline.data.inspections._sightings import year_of
 from wearline.data.inspections._timeline import Timeline
 from wearline.forecast._shares import Classes, sizes_of
 from wearline.forecast._starting_state import asset_weights
@@ -69,6 +72,34 @@ class Census:
             departed=departed,
             never_rated=_never_rated(every).difference(rows.index).difference(departed.index),
         )
+
+    def a_year_before(self, parts: Sequence[Network], size: Any) -> "tuple[int, Census] | None":
+        """The year of the edition or the records before these, and their census; if any."""
+        recorded_to = self.timeline.recorded_to
+        if recorded_to is None:
+            return None
+        editions = [previous_edition(part) for part in parts if isinstance(part, Inspections)]
+        if editions and all(edition is not None for edition in editions):
+            rows = pd.concat(editions).set_index("asset")
+            latest = pd.concat([first_component(part).latest for part in parts])
+            sizes = pd.Series(sizes_of(latest, size), latest.index).reindex(rows.index)
+            if isinstance(size, str) and find_column(size, ["deck_area"]):
+                sizes = rows["deck_area"].fillna(sizes)
+            before = replace(
+                self,
+                ids=rows.index,
+                ratings=rows["rating"].to_numpy(),
+                sizes=sizes.fillna(sizes.median()).to_numpy(),
+                weights=np.ones(len(rows)),
+            )
+            return int(year_of(recorded_to) - rows["years"].median()), before
+        if recorded_to - 1 < self.timeline.believable[0]:
+            return None
+        earlier = as_known_on(dict(enumerate(parts)), recorded_to - 1)
+        before = Census.of(list(earlier.values()), size)
+        if before.timeline.recorded_to is None or not len(before.ids):
+            return None
+        return int(year_of(before.timeline.recorded_to)), before
 
     @property
     def asset_count(self) -> float:

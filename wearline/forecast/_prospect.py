@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,12 +12,16 @@ import xarray as xr
 
 from wearline.core._fits import saved_outlook
 from wearline.core._protocols import FitLike
+from wearline.core._scale import Label
+from wearline.data.inspections._bands import bands_of, in_own_bands
+from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import scale_of
-from wearline.data.inspections._networks import Network, as_known_on, first_component
+from wearline.data.inspections._networks import Network, first_component
 from wearline.forecast._census import Census
 from wearline.forecast._origin import PRESENT
 from wearline.forecast._record import LOWEST, Inventory, shares_on_record
 from wearline.forecast._shares import (
+    FEDERAL_LIMIT,
     Classes,
     ClassesLike,
     shares,
@@ -24,7 +29,7 @@ from wearline.forecast._shares import (
     whole_assets,
     with_limit,
 )
-from wearline.forecast._watch import assets_to_watch
+from wearline.forecast._watch import assets_to_watch, leaders
 
 MODEL = "network_model"  # its name in the backtest
 USUAL_YEARS = 10
@@ -79,9 +84,10 @@ class Prospect:
     def of_fit(cls, fit: FitLike, years: int | None, seed: int) -> Self:
         """As the fit was saved by an outlook, or else for the usual classes."""
         saved = saved_outlook(fit)
+        network = fit.data if isinstance(fit.data, Mapping) else in_own_bands(fit.data)
         past = None
         if saved is None:
-            classes = usual_classes(scale_of(first_component(fit.data)))
+            classes = usual_classes(scale_of(first_component(network)))
             question = Question(years=USUAL_YEARS, classes=classes, seed=seed)
         else:
             question = Question(**saved["question"])
@@ -90,17 +96,14 @@ class Prospect:
             if saved["past"] is not None:
                 past = pd.DataFrame(**saved["past"]).set_index(_PAST_INDEX)
         question = replace(question, years=years or question.years)
-        return cls(parts={"": fit.data}, fits={"": fit}, question=question, past=past)
+        return cls(parts={"": network}, fits={"": fit}, question=question, past=past)
 
     def to_save(self) -> dict[str, Any]:
         """What `of_fit` needs, as plain values."""
         question = asdict(self.question)
         if self.question.classes != "federal":
-            labels = self.census.scale.labels
-            question["classes"] = [
-                [name, [x for x, inside in zip(labels, column, strict=True) if inside]]
-                for name, column in zip(self.classes.names, self.classes.within.T, strict=True)
-            ]
+            own_ratings = self.ratings_by_class(first_component(next(iter(self.parts.values()))))
+            question["classes"] = list(own_ratings.items())
         if isinstance(self.question.size, pd.Series):
             question["size"] = {str(k): float(x) for k, x in self.question.size.items()}
         if self.past is None:
@@ -126,19 +129,15 @@ class Prospect:
     @cached_property
     def change(self) -> Change | None:
         """Since the network as it was known a year before the last records, if there was one."""
-        timeline = self.census.timeline
-        assert timeline.recorded_to is not None
-        if timeline.recorded_to - 1 < timeline.believable[0]:
+        found = self.census.a_year_before(list(self.parts.values()), self.question.size)
+        if found is None:
             return None
-        earlier = as_known_on(self.parts, timeline.recorded_to - 1)
-        before = Census.of(list(earlier.values()), self.question.size)
-        if before.timeline.year is None or not len(before.ids):
-            return None
+        year, before = found
         is_last = self.classes.within[:, -1]
         was = pd.Series(is_last[before.ratings], before.ids)
         crossed = pd.Series(is_last[self.census.ratings], self.census.ids) - was
         return Change(
-            year=before.timeline.year,
+            year=year,
             shares=before.shares(self.classes),
             entered=int((crossed > 0).sum()),
             left=int((crossed < 0).sum()),
@@ -154,19 +153,33 @@ class Prospect:
     @cached_property
     def shares_by_part(self) -> dict[Any, xr.DataArray]:
         """Each fitted part's shares, from today on."""
-        asked = self.question
         return {
-            key: shares(
-                fit,
-                range(asked.years + 1),
-                classes=asked.classes,
-                size=asked.size,
-                origin=PRESENT,
-                draws=_FUTURES,
-                seed=asked.seed + k,
-                limit=asked.limit,
-            )
+            key: self._shares(fit, self.question.seed + k)
             for k, (key, fit) in enumerate(self.fits.items())
+        }
+
+    def _shares(self, fit: FitLike, seed: int) -> xr.DataArray:
+        asked = self.question
+        limit = asked.limit
+        if limit is None and asked.classes == "federal":
+            limit = FEDERAL_LIMIT
+        return shares(
+            fit,
+            range(asked.years + 1),
+            classes=self.ratings_by_class(first_component(fit.data)),
+            size=asked.size,
+            origin=PRESENT,
+            draws=_FUTURES,
+            seed=seed,
+            limit=limit,
+        )
+
+    def ratings_by_class(self, data: Inspections) -> dict[Any, list[Label]]:
+        """The classes on the scale of some data, which may be finer than the user's."""
+        within = self.classes.within[bands_of(data)]
+        return {
+            name: list(compress(data.ratings, inside))
+            for name, inside in zip(self.classes.names, within.T, strict=True)
         }
 
     @cached_property
@@ -190,15 +203,13 @@ class Prospect:
         """The assets not yet in the last class that are expected to add most to it."""
         census = self.census
         asked = self.question
-        table = pd.DataFrame({"size": [], "chance": []}, census.ids[:0])
-        if self.fits:
-            requests = [
-                request
-                for k, fit in enumerate(self.fits.values())
-                for request in whole_assets(fit, None, PRESENT, _FUTURES, asked.seed + k)
-            ]
-            sizes = pd.Series(census.sizes, census.ids)
-            table = assets_to_watch(requests, self.classes.within[:, -1], asked.years, sizes)
+        sizes = pd.Series(census.sizes, census.ids)
+        lists = [pd.DataFrame({"size": [], "chance": []}, census.ids[:0])]
+        for k, fit in enumerate(self.fits.values()):
+            requests = whole_assets(fit, None, PRESENT, _FUTURES, asked.seed + k)
+            within = self.classes.within[bands_of(first_component(fit.data)), -1]
+            lists.append(assets_to_watch(requests, within, asked.years, sizes))
+        table = leaders(pd.concat(lists[1:] or lists))
         ratings = census.ratings[census.ids.get_indexer(table.index)]
         table.insert(0, "rating", np.asarray(census.scale.decode(ratings)))
         return table

@@ -34,7 +34,11 @@ def assets_to_watch(
             if not len(chosen):
                 break
         tables.append(pd.DataFrame({"size": size[chosen], "chance": later}, rows.index[chosen]))
-    table = pd.concat(tables)
+    return leaders(pd.concat(tables))
+
+
+def leaders(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that are expected to add most, in order."""
     return table.iloc[np.argsort(-_expected(table), kind="stable")[:_LISTED]]
 
 

@@ -86,7 +86,7 @@ def _of_pairs(fit: FitLike, draws: int) -> Compared:
 def _of_histories(fit: FitLike, draws: int) -> Compared:
     """Each asset's later records, as forecast from its first."""
     model, data = deterioration(fit), fit.data
-    exact = [k for term in getattr(model, "terms", ()) for k in getattr(term, "exact", ())]
+    exact = list(model.exactly_timed)
     rating = model.scale.encode(data.records[roles_of(data).rating])
     records, later = _later_records(data, rating, model.moves.final, exact)
     _check_any(later)

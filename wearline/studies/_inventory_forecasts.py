@@ -12,6 +12,7 @@ from wearline.core._errors import WearlineError
 from wearline.core._fits import description_of
 from wearline.core._meaning import Meaning
 from wearline.core._protocols import Composite
+from wearline.data.inspections._bands import bands_of
 from wearline.data.inspections._internal import roles_of, timeline_of, with_log_until
 from wearline.data.inspections._networks import first_component
 from wearline.data.inspections._sightings import SAME_DATE
@@ -119,13 +120,15 @@ def _of_the_records(fit: Fit, occasion: Occasion, with_chances: bool, seed: int)
     assert timeline.year is not None
     origin = timeline.today + max(occasion.origin - timeline.year, 0)
     times = occasion.horizons.astype(float)
+    bands = bands_of(first_component(fit.data))  # the fit's ratings may be finer than those scored
 
     for request, rows in whole_assets(fit, at, origin, FUTURES, seed):
         places = occasion.inventory.ids.get_indexer(rows.index)
         for draws, source, found in paths(request, times):
-            expected.futures[draws, places[source]] = found[: len(expected.futures[draws])]
+            expected.futures[draws, places[source]] = bands[found[: len(expected.futures[draws])]]
         if with_chances and not is_joint:
-            expected.chances[places] = request.mean_chances(times[::-1])[:, ::-1]
+            chances = request.mean_chances(times[::-1])[:, ::-1]
+            expected.chances[places] = chances @ np.eye(bands[-1] + 1)[bands]
     if with_chances and is_joint:  # the worst of several has only its paths, and half a one more
         size = len(occasion.inventory.scale)
         counts = np.stack([(expected.futures == k).sum(axis=0) for k in range(size)], axis=-1)

@@ -17,6 +17,7 @@ from wearline.core._keywords import checks_keywords
 from wearline.core.environment._files import PathName
 from wearline.core.environment._progress import progress_bar
 from wearline.core.environment._tables import as_html, as_text, in_notebook
+from wearline.data.inspections._bands import in_finer_bands
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import scale_of
 from wearline.data.inspections._networks import (
@@ -178,7 +179,9 @@ def outlook(
     """The shares good, fair and poor today, and in the years to come if repairs go on as they have.
 
     It fits `network_model`, makes the same forecast from past years to see how that fared, and
-    lists the assets to watch. With fewer than four years of records it gives today's shares alone.
+    lists the assets to watch. Ratings that were cut from a measure by ``thresholds=`` are modelled
+    in finer bands, and reported in your own. With fewer than four years of records it gives today's
+    shares alone.
 
     Parameters
     ----------
@@ -239,7 +242,7 @@ def outlook(
     else:
         origins = checked_origins(origins, network)
         lacking = "No backtest was asked for."
-    make = partial(network_model, formula=formula)
+    make = partial(_model, formula=formula, today=today)
     settings: dict[str, Any] = {"method": method, "workers": workers, "executor": executor}
     if method == "laplace":
         settings["draws"] = _DRAWS
@@ -285,6 +288,13 @@ def _what_a_forecast_needs(network: Network) -> str:
         f"{len(years_on_record(network))}. Read more years' files together; or, for a forecast "
         "without repairs, run 'wearline fit'."
     )
+
+
+def _model(network: Network, formula: str, today: Prospect) -> pm.Model:
+    """The model of one part, or of its records up to a past year."""
+    if isinstance(network, Inspections):
+        network = in_finer_bands(network)
+    return network_model(network, formula)
 
 
 def _models(parts: Mapping[Any, Network], make: Any, by: str | None) -> dict[Any, pm.Model]:

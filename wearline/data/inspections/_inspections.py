@@ -39,6 +39,15 @@ class Roles:
     built: tuple[str | float, ...] = ()  # or one time for all
     past: tuple[str, ...] = ()  # those that forecasts must advance
     censored: Censoring = ()
+    cuts: tuple[float, ...] = ()  # of a measure into the ratings, times the sign
+    sign: int = 1  # -1 where a lower measure is worse
+    bands: tuple[int, ...] = ()  # if the user's ratings were cut finer: the one that each lies in
+    band_scale: tuple[tuple[Label, ...], ...] = ()  # and the groups of the user's scale
+
+    @property
+    def measure(self) -> str:
+        """The column with the values from which the ratings were cut."""
+        return f"{self.rating}_value"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,8 +72,9 @@ class Inspections:
     _roles: Roles
     _rows: Integers  # (pair, 2): the rows of the source that hold its two inspections
     _records: Callable[[], pd.DataFrame] | None  # many uses never need them
-    _departures: pd.DataFrame | None = None  # where editions are known: see `departures`
+    _departures: pd.DataFrame | None = None  # where editions are known: see `Editions`
     _repair_log: pd.DataFrame | None = None
+    _previous_edition: pd.DataFrame | None = None
     _given_timeline: Timeline | None = None  # if these records alone do not tell it
     _ends: tuple[int, ...] = ()  # the ratings, by position, that a model takes to end a life
 
@@ -264,6 +274,7 @@ class Inspections:
             _records=self.records[~later(self.records)].reset_index(drop=True).copy,
             _departures=departed,
             _repair_log=self._log_until(time),
+            _previous_edition=None,
             _given_timeline=None,
         )
 

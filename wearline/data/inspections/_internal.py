@@ -72,6 +72,11 @@ def repair_log(data: Inspections) -> pd.DataFrame | None:
     return data._repair_log
 
 
+def previous_edition(data: Inspections) -> pd.DataFrame | None:
+    """The ratings in the edition before the last, if the files told it. See `Editions`."""
+    return data._previous_edition
+
+
 def with_log_until(data: Inspections, time: float) -> Inspections:
     """The data without the repairs that were logged for after some time."""
     return replace(data, _repair_log=data._log_until(time))

@@ -156,6 +156,8 @@ def split_by(data: Inspections, keys: pd.Series) -> dict[Any, Inspections]:
 
     tables = [data.records, data.pairs, data.improved, listed]
     found = [positions(x["asset" if x is listed else column]) for x in tables]
+    previous = data._previous_edition
+    in_previous = {} if previous is None else positions(previous["asset"])
     parts = {}
     for key in sorted(found[0], key=str):
         chosen: list[Mask | Integers] = [x.get(key, np.zeros(0, int)) for x in found]
@@ -178,6 +180,7 @@ def split_by(data: Inspections, keys: pd.Series) -> dict[Any, Inspections]:
             report=report,
             _rows=data._rows[chosen[1]],
             _records=records.copy,
+            _previous_edition=None if previous is None else previous.iloc[in_previous.get(key, [])],
             _given_timeline=data._timeline.of_assets(records[column].drop_duplicates().astype(str)),
         )
     return parts

@@ -33,6 +33,7 @@ def pack(data: Data, name: str = "data") -> tuple[Any, dict[str, xr.Dataset]]:
             "rows": pd.DataFrame(data._rows, columns=["first", "second"]),
             "departures": data._departures,
             "repair_log": data._repair_log,
+            "previous_edition": data._previous_edition,
         }
         layout, tables = pack(frames, name)
         facts = {
@@ -82,6 +83,7 @@ def unpack(layout: Any, table: Callable[[str], xr.Dataset]) -> Data:
         records,
         _departures=parts.get("departures"),
         _repair_log=parts.get("repair_log"),
+        _previous_edition=parts.get("previous_edition"),
         _given_timeline=from_json(Timeline, facts.get("timeline")),
     )
 

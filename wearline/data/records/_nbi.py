@@ -18,7 +18,7 @@ from wearline.core._scale import Scale, ScaleLike
 from wearline.data.files._sources import Sources, load_each
 from wearline.data.files._stacking import one_below_another
 from wearline.data.files._table import Table, TableOptions
-from wearline.data.inspections._editions import departures
+from wearline.data.inspections._editions import read_editions
 from wearline.data.inspections._inspections import Inspections, Roles
 from wearline.data.records._cells import MISSING, Rater
 from wearline.data.records._histories import FromNew, pair_histories
@@ -99,10 +99,13 @@ def read_nbi(
     built = [tidy[name].to_numpy() for name in _YEARS]
     roles = Roles(asset="structure", time="inspected", rating=component, built=tuple(_YEARS))
     data = pair_histories(ledger, columns, years, places, rate.scale, roles, built, from_new)
-    bridges = tidy[["state", "inspected"]].assign(
-        asset=np.asarray(ledger.asset, object), file=edition, rated=places != MISSING
+    bridges = tidy[["state", "inspected", "deck_area"]].assign(
+        asset=np.asarray(ledger.asset, object),
+        file=edition,
+        rating=np.where(places == MISSING, -1, places),
     )
-    return replace(data, _departures=departures(bridges[listed_here]))
+    editions = read_editions(bridges[listed_here])
+    return replace(data, _departures=editions.departures, _previous_edition=editions.previous)
 
 
 def _tidy(table: Table, edition: Integers) -> pd.DataFrame:

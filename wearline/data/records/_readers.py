@@ -295,7 +295,13 @@ def read_inspections(
     columns = ledger.columns(parsed, leave=[rating])
     origins = (float(built),) if isinstance(built, Real) else tuple(named["built"])
     roles = Roles(
-        asset=ledger.asset_column, time=time, rating=rating, built=origins, censored=rate.censoring
+        asset=ledger.asset_column,
+        time=time,
+        rating=rating,
+        built=origins,
+        censored=rate.censoring,
+        cuts=tuple(map(float, rate.cuts or ())),
+        sign=rate.sign,
     )
     return pair_histories(
         ledger, columns, years, places, rate.scale, roles, starts, from_new or "single"

@@ -193,7 +193,8 @@ def first_works(
     line = _line(problem, by_saving(problem, *choice), 0)
     # An asset that gets a dearer work has not gone without.
     funded = (chosen[line.asset] > 0) & (paid[line.asset] >= queue.costs[: queue.edges[1]])
-    ties = describe_ties(pd.DataFrame(line._asdict()).assign(funded=funded), precedence)
+    in_line = {"asset": line.asset, "rating": line.rating, "action": line.action}
+    ties = describe_ties(pd.DataFrame(in_line).assign(merit=line.merit, funded=funded), precedence)
     assets = np.r_[fixed["asset"], line.asset[chosen[line.asset] == line.action]].astype(int)
     chosen[fixed["asset"]], paid[fixed["asset"]] = fixed["action"], fixed["cost"]
     (values, lane), actions = problem.values(*choice), chosen[assets]
