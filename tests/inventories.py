@@ -1,4 +1,4 @@
-"""Simulated inventories with the irregularities of real ones, and their figures by plain counting."""
+"""Simulated inventories as irregular as real ones, and their figures by plain counting."""
 
 from dataclasses import dataclass
 

@@ -28,7 +28,7 @@ def test_sizes_go_to_their_ids_and_a_missing_one_is_named():
 
     assert cost(area) == 12
     assert cost(area.reset_index(drop=True)) == 3
-    with pytest.raises(wl.WearlineError, match="lacks 1 label of 4: 'a'. It has 'A'"):
+    with pytest.raises(wl.WearlineError, match=r"lacks 1 label of 4: 'a'. It has 'A'"):
         cost(area.rename({"a": "A"}))
     with pytest.raises(wl.WearlineError, match="'a' more than once"):
         cost(pd.concat([area, area[["a"]]]))
@@ -46,7 +46,7 @@ def test_starts_and_covariates_follow_their_labels(fit):
     right = wl.forecast.condition(fit, 5, at=at, start=[8, 7, 5])
     for given in (at, {"area": at["area"]}):
         xr.testing.assert_equal(wl.forecast.condition(fit, 5, at=given, start=start), right)
-    with pytest.raises(wl.WearlineError, match="start is matched by its index.*'z'"):
+    with pytest.raises(wl.WearlineError, match=r"start is matched by its index.*'z'"):
         wl.forecast.condition(fit, 5, at=at, start=start.rename({"z": "w"}))
 
 

@@ -46,7 +46,9 @@ def test_a_saved_outlook_gives_its_report_again_beside_the_first(made):
     assert main(["report", "network.nc", "--quiet"]) == 0
     assert Path("network.html").read_text("utf-8") == first
     again = Path("network_report.html").read_text("utf-8")
-    answers = [page[page.index("<header>") : page.index("<figure>")] for page in (first, again)]
+    answers = [
+        page[page.index("<header>") : page.index("Age is left out")] for page in (first, again)
+    ]
     assert answers[0] == answers[1]
     assert f"{percent(made.poor())} is poor" in again
     assert "<h2>How past forecasts fared" in again
@@ -66,5 +68,5 @@ def test_check_names_who_is_left_out_and_flags_overrule_that(capsys):
 
 
 def test_an_effect_names_the_level_that_it_is_measured_against(capsys):
-    assert main(["fit", *DECKS, "--formula", "~ owner", "--method", "mle", "--no-report"]) == 0
+    assert main(["fit", *DECKS, "--formula", "~ owner", "--effects", "shared", "--no-report"]) == 0
     assert "owner east, against closed" in capsys.readouterr().out

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 import wearline as wl
-from tests.support import laplace, mle, read
+from tests.support import laplace, mle, read, run
 
 QUICK = {"workers": 1, "seed": 1, "progress": False}
 
@@ -49,7 +49,7 @@ def test_a_network_on_dated_records_counts_its_years_from_today(every_fourth_yea
 
 
 def test_old_records_are_not_taken_for_the_truth_in_valuing_an_inspection(every_fourth_year):
-    with pytest.raises(wl.WearlineError, match="rating on record.*Fit hazard_model"):
+    with pytest.raises(wl.WearlineError, match=r"rating on record.*Fit hazard_model"):
         wl.voi.inspection(every_fourth_year[1], {"wait": [0, 0, 0, 0, 10], "repair": 2})
 
 
@@ -103,13 +103,15 @@ def test_a_backtest_counts_the_pipes_that_burst_on_the_way():
 
 def test_a_yearly_backtest_keeps_the_ended_pipes_on_record():
     table = bursting_pipes(exactly=False)
+    # Some cracks are seen to close, so the moves are not one-way, and a burst is an end.
+    closes = table["rating"].eq(2) & table["time"].eq(2005) & table["asset"].lt(300)
+    table.loc[closes, "rating"] = 1
     past = wl.studies.backtest(
         read(table, 3),
-        lambda past: wl.hazard_model(past, moves={1: [2, 3], 2: [3]}),
+        lambda past: wl.hazard_model(past, moves={1: [2], 2: [1, 3]}),
         until=[2012],
         horizon=[6],
-        method="laplace",
-        draws=25,
+        method="mle",
         **QUICK,
     )
     bursts = past.counts.xs("model").xs(3, level="rating").iloc[0]
@@ -132,18 +134,17 @@ def with_a_log():
     return pd.concat(years), pd.DataFrame(log, columns=["asset", "kind", "date"])
 
 
-@pytest.mark.filterwarnings("ignore:.*repairs.*:wearline.DataWarning")
+@pytest.mark.filterwarnings("ignore:.*as a repair outside the surveys:wearline.DataWarning")
 def test_a_backtest_knows_no_repair_after_its_origin(with_a_log):
     table, log = with_a_log
-    past = wl.studies.backtest(
-        read(table),
-        lambda past: wl.hazard_model(past, terms=[wl.terms.Repairs(log)]),
-        until=[2012],
-        horizon=[2],
-        method="laplace",
-        draws=50,
-        **QUICK,
-    )
+    with pytest.warns(wl.FitWarning, match="say little of what 'overlay' does from rating 2, 3"):
+        past = wl.studies.backtest(
+            read(table),
+            lambda past: wl.hazard_model(past, terms=[wl.terms.Repairs(log)]),
+            until=[2012],
+            horizon=[2],
+            **QUICK,
+        )
     right = expm(2 * one_way(0.1, 4))[table.query("time == 2012")["rating"] - 1, -1].sum()
     worst = past.counts.xs("model").xs(4, level="rating").iloc[0]
     assert worst["forecast"] == pytest.approx(right, rel=0.08)
@@ -152,7 +153,10 @@ def test_a_backtest_knows_no_repair_after_its_origin(with_a_log):
 def test_a_repair_that_is_logged_for_a_later_year_does_not_become_today(with_a_log):
     table, log = with_a_log
     log = pd.concat([log, pd.DataFrame({"asset": [7], "kind": "overlay", "date": 2030})])
-    fit = laplace(wl.hazard_model(read(table), terms=[wl.terms.Repairs(log)]), 50)
+    with pytest.warns(wl.DataWarning, match="outside the surveys"):
+        model = wl.hazard_model(read(table), terms=[wl.terms.Repairs(log)])
+    with pytest.warns(wl.FitWarning, match="say little of what 'overlay' does from rating 2, 3"):
+        fit = run(model)
     asked = {"penalty": {4: 1}, "budget": 20, "years": 2, "draws": 10, "paths": 4}
     with pytest.warns(wl.DataWarning, match="7 in 2030"):
         plan = wl.risk.programme(fit, {"overlay": {4: 1}}, **asked)
@@ -174,7 +178,7 @@ def test_a_programme_shows_the_record_and_starts_from_the_estimate():
 
 
 def test_priority_counts_a_failure_that_is_mended_later():
-    generator = np.array([[-0.2, 0.2, 0], [0, -0.15, 0.15], [0.5, 0, -0.5]])
+    generator = np.array([[-0.2, 0.2, 0], [0, -0.15, 0.15], [0.25, 0, -0.25]])
     data = wl.read_pairs(pairs_from(generator, 1, 5000), scale=[1, 2, 3])
     fit = mle(data, factory=wl.hazard_model, moves={1: [2], 2: [3], 3: [1]})
     found = wl.risk.priority(fit, 10, thresholds=3, at=pd.DataFrame({"rating": [2]}))

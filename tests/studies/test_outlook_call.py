@@ -71,7 +71,7 @@ def test_surveys_five_years_apart_are_tested_from_their_own_years():
 def test_a_part_with_too_few_years_is_named():
     made = plain()
     made.table = made.table.query("owner == 'east' or time >= 2022")
-    with pytest.raises(wl.DataError, match="'west' of 'owner'.*these data have 2"):
+    with pytest.raises(wl.DataError, match=r"'west' of 'owner'.*these data have 2"):
         wl.outlook(made.read(), by="owner", **QUIET)
 
 

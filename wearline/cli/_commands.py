@@ -74,12 +74,16 @@ def plan(options: Namespace) -> None:
 
 def report(options: Namespace) -> None:
     """Write the report of a saved fit."""
+    from wearline.report._page import planned_report, publish
+
     asked = vars(_question(options)) | {"years": options.years}
     result = wl.load(options.fit)
     page = page_path(options.output, Path(options.fit).expanduser(), [], "--output", "report")
     if page is None:
         raise WearlineError("No report was written.")
-    wl.report.write(result, page, title=options.title, progress=not options.quiet, **asked)
+    document, saved_title = planned_report(result, **asked)
+    title = options.title or saved_title
+    publish(document.respelt(options.with_flags), page, title, not options.quiet)
     print(f"The report is in {page}")
 
 

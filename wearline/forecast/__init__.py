@@ -1,7 +1,8 @@
 """Forecasts from a fitted deterioration model, as labelled arrays that keep ``chain`` and ``draw``.
 
 A fit of `network_model` forecasts the network with its repairs, by whole years. Any other says what
-happens if nothing is repaired. Each result's ``attrs["assumes"]`` says which.
+happens if nothing is repaired. Each result's ``attrs["assumes"]`` says which, and its
+``attrs["meaning"]`` whether it is of the rating on record, the true rating, or having reached one.
 
 These arguments mean the same wherever they appear.
 
@@ -10,7 +11,8 @@ at
     the dimension ``asset``. Left out, it is the training data's typical asset, which the result's
     ``attrs["at"]`` names. Models of ageing also read ``age`` or ``years_in_rating``, by default 0.
 start
-    The rating to start from, by default the best; or one for each row of ``at``; or ``"latest"``
+    The rating to start from, by default the best; or one for each row of ``at``, which as a Series
+    is matched by its index; or ``"latest"``
     for each asset as last inspected. With ``"latest"``, ``at`` defaults to ``fit.data.standing``,
     and the result's ``attrs["left_out"]`` says who has left the network. ``at`` may also be any
     rows of ``fit.data.latest``, which are never filtered; newer `Inspections`, or rows of their
@@ -18,7 +20,7 @@ start
     that its records say: its past, the chance that it was misrated, and any repair logged since.
 origin
     With ``"latest"``: the calendar year from which ``years`` count. Left out, they count from
-    each asset's own latest inspection.
+    each asset's own latest inspection; or after `network_model`, from ``fit.data.today``.
 repairs
     After `repair_recovery`: the years and kinds of repairs that every asset gets, as
     ``{5: "overlay"}`` or a list of such pairs. Left out, there are only those in the log.

@@ -70,13 +70,20 @@ def write(
     progress
         Show progress.
     """
+    document, saved_title = planned_report(fit, years, level, inspect, failure_cost)
+    publish(document, Path(path).expanduser(), title or saved_title, progress)
+
+
+def planned_report(
+    fit: "Fit", years: float | None, level: float, inspect: int, failure_cost: float
+) -> tuple[Document, str | None]:
+    """From the arguments of `write`; and the title, if an outlook saved the fit with one."""
     check_fit(fit, "A report")
     saved = saved_outlook(fit) or {}
     if years is None:
         years = saved["question"]["years"] if saved else USUAL_YEARS
-    title = title or saved.get("title")
     briefing = Briefing(fit, Question(years, level, inspect, failure_cost))
-    publish(document_of(briefing), Path(path).expanduser(), title, progress)
+    return document_of(briefing), saved.get("title")
 
 
 def check_page(path: Path) -> None:
