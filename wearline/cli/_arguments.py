@@ -8,7 +8,11 @@ from wearline import __version__
 from wearline.cli._budgets import budgets
 
 
-class _Parser(argparse.ArgumentParser):
+class Parser(argparse.ArgumentParser):
+    """One that ends a mistake with one line. The root has a parser for each of its ``commands``."""
+
+    commands: dict[str, argparse.ArgumentParser]
+
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when another flag is added.
         super().__init__(allow_abbrev=False, **options)
@@ -100,7 +104,12 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
 
     add = command.add_argument_group("overruling the guesses of the timeline").add_argument
     add("--today", type=float, metavar="YEAR", help="count from this date, and cut later records")
-    add("--standing", metavar="all|FILE", help="who is in the network: all, or a table's ids")
+    add(
+        "--standing",
+        dest="standing_assets",
+        metavar="all|FILE",
+        help="who is in the network: all, or a table's ids",
+    )
 
     add = command.add_argument_group("opening the file (inferred where that is safe)").add_argument
     add("--sheet", help="of a workbook, by name")
@@ -240,9 +249,9 @@ def _add_plan(command: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="PATH", help=".csv or .xlsx (default: FILE's name, _works.csv)")
 
 
-def parser() -> argparse.ArgumentParser:
+def parser() -> Parser:
     """The parser of every command."""
-    root = _Parser(prog="wearline", description="Deterioration models from inspection records.")
+    root = Parser(prog="wearline", description="Deterioration models from inspection records.")
     root.add_argument("--version", action="version", version=f"wearline {__version__}")
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -276,4 +285,5 @@ def parser() -> argparse.ArgumentParser:
     reproduce = commands.add_parser("reproduce", help=about, description=about)
     reproduce.add_argument("fit", metavar="FIT", help="a saved fit")
     reproduce.add_argument("--quiet", action="store_true", help="show no progress")
+    root.commands = dict(commands.choices)
     return root

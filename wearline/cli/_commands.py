@@ -12,7 +12,7 @@ from wearline.cli._outputs import check_holds_nothing_but_a_fit, check_output, p
 from wearline.cli._reading import given, read
 from wearline.core._errors import WearlineError
 from wearline.data.files._stacking import each_source
-from wearline.data.inspections._internal import account_in_brief, timeline_of
+from wearline.data.inspections._internal import account_in_brief, standing_rows, timeline_of
 from wearline.data.inspections._networks import about_departures
 
 if TYPE_CHECKING:
@@ -121,7 +121,7 @@ def _about_today(data: "wl.Inspections") -> str:
     sentences = ["The times are ages, so each asset's future starts at its own last record."]
     if timeline.today is not None:
         sentences = [f"Today is {timeline.today:.6g}."]
-    sentences.append(f"Assets in the network: {len(data.standing):,}.")
+    sentences.append(f"Assets in the network: {len(standing_rows(data)):,}.")
     if len(departed):
         sentences.append(f"That leaves out {about_departures(departed)}.")
     sentences.append(timeline.about_begun_year())

@@ -3,7 +3,8 @@
 import argparse
 import re
 from collections.abc import Iterable
-from typing import Any
+
+from wearline.cli._arguments import Parser
 
 # Arguments that no command has, which messages may still advise.
 _ONLY_IN_PYTHON = {"at", "censored", "exact", "moves", "origin", "priors", "start", "terms", "text"}
@@ -13,19 +14,20 @@ _PYTHON_CALL = re.compile(r"(?<![\w/.'-])(fit|data|forecast|risk|wl)\.(?!csv|nc|
 _SENTENCE_END = re.compile(r"((?<=\.)\s+(?=[A-Z])|\n)")
 
 
+def _flags_of(parser: argparse.ArgumentParser) -> dict[str, list[str]]:
+    """Each flag with its choices, if it has any. Only its usage lists them in public."""
+    usage = re.sub(r"\x1b\[[\d;]*m", "", parser.format_usage())  # it may be in colour
+    found = re.findall(r"(--[a-z-]+)(?:\s+\[?\{(.*?)\})?", usage)
+    return {flag: choices.split(",") if choices else [] for flag, choices in found}
+
+
 class Respeller:
     """Rewrites messages for one command. Quoted text, and the words that the user typed, stay."""
 
-    def __init__(self, root: argparse.ArgumentParser, command: str, typed: Iterable[str]) -> None:
-        (subcommands,) = [x for x in root._actions if isinstance(x.choices, dict)]
-        parsers: Any = subcommands.choices
-        self._choices = {
-            flag: action.choices
-            for action in parsers[command]._actions
-            for flag in action.option_strings
-        }
-        others = {action.dest for parser in parsers.values() for action in parser._actions}
-        self._arguments = others | _ONLY_IN_PYTHON
+    def __init__(self, root: Parser, command: str, typed: Iterable[str]) -> None:
+        self._choices = _flags_of(root.commands[command])
+        every_flag = [flag for parser in root.commands.values() for flag in _flags_of(parser)]
+        self._arguments = {flag[2:].replace("-", "_") for flag in every_flag} | _ONLY_IN_PYTHON
         names = {name for word in typed for name in re.split(r"[,/\\]", word) if "=" in name}
         own_words = [re.escape(name) for name in sorted(names, key=len, reverse=True)]
         self._pattern = re.compile("|".join([*own_words, _QUOTED, _ARGUMENT]))

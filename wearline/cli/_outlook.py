@@ -14,6 +14,7 @@ from wearline.core._errors import WearlineError, warn
 from wearline.forecast._record import LOWEST
 from wearline.report._answer import wrapped
 from wearline.report._page import publish
+from wearline.studies._outlook import as_printed
 
 
 def run(options: Namespace) -> None:
@@ -44,8 +45,9 @@ def run(options: Namespace) -> None:
             **workers,
         )
 
-    document = outlook._document.respelt(options.with_flags)
-    blocks = [*map(wrapped, source.notes), *outlook._details(options.by)]
+    document, details = as_printed(outlook, options.by)
+    document = document.respelt(options.with_flags)
+    blocks = [*details, *map(wrapped, source.notes)]
     print("\n\n".join([document.answer().as_text(), *blocks]), end="\n\n")
     if outlook.fits:
         fitted = f"Fitted by {options.method}, seed {options.seed or 0}"

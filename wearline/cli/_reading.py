@@ -4,17 +4,14 @@ from argparse import Namespace
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import pandas as pd
-
 import wearline as wl
 from wearline.core._errors import WearlineError
 from wearline.core._scale import fold
 from wearline.data.files._stacking import each_source
 from wearline.data.files._table import IfPresent, TableOptions
 from wearline.data.formulas._formula import parse, split_groups
-from wearline.data.inspections._internal import roles_of
 from wearline.data.inspections._networks import components_of, on_one_timeline
-from wearline.data.records._standing import read_standing
+from wearline.data.records._standing import with_standing
 
 _PAIRS = ("before", "after", "interval", "interval_unit", "weight")
 _HISTORIES = ("time", "rating", "built", "from_new", "wide", "dayfirst", "time_format")
@@ -57,18 +54,8 @@ def on_the_timeline(
     if options.today is not None:
         components = {name: x.with_timeline(today=options.today) for name, x in components.items()}
     components = components_of(on_one_timeline(components))
-    if options.standing is None:
-        return components
-    if options.standing == "all":
-        return {name: x.with_timeline(standing="all") for name, x in components.items()}
-    known = {name: x.latest.index for name, x in components.items()}
-    id_column = roles_of(next(iter(components.values()))).asset
-    every_id = pd.Index([asset for ids in known.values() for asset in ids]).unique()
-    listed = read_standing(options.standing, every_id, id_column)
-    return {
-        name: x.with_timeline(standing=listed.intersection(known[name]))
-        for name, x in components.items()
-    }
+    listed = options.standing_assets
+    return components if listed is None else with_standing(components, listed)
 
 
 def read_component(options: Namespace) -> "wl.Inspections":

@@ -12,7 +12,14 @@ from wearline.core._errors import counted, listing
 from wearline.core._scale import Scale
 from wearline.data.files._table import find_column
 from wearline.data.inspections._inspections import Inspections
-from wearline.data.inspections._internal import previous_edition, roles_of, scale_of, timeline_of
+from wearline.data.inspections._internal import (
+    latest_rows,
+    previous_edition,
+    roles_of,
+    scale_of,
+    standing_rows,
+    timeline_of,
+)
 from wearline.data.inspections._networks import (
     Network,
     about_departures,
@@ -57,7 +64,7 @@ class Census:
         """Of the parts of one network, which share a timeline."""
         first = first_component(parts[0])
         every = [data for part in parts for data in components_of(part).values()]
-        standing = [data.standing for data in every]
+        standing = [standing_rows(data) for data in every]
         rows = pd.concat([table for table in standing if len(table)] or standing[:1])
         ratings = pd.Series(scale_of(first).encode(rows["rating"]), rows.index)
         rows = rows[~rows.index.duplicated()]
@@ -81,7 +88,7 @@ class Census:
         editions = [previous_edition(part) for part in parts if isinstance(part, Inspections)]
         if editions and all(edition is not None for edition in editions):
             rows = pd.concat(editions).set_index("asset")
-            latest = pd.concat([first_component(part).latest for part in parts])
+            latest = pd.concat([latest_rows(first_component(part)) for part in parts])
             sizes = pd.Series(sizes_of(latest, size), latest.index).reindex(rows.index)
             if isinstance(size, str) and find_column(size, ["deck_area"]):
                 sizes = rows["deck_area"].fillna(sizes)

@@ -69,7 +69,7 @@ def made_by_today(repairs: KnownRepairs, lag: Floats, today: float, roster: Rost
             DataWarning,
         )
     made = np.minimum(repairs.years, lag[:, None].clip(0))
-    return repairs._replace(years=np.where(is_later, repairs.years, made))
+    return KnownRepairs(np.where(is_later, repairs.years, made), repairs.kinds)
 
 
 def years_to(

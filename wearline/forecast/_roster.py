@@ -15,7 +15,13 @@ from wearline.core._scale import label_key
 from wearline.data.files._table import find_column
 from wearline.data.inspections._earlier import asset_ids, earlier_records
 from wearline.data.inspections._inspections import Inspections, source_of
-from wearline.data.inspections._internal import roles_of, scale_of, timeline_of, with_ends
+from wearline.data.inspections._internal import (
+    latest_rows,
+    roles_of,
+    scale_of,
+    timeline_of,
+    with_ends,
+)
 from wearline.data.inspections._networks import about_departures
 from wearline.data.inspections._sightings import SAME_DATE
 
@@ -57,7 +63,7 @@ class Roster:
             source = source_of(at)
             return cls.of_records(model, data, _with_rating(at), data if source is None else source)
         source = with_ends(data if at is None else at, model.ends_of_life)
-        rows = source.latest
+        rows = latest_rows(source)
         if source.records is None:  # a pair gives its age as at the earlier inspection
             rows = rows.drop(columns=[x for x in rows if find_column(x, model.defaults)])
         departures = source.left_out
@@ -93,7 +99,7 @@ class Roster:
         timeline = timeline_of(data)
         in_force = np.ones(len(time), bool)
         if timeline.clock == "editions":
-            latest_dates = data.latest[roles_of(data).time]
+            latest_dates = latest_rows(data)[roles_of(data).time]
             ids = asset_ids(self.rows, data)
             is_superseded = time < latest_dates.reindex(ids).to_numpy(float) - SAME_DATE
             in_force = np.isnan(time) | ~(is_superseded | ids.isin(list(timeline.absent)))

@@ -55,7 +55,9 @@ class Document(NamedTuple):
 
         def answer() -> Answer:
             found = self.answer()
-            return found._replace(ahead=respell(found.ahead), trust=respell(found.trust))
+            return Answer(
+                found.today, respell(found.ahead), found.advice, respell(found.trust), found.sound
+            )
 
         return self._replace(answer=answer)
 

@@ -19,7 +19,7 @@ from wearline.core.environment._progress import progress_bar
 from wearline.core.environment._tables import as_html, as_text, in_notebook
 from wearline.data.inspections._bands import in_finer_bands
 from wearline.data.inspections._inspections import Inspections
-from wearline.data.inspections._internal import scale_of
+from wearline.data.inspections._internal import scale_of, standing_rows
 from wearline.data.inspections._networks import (
     Network,
     components_of,
@@ -157,6 +157,11 @@ class Outlook:
         heading = paragraph(f"{outlook_report.heading_of_shares(self._prospect)}:")
         notes = map(paragraph, outlook_report.notes(self._prospect))
         return in_notebook(*first_screen(self._document), heading, as_html(self.table), *notes)
+
+
+def as_printed(found: Outlook, by: str | None) -> tuple[Document, list[str]]:
+    """For the command: the plan of the report, and the tables and notes that follow its answer."""
+    return found._document, found._details(by or "part")
 
 
 @checks_keywords
@@ -301,7 +306,7 @@ def _models(parts: Mapping[Any, Network], make: Any, by: str | None) -> dict[Any
     """Of each part in which some asset stands. An error names the part."""
     models = {}
     for key, part in parts.items():
-        if not any(len(data.standing) for data in components_of(part).values()):
+        if not any(len(standing_rows(data)) for data in components_of(part).values()):
             continue
         try:
             models[key] = make(part)

@@ -49,6 +49,16 @@ def timeline_of(data: Inspections) -> Timeline:
     return data._timeline
 
 
+def latest_rows(data: Inspections) -> pd.DataFrame:
+    """Every asset as last seen, whether it stands or not. Most callers want a `Roster`."""
+    return data.latest
+
+
+def standing_rows(data: Inspections) -> pd.DataFrame:
+    """The assets that stand, for a count of the records. A forecast wants a `Roster`."""
+    return data.standing
+
+
 def sightings_of(data: Inspections) -> Sightings:
     """The asset and the date of each record."""
     return data._sightings
