@@ -1,5 +1,6 @@
 """`wearline.outlook`, against counts in the file and the functions that it stands for."""
 
+import re
 import sys
 import zipfile
 from pathlib import Path
@@ -123,3 +124,14 @@ def test_the_wheel_holds_the_bridges_and_their_notice(tmp_path):
         notice = wheel.read("wearline/data/massachusetts_bridges.LICENSE")
     assert bridges == wl.example_file("massachusetts").read_bytes()
     assert b"Copyright (c) 2018 Shoshievass" in notice
+
+
+def test_the_answer_says_how_far_the_trend_of_its_last_class_moved_it():
+    asked = {"classes": {"sound": [8, 7, 6], "worn": [5, 4]}, "origins": [], **QUIET}
+    data = plain().read()
+    found, plain_one = (wl.outlook(data, trend=trend, **asked) for trend in (True, False))
+    moved = 100 * float((found.shares - plain_one.shares).sel(year=10, condition="worn").mean())
+    said = re.search(r"forecast (up|down) by (\S+) percentage", " ".join(repr(found).split()))
+    assert said[1] == ("up" if moved > 0 else "down")
+    assert float(said[2]) == pytest.approx(abs(moved), abs=0.5)
+    assert "trend" not in repr(plain_one)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wearline.core._fits import saved_outlook
+from wearline.core._fits import saved_outlook, without_trend
 from wearline.core._protocols import FitLike
 from wearline.core._scale import Label
 from wearline.data.inspections._bands import bands_of, in_own_bands
@@ -197,6 +197,15 @@ class Prospect:
         found.attrs["total"] = total
         found.attrs["at"] = f"{self.census.asset_count:,.0f} assets as last inspected"
         return with_limit(found, found.attrs["limit"]) if "limit" in found.attrs else found
+
+    @cached_property
+    def share_without_trend(self) -> float | None:
+        """The last class's mean share at the horizon if no fit carried its trend, if one does."""
+        plain_fits = {key: without_trend(fit) for key, fit in self.fits.items()}
+        if all(fit is None for fit in plain_fits.values()):
+            return None
+        fits = {key: fit or self.fits[key] for key, fit in plain_fits.items()}
+        return float(replace(self, fits=fits).shares.isel(year=-1, condition=-1).mean())
 
     @cached_property
     def watch(self) -> pd.DataFrame:

@@ -59,6 +59,12 @@ def _ahead(prospect: Prospect) -> str:
     if "limit" in last.attrs:
         chance = _outlook_tables.chance(last["over_limit"].values[-1])
         text += f" The chance that this is over {100 * last.attrs['limit']:g}% is {chance}."
+    if prospect.share_without_trend is not None:
+        moved = 100 * (float(last.isel(year=-1).mean()) - prospect.share_without_trend)
+        how_far = "by under 0.1 percentage points"
+        if abs(moved) >= 0.05:
+            how_far = f"{'up' if moved > 0 else 'down'} by {abs(moved):.1f} percentage points"
+        text += f" The share's recent trend has moved the forecast {how_far}."
     return text
 
 

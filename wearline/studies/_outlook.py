@@ -20,6 +20,7 @@ from wearline.core.environment._tables import as_html, as_text, in_notebook
 from wearline.data.inspections._bands import in_finer_bands
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import scale_of, standing_rows
+from wearline.data.inspections._lowest import lowest_rating
 from wearline.data.inspections._networks import (
     Network,
     components_of,
@@ -176,6 +177,7 @@ def outlook(
     origins: Sequence[int] | None = None,
     seed: int = 0,
     limit: float | None = None,
+    trend: bool = True,
     method: Literal["laplace", "nuts"] = "laplace",
     workers: int | None = None,
     executor: Executor | None = None,
@@ -205,6 +207,8 @@ def outlook(
         The past years from which to test. The default is up to four, and ``[]`` skips the test.
     seed
         The same seed gives the same outlook.
+    trend
+        Whether the forecast carries the recent trend of the last class's share.
     method
         That of `fit`.
     workers, executor
@@ -247,7 +251,7 @@ def outlook(
     else:
         origins = checked_origins(origins, network)
         lacking = "No backtest was asked for."
-    make = partial(_model, formula=formula, today=today)
+    make = partial(_model, formula=formula, trend=trend, today=today)
     settings: dict[str, Any] = {"method": method, "workers": workers, "executor": executor}
     if method == "laplace":
         settings["draws"] = _DRAWS
@@ -268,8 +272,9 @@ def outlook(
                 size=size,
                 log_scores=False,
             )
+            models = {MODEL: partial(make, only_lowest=True)}
             backtest = backtest_inventory(
-                parts, {MODEL: make}, design, lambda done: show(1 + done), seed, **settings
+                parts, models, design, lambda done: show(1 + done), seed, **settings
             )
     past = None if backtest is None else backtest.shares
     prospect = Prospect(parts=parts, fits=fits, question=question, past=past)
@@ -295,11 +300,19 @@ def _what_a_forecast_needs(network: Network) -> str:
     )
 
 
-def _model(network: Network, formula: str, today: Prospect) -> pm.Model:
-    """The model of one part, or of its records up to a past year."""
+def _model(
+    network: Network, formula: str, trend: bool, today: Prospect, only_lowest: bool = False
+) -> pm.Model:
+    """The model of one part, or of its records up to a past year.
+
+    The classes follow the lowest rating alone, so a past forecast need not fit the components.
+    """
     if isinstance(network, Inspections):
         network = in_finer_bands(network)
-    return network_model(network, formula)
+    elif only_lowest:
+        network = lowest_rating(network)
+    *_, poor = today.ratings_by_class(first_component(network)).values()
+    return network_model(network, formula, trend=trend, poor=poor if trend else None)
 
 
 def _models(parts: Mapping[Any, Network], make: Any, by: str | None) -> dict[Any, pm.Model]:
