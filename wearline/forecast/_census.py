@@ -131,8 +131,8 @@ class Census:
             notes.append(
                 f"Of {len(self.ids) + len(self.departed):,} assets on record, this leaves out "
                 f"{about_departures(self.departed)}: {listing(self.departed.index, 5)}. "
-                "'wearline check --list' names them all, and --standing overrules the guess; in "
-                "Python, see data.left_out and data.with_timeline."
+                "The report names them all, and --standing overrules the guess; in Python, see "
+                "data.left_out and data.with_timeline."
             )
         if len(self.never_rated):
             notes.append(

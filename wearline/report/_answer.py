@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,7 +85,8 @@ def classes_today(census: Census, classes: Classes, unit: str) -> str:
     verb = "are" if unit == "assets" else "is"
     shares = census.shares(classes)
     listed = joined(f"{percent(share)} {verb} {name}" for name, share in shares.items())
-    ratings = joined(classes.last_ratings(census.scale), "or")
+    last_groups = compress(census.scale.groups, classes.within[:, -1])
+    ratings = joined(chain.from_iterable(last_groups), "or")
     return f"{listed}, which means a rating of {ratings} on record."
 
 

@@ -71,6 +71,7 @@ def _years(prospect: Prospect) -> Iterator[str]:
     yield paragraph(f"{heading_of_shares(prospect)}:")
     yield grid(_outlook_tables.years_to_come(prospect))
     yield from (paragraph(note, "aside") for note in notes(prospect))
+    yield _sections.departed(prospect.census)
 
 
 def _parts(prospect: Prospect) -> Iterator[str]:

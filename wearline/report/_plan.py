@@ -173,6 +173,7 @@ class Plan:
         )
         yield grid(plan.works, _LISTED)
         yield from (paragraph(note, "note") for note in self.notes)
+        yield _sections.departed(self.census)
         if len(plan.too_large):
             yield paragraph("Those assets, with the ratings in question and the budget they need:")
             yield grid(plan.too_large, 20)

@@ -11,6 +11,7 @@ from wearline.core._fits import description_of
 from wearline.core._protocols import Frontier
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import reasons_set_aside, source_name
+from wearline.forecast._census import Census
 from wearline.forecast._request import deterioration
 from wearline.plots._risk import tail_of_counts
 from wearline.report._answer import Section
@@ -31,6 +32,14 @@ if TYPE_CHECKING:
     from wearline.inference._result import Fit
 
 _LISTED = 200
+
+
+def departed(census: Census) -> str:
+    """The assets that are taken to have left, with the reasons; or nothing."""
+    if not len(census.departed):
+        return ""
+    table = census.departed.to_frame()
+    return folded("The assets that have left the network", grid(table, len(table), wrap=True))
 
 
 def appendix(fit: "Fit") -> list[Section]:
@@ -154,6 +163,7 @@ def risk(briefing: Briefing) -> Iterator[str]:
     level = briefing.question.level
     yield paragraph(f"{heading}: {figures}.")
     yield from (paragraph(x, "note") for x in cautions)
+    yield departed(briefing.census)
     worst = briefing.ended[1]
     caption = (
         f"The worst {100 * (1 - level):.3g}% of futures start at the VaR, and average the CVaR."
