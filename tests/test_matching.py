@@ -63,3 +63,10 @@ def test_the_states_of_a_decision_follow_their_names():
     costs = pd.DataFrame({"sound": [0, 3], "weak": [10, 3]}, ["wait", "fix"])
     found = wl.voi.discrete(prior, costs, np.eye(2))
     assert found.evpi == pytest.approx(2 - 0.6)
+
+
+def test_sizes_whose_ids_are_0_1_2_go_to_those_ids():
+    start = pd.Series([3, 1, 1], ["2", "0", "1"])
+    area = pd.Series([1, 2, 4])
+    plan = wl.risk.programme([0.2, 0.1], {"fix": {3: 1}}, start=start, size=area, **WORKS)
+    assert plan.works["cost"].sum() == 4

@@ -29,7 +29,7 @@ def test_today_and_the_change_are_counts_in_the_file(found):
     assert found.change.loc["poor", "before"] == pytest.approx(made.poor(year=LAST - 1))
     was, now = (made.latest(year=year)["rating"] == 4 for year in (LAST - 1, LAST))
     text = " ".join(repr(found).split())
-    assert f"{(now & ~was).sum()} assets became poor, and {(was & ~now).sum()} rose" in text
+    assert f"{(now & ~was).sum()} assets became poor, and {(was & ~now).sum()} ceased" in text
 
 
 def test_its_shares_are_those_of_its_fit_by_calendar_year(found):
@@ -135,3 +135,30 @@ def test_the_answer_says_how_far_the_trend_of_its_last_class_moved_it():
     assert said[1] == ("up" if moved > 0 else "down")
     assert float(said[2]) == pytest.approx(abs(moved), abs=0.5)
     assert "trend" not in repr(plain_one)
+
+
+def test_a_component_that_is_partly_entered_keeps_its_ratings_and_one_that_stopped_is_named():
+    made = plain(departures=True)
+    waiting = made.table["time"].eq(LAST) & made.table["bridge"].gt("B060")
+    made.table = made.table.assign(girders=made.table["girders"].mask(waiting))
+    found = wl.outlook({x: made.read(x) for x in COMPONENTS}, origins=[], years=1, **QUIET)
+    ratings = made.table.query("time >= @LAST - 1").sort_values("time").groupby("bridge").last()
+    right = (ratings[COMPONENTS].min(axis=1) == 4).mean()
+    assert found.today["poor"] == pytest.approx(right)
+    assert found.shares.sel(year=0, condition="poor").mean() == pytest.approx(right)
+    assert "In 10 standing assets, 'girders' is no longer rated" in repr(found)
+
+
+def test_the_past_is_of_the_assets_that_the_user_says_stand():
+    made = plain()
+    listed = made.latest().index[:50]
+    found = wl.outlook(made.read().with_timeline(standing=listed), origins=[2020], **QUIET)
+    poor = [(made.latest(year=year)["rating"][listed] == 4).mean() for year in (LAST - 1, LAST)]
+    assert_allclose(found.change.loc["poor", ["before", "today"]], poor)
+    assert_allclose(found.backtest.record["poor"].iloc[-2:], poor)
+
+
+def test_sizes_that_lack_the_departed_are_refused_at_once():
+    data = plain(departures=True).read()
+    with pytest.raises(wl.WearlineError, match=r"lacks 25 labels of 150.*have left need a size"):
+        wl.outlook(data, size=data.standing["area"])

@@ -124,7 +124,7 @@ def _about_today(data: "wl.Inspections") -> str:
     sentences.append(f"Assets in the network: {len(standing_rows(data)):,}.")
     if len(departed):
         sentences.append(f"That leaves out {about_departures(departed)}.")
-    sentences.append(timeline.about_begun_year())
+    sentences += [timeline.about_small_times(), timeline.about_begun_year()]
     return textwrap.fill(" ".join(filter(None, sentences)), 100)
 
 

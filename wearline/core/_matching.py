@@ -46,8 +46,8 @@ def matched(option: str, values: Any, labels: pd.Index, ids: pd.Index | None = N
         )
         raise WearlineError(
             f"{option} is matched by its index, which lacks {counted(len(missing), 'label')} of "
-            f"{len(wanted):,}: {listing(map(repr, missing), 5)}.{hint} Correct the index, or give "
-            "a plain list to go by position."
+            f"{wanted.nunique():,}: {listing(map(repr, missing), 5)}.{hint} Correct the index, or "
+            "give a plain list to go by position."
         )
     used = given.isin(wanted)
     repeated = given[used & given.duplicated()].unique()

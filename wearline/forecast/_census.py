@@ -1,5 +1,6 @@
 """The network as its records show it today: figures that a user can count in the file."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -27,8 +28,11 @@ from wearline.data.inspections._networks import (
     components_of,
     departures_from,
     first_component,
+    stopped_components,
+    with_standing_as,
 )
 from wearline.data.inspections._sightings import year_of
+from wearline.data.inspections._standing import Absence
 from wearline.data.inspections._timeline import Timeline
 from wearline.forecast._shares import Classes, sizes_of
 from wearline.forecast._starting_state import asset_weights
@@ -48,6 +52,8 @@ class Census:
         By id, why each asset on record is not among them.
     never_rated
         The ids that the file has, but never with a usable rating.
+    stopped
+        For each component, how many of the standing assets no longer have it rated.
     """
 
     scale: Scale
@@ -58,6 +64,7 @@ class Census:
     weights: Floats
     departed: pd.Series
     never_rated: pd.Index
+    stopped: Counter[str]
 
     @classmethod
     def of(cls, parts: Sequence[Network], size: Any = None) -> Self:
@@ -78,10 +85,32 @@ class Census:
             weights=asset_weights(rows, first),
             departed=departed,
             never_rated=_never_rated(every).difference(rows.index).difference(departed.index),
+            stopped=sum((Counter(stopped_components(part)) for part in parts), Counter()),
         )
 
     def a_year_before(self, parts: Sequence[Network], size: Any) -> "tuple[int, Census] | None":
-        """The year of the edition or the records before these, and their census; if any."""
+        """The year of the edition or the records before these, and their census; if any.
+
+        It lacks the assets that the user has taken out of the network.
+        """
+        found = self._earlier(parts, size)
+        if found is None:
+            return None
+        year, before = found
+        timelines = [timeline_of(data) for part in parts for data in components_of(part).values()]
+        unlisted = [asset for x in timelines for asset in x.absent_for(Absence.NOT_LISTED)]
+        kept = ~before.ids.isin(unlisted)
+        if not kept.any():
+            return None
+        return year, replace(
+            before,
+            ids=before.ids[kept],
+            ratings=before.ratings[kept],
+            sizes=before.sizes[kept],
+            weights=before.weights[kept],
+        )
+
+    def _earlier(self, parts: Sequence[Network], size: Any) -> "tuple[int, Census] | None":
         recorded_to = self.timeline.recorded_to
         if recorded_to is None:
             return None
@@ -102,8 +131,12 @@ class Census:
             return int(year_of(recorded_to) - rows["years"].median()), before
         if recorded_to - 1 < self.timeline.believable[0]:
             return None
-        earlier = as_known_on(dict(enumerate(parts)), recorded_to - 1)
-        before = Census.of(list(earlier.values()), size)
+        earlier = list(as_known_on(dict(enumerate(parts)), recorded_to - 1).values())
+        if self.timeline.standing_chosen:
+            earlier = [
+                with_standing_as(then, now) for then, now in zip(earlier, parts, strict=True)
+            ]
+        before = Census.of(earlier, size)
         if before.timeline.recorded_to is None or not len(before.ids):
             return None
         return int(year_of(before.timeline.recorded_to)), before
@@ -134,11 +167,17 @@ class Census:
                 "The report names them all, and --standing overrules the guess; in Python, see "
                 "data.left_out and data.with_timeline."
             )
+        for name, count in self.stopped.items():
+            notes.append(
+                f"In {counted(count, 'standing asset')}, {name!r} is no longer rated, and so no "
+                "longer sets the class."
+            )
         if len(self.never_rated):
             notes.append(
                 f"The file has {counted(len(self.never_rated), 'more asset')} with no usable "
                 f"rating: {listing(self.never_rated, 5)}."
             )
+        notes.append(self.timeline.about_small_times())
         notes += [self.timeline.about_begun_year(), self.timeline.about_strays()]
         return [note for note in notes if note]
 

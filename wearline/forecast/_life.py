@@ -109,9 +109,12 @@ def median_years(
         For each rating, the posterior median of its ``median_years``, with their interval.
     """
     check_level(level)
-    years = (np.log(2) / hazards(fit, at=at, draws=draws)).quantile(
-        [0.5, *interval_tails(level)], ["chain", "draw"]
-    )
+    with np.errstate(divide="ignore"):  # a rating that is never left lasts for ever
+        medians = np.log(2) / hazards(fit, at=at, draws=draws)
+    # An estimate is its own quantile, even if it is infinite or not estimable.
+    method: Any = "nearest" if fit.method == "mle" else "linear"
+    quantiles = [0.5, *interval_tails(level)]
+    years = medians.quantile(quantiles, ["chain", "draw"], method=method, skipna=False)
     names = ["median_years", *interval_names(level)]
     table = pd.DataFrame({name: x.to_series() for name, x in zip(names, years, strict=True)})
     return table.iloc[:, :1] if fit.method == "mle" else table

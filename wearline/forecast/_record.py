@@ -13,8 +13,9 @@ from wearline.core._errors import check_choice
 from wearline.core._scale import Scale
 from wearline.data.files._table import find_column
 from wearline.data.inspections._inspections import Inspections
-from wearline.data.inspections._internal import roles_of, scale_of
+from wearline.data.inspections._internal import roles_of, scale_of, timeline_of
 from wearline.data.inspections._networks import Network, components_of
+from wearline.data.inspections._standing import Absence
 from wearline.data.inspections._timeline import Timeline
 from wearline.data.inspections._yearly import inventory_years, yearly_timeline
 from wearline.forecast._shares import Classes, sizes_of
@@ -106,7 +107,7 @@ class Inventory:
 
 
 def _yearly_records(data: Inspections, size: Any) -> pd.DataFrame:
-    """A row for each year in which each asset was on record."""
+    """A row for each year in which each asset was on record, unless the user took it out."""
     assert data.records is not None
     roles = roles_of(data)
     ids = data.records[roles.asset].astype(str)
@@ -124,6 +125,7 @@ def _yearly_records(data: Inspections, size: Any) -> pd.DataFrame:
         }
     )
     record, year, shown = inventory_years(data)
+    shown &= ~ids.isin(timeline_of(data).absent_for(Absence.NOT_LISTED)).to_numpy()[record]
     return records.iloc[record[shown]].assign(year=year[shown])
 
 

@@ -98,6 +98,8 @@ def sizes_of(rows: pd.DataFrame, size: Any) -> Floats:
     source = source_of(rows)
     ids = None if source is None else asset_ids(rows, source)
     by_id = pd.Series(size) if isinstance(size, Mapping) else size
+    if isinstance(by_id, pd.Series) and rows.index.astype(str).isin(by_id.index.astype(str)).all():
+        by_id = by_id.set_axis(by_id.index.astype(str))  # even 0, 1, 2 are then the assets' ids
     sizes = finite("size", matched("size", by_id, rows.index, ids))
     if sizes.shape not in ((), (len(rows),)) or (sizes <= 0).any():
         raise WearlineError(

@@ -45,7 +45,7 @@ def _today(prospect: Prospect) -> str:
         name = prospect.classes.names[-1]
         sentences.append(
             f"In {change.year} that share was {percent(change.shares.iloc[-1])}. Since then "
-            f"{counted(change.entered, 'asset')} became {name}, and {change.left:,} rose above it."
+            f"{counted(change.entered, 'asset')} became {name}, and {change.left:,} ceased to be."
         )
     return " ".join(sentences)
 
@@ -70,7 +70,7 @@ def _ahead(prospect: Prospect) -> str:
 
 def _advice(prospect: Prospect) -> str:
     if len(prospect.fits) > 1:
-        highest = _outlook_tables.by_part(prospect).index[:3]
+        highest = _outlook_tables.by_part(prospect).index[:-1][:3]
         return f"The share will be highest in {joined(highest)}."
     if not len(prospect.watch):
         return ""

@@ -19,7 +19,7 @@ from wearline.core.environment._progress import progress_bar
 from wearline.core.environment._tables import as_html, as_text, in_notebook
 from wearline.data.inspections._bands import in_finer_bands
 from wearline.data.inspections._inspections import Inspections
-from wearline.data.inspections._internal import scale_of, standing_rows
+from wearline.data.inspections._internal import latest_rows, scale_of, standing_rows
 from wearline.data.inspections._lowest import lowest_rating
 from wearline.data.inspections._networks import (
     Network,
@@ -30,7 +30,7 @@ from wearline.data.inspections._networks import (
 )
 from wearline.forecast._prospect import MODEL, Prospect, Question
 from wearline.forecast._record import LOWEST
-from wearline.forecast._shares import ClassesLike, check_limit, usual_classes
+from wearline.forecast._shares import ClassesLike, check_limit, sizes_of, usual_classes
 from wearline.inference._many import fit_many
 from wearline.inference._result import Fit, with_outlook
 from wearline.models.network._calendar import FEWEST_YEARS, has_enough_years, years_on_record
@@ -187,8 +187,8 @@ def outlook(
 
     It fits `network_model`, makes the same forecast from past years to see how that fared, and
     lists the assets to watch. Ratings that were cut from a measure by ``thresholds=`` are modelled
-    in finer bands, and reported in your own. With fewer than four years of records it gives today's
-    shares alone.
+    in finer bands, and reported in your own. If the records span fewer than four years, it gives
+    today's shares alone.
 
     Parameters
     ----------
@@ -240,6 +240,8 @@ def outlook(
         classes = usual_classes(scale_of(first_component(network)))
     question = Question(years=int(years), classes=classes, size=size, limit=limit, seed=int(seed))
     parts = {"": network} if by is None else split_network(network, keys_of(network, by, "by"))
+    if isinstance(size, pd.Series):
+        _check_sizes_of_the_past(network, size)
     today = Prospect(parts=parts, fits={}, question=question)
     today.census.shares(today.classes)  # any mistake in the classes or sizes shows before the fit
     if not has_enough_years(network):
@@ -291,10 +293,20 @@ def check_years_ahead(years: int) -> None:
         )
 
 
+def _check_sizes_of_the_past(network: Network, size: pd.Series) -> None:
+    try:
+        for data in components_of(network).values():
+            sizes_of(latest_rows(data), size)
+    except WearlineError as error:
+        raise WearlineError(
+            f"{error} An outlook shows the past too, so the assets that have left need a size."
+        ) from None
+
+
 def _what_a_forecast_needs(network: Network) -> str:
     return (
         f"No forecast can be made yet. That needs ratings of at least {FEWEST_YEARS} whole "
-        f"calendar years, to tell how years differ, and these data have "
+        f"calendar years, to tell how years differ, and these data span "
         f"{len(years_on_record(network))}. Read more years' files together; or, for a forecast "
         "without repairs, run 'wearline fit'."
     )

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import wearline as wl
-from tests.inventories import LAST, plain
+from tests.inventories import FLAGS, LAST, plain
 from tests.support import mle, read, sewers
+from wearline.cli import main
 
 
 @pytest.mark.parametrize(
@@ -51,7 +52,7 @@ def test_the_users_date_and_assets_replace_the_guesses_and_are_saved(tmp_path):
     for one in (fit, wl.load(tmp_path / "fit.nc")):
         assert one.data.today == 2026
         assert list(one.data.standing.index) == ["B000", "B100"]
-        assert set(one.data.left_out) == {"not in your list of standing assets"}
+        assert one.data.left_out["B101"] == "not in your list of standing assets"
         assert wl.forecast.shares(one, 0, seed=1).attrs["total"] == 2
 
 
@@ -93,3 +94,21 @@ def test_a_stray_year_is_named_and_adds_no_years_to_a_model(stray):
     with pytest.warns(wl.DataWarning, match=f"{stray} for B"):
         model = wl.network_model(data)
     assert model.coords["year"] == tuple(range(2011, LAST + 1))
+
+
+def test_nobody_misses_an_edition_that_the_file_lacks():
+    made = plain(cycles=True)
+    made.table = made.table.query("time != @LAST - 1")
+    assert len(made.read().standing) == 150
+
+    made = plain()
+    made.table = made.table.query("time < @LAST - 1 or (time == @LAST and bridge < 'B040')")
+    assert (made.read().today, len(made.read().standing)) == (LAST - 2, 150)
+
+
+def test_times_that_may_be_ages_are_pointed_out(tmp_path, capsys):
+    made = plain()
+    built = made.table["bridge"].str[1:].astype(int) % 40 + 1960
+    made.table.assign(time=made.table["time"] - built).to_csv(tmp_path / "a.csv")
+    assert main(["check", str(tmp_path / "a.csv"), *FLAGS[:6], "--rating", "deck"]) == 0
+    assert "If they are ages, give --built 0" in " ".join(capsys.readouterr().out.split())

@@ -11,7 +11,7 @@ from wearline.data.inspections._sightings import SAME_DATE, Sightings, year_of
 
 Clock: TypeAlias = Literal["editions", "dates", "ages", "none"]
 
-_FIRST_CALENDAR_YEAR = 1000  # smaller times count from some origin of their own
+FIRST_CALENDAR_YEAR = 1000  # smaller times count from some origin of their own
 
 # Editions: so many of the gaps are of one year, and so few pass over a turn.
 _LEAST_YEARLY_GAPS = 0.2
@@ -43,7 +43,7 @@ class BegunYear(NamedTuple):
 
 def are_ages(seen: Sightings, header: str) -> bool:
     """Whether times that nobody declared to be ages are so by their header, or as a survey's."""
-    if seen.time.max() >= _FIRST_CALENDAR_YEAR:
+    if seen.time.max() >= FIRST_CALENDAR_YEAR:
         return False
     return seen.is_survey or "age" in re.split("[^a-z]+", header.lower())
 
@@ -62,7 +62,7 @@ def are_editions(seen: Sightings) -> bool:
 def believable_dates(time: Floats, assets: int) -> tuple[float, float]:
     """The first and the last date that are no slips. A slip lies apart, with few others."""
     years = year_of(time)
-    if years.max() < _FIRST_CALENDAR_YEAR or len(pd.unique(years)) == np.ptp(years) + 1:
+    if years.max() < FIRST_CALENDAR_YEAR or len(pd.unique(years)) == np.ptp(years) + 1:
         return float(time.min()), float(time.max())
     dates = np.sort(time)
     few = 2 + assets // 100
@@ -72,7 +72,7 @@ def believable_dates(time: Floats, assets: int) -> tuple[float, float]:
     records_before = np.arange(1, len(dates))
     records_after = records_before[::-1]
 
-    is_far = gaps > max(_FAR_YEARS, 3 * spacing)
+    is_far = (gaps >= _FAR_YEARS) & (gaps > 3 * spacing)
     early = np.flatnonzero(is_far & (records_before <= min(few, most)))
     is_late = is_far & (records_after <= most)
     if assets >= _LEAST_ASSETS_TO_TELL:
@@ -98,11 +98,10 @@ def last_whole_year(seen: Sightings, clock: Clock) -> tuple[int, BegunYear | Non
     years = np.unique(seen.year).tolist()
     if seen.is_survey:
         return years[-1], None
+    intervals = np.nan_to_num(seen.own_interval, nan=seen.usual_interval)[seen.owner]
     if clock == "editions":
-        next_turn = seen.year + seen.cycles(seen.common_cycles())
-    else:
-        intervals = np.nan_to_num(seen.own_interval, nan=seen.usual_interval)
-        next_turn = year_of(seen.time + intervals[seen.owner])
+        intervals = seen.cycles(seen.common_cycles())
+    next_turn = seen.next_turns(intervals, np.array(years))
     next_record = np.where(seen.closes, years[-1] + 1, np.roll(seen.year, -1))
 
     def rated_in(year: int) -> int:

@@ -47,6 +47,16 @@ def departures_from(network: Network) -> pd.Series:
     return reasons[~reasons.index.duplicated()].sort_index()
 
 
+def stopped_components(network: Network) -> dict[str, int]:
+    """For each component, how many assets stand without it, though it was once rated."""
+    departed = departures_from(network).index
+    counts = {
+        name: len(data.left_out.index.difference(departed))
+        for name, data in components_of(network).items()
+    }
+    return {name: count for name, count in counts.items() if count}
+
+
 def about_departures(reasons: pd.Series) -> str:
     """Such as '37 as having left the network (not rated in the last edition, of 2024)'."""
     counts = reasons.value_counts()
@@ -74,6 +84,16 @@ def as_known_on(parts: Mapping[Any, Network], date: float) -> dict[Any, Network]
         components = {name: data.until(date) for name, data in components_of(network).items()}
         cut[key] = components if isinstance(network, Mapping) else components[""]
     return _judged_together(cut)
+
+
+def with_standing_as(earlier: Network, today: Network) -> dict[str, Inspections]:
+    """Some earlier data, in which no asset is taken to have left that stands today."""
+    revived = {}
+    for name, data in components_of(earlier).items():
+        gone = components_of(today)[name]._timeline.absent
+        absent = {asset: why for asset, why in data._timeline.absent.items() if asset in gone}
+        revived[name] = replace(data, _given_timeline=replace(data._timeline, absent=absent))
+    return revived
 
 
 def _judged_together(parts: Mapping[Any, Network]) -> dict[Any, Network]:
@@ -110,7 +130,8 @@ def _as_component(pieces: list[Inspections]) -> Component:
 def _with_chosen_assets(timeline: Timeline, given: Timeline | None) -> Timeline:
     if given is None or not given.standing_chosen:
         return timeline
-    return timeline.with_only([k for k, why in given.absent.items() if why == Absence.NOT_LISTED])
+    stopped = given.absent_for(Absence.COMPONENT_STOPPED)
+    return timeline.with_only(given.absent.keys() - set(stopped))
 
 
 def keys_of(network: Network, column: str, option: str) -> pd.Series:

@@ -97,6 +97,17 @@ class Sightings:
         is_common = counts >= max(2, _COMMON_SHARE * len(self.ids))
         return tuple(int(cycle) for cycle in cycles[is_common])
 
+    def next_turns(self, intervals: Floats | Integers, editions: Integers) -> Integers:
+        """The year in which each record's asset is next due, ``intervals`` later.
+
+        Nobody can miss a turn in a year that the file lacks, so such a turn is passed over.
+        """
+        lacking = np.setdiff1d(np.arange(editions.min(), editions.max()), editions)
+        due = self.time + intervals
+        for year in lacking:
+            due = np.where(year_of(due) == year, due + np.maximum(intervals, 1), due)
+        return year_of(due)
+
     def cycles(self, common: Sequence[int]) -> Integers:
         """In yearly editions: the years from each record to its asset's next turn.
 

@@ -24,9 +24,11 @@ class Absence(StrEnum):
     NOT_LISTED = "not listed"
 
 
-def missed_their_turn(seen: Sightings, common_cycles: Sequence[int], last_year: int) -> Mask:
+def missed_their_turn(
+    seen: Sightings, whole_file: Sightings, common_cycles: Sequence[int], last_year: int
+) -> Mask:
     """Which assets were due in some edition up to the last whole one, and were not rated since."""
-    next_turn = seen.year + seen.cycles(common_cycles)
+    next_turn = seen.next_turns(seen.cycles(common_cycles), np.unique(whole_file.year))
     return next_turn[seen.closes] <= last_year
 
 

@@ -164,8 +164,13 @@ class Timeline:
     def with_only(self, others: Collection[str]) -> "Timeline":
         """With the user's list of the assets that stand, which leaves out some ``others``."""
         stopped = {k: why for k, why in self.absent.items() if why == Absence.COMPONENT_STOPPED}
-        absent = stopped | dict.fromkeys(others, Absence.NOT_LISTED.value)
+        absent = {k: self.absent.get(k, Absence.NOT_LISTED.value) for k in others} | stopped
+        absent |= dict.fromkeys(stopped.keys() & set(others), Absence.NOT_LISTED.value)
         return replace(self, absent=absent, standing_chosen=True)
+
+    def absent_for(self, *reasons: Absence) -> list[str]:
+        """The ids that are absent for any of some reasons."""
+        return [asset for asset, why in self.absent.items() if why in reasons]
 
     def reasons(self) -> pd.Series:
         """By id, in words, why each absent asset is so."""
@@ -195,6 +200,15 @@ class Timeline:
             f"run from {first:.6g} to {last:.6g}: {named}. Such a record does not set today's date "
             "or rating, but a model of hazards still fits its pair. Correct the date if it is a "
             "slip."
+        )
+
+    def about_small_times(self) -> str:
+        """A sentence, if assets are left out by times that may be ages; or nothing."""
+        if not self.absent or (self.recorded_to or np.inf) >= _calendar.FIRST_CALENDAR_YEAR:
+            return ""
+        return (
+            "The times are no calendar years, and are taken to count from one common start. If "
+            "they are ages, give --built 0, or in Python built=0, and every asset stands."
         )
 
     def about_begun_year(self) -> str:
@@ -262,7 +276,7 @@ def _with_absences(timeline: Timeline, component: Component, whole_file: Sightin
         has_left = seen.ids.isin(component.departed)
     elif timeline.clock == "editions":
         absence = Absence.MISSED_EDITION
-        has_left = _standing.missed_their_turn(seen, common_cycles, timeline.last_year)
+        has_left = _missed_an_edition(timeline, seen, whole_file)
     else:
         absence = Absence.OVERDUE
         has_left = _standing.long_overdue(seen, whole_file, timeline.last_year)
@@ -277,3 +291,18 @@ def _with_absences(timeline: Timeline, component: Component, whole_file: Sightin
     absent |= dict.fromkeys(seen.ids[has_left], absence.value)
     absent |= dict.fromkeys(seen.ids[stopped], Absence.COMPONENT_STOPPED.value)
     return replace(timeline, common_cycles=common_cycles, absent=absent)
+
+
+def _missed_an_edition(timeline: Timeline, seen: Sightings, whole_file: Sightings) -> Mask:
+    """Which assets of one component did. Its ratings for the last edition may be only partly in."""
+    cycles = seen.common_cycles()
+    missed = _standing.missed_their_turn(seen, whole_file, cycles, timeline.last_year)
+    if not timeline.inherited or not len(seen.ids):
+        return missed
+    own_last_year, _ = _calendar.last_whole_year(seen, "editions")
+    if not own_last_year < timeline.last_year <= seen.year.max():
+        return missed
+    whole_cycles = whole_file.common_cycles()
+    departed = _standing.missed_their_turn(whole_file, whole_file, whole_cycles, timeline.last_year)
+    missed_earlier = _standing.missed_their_turn(seen, whole_file, cycles, own_last_year)
+    return missed_earlier | seen.ids.isin(whole_file.ids[departed])
