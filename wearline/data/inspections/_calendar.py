@@ -100,7 +100,7 @@ def last_whole_year(seen: Sightings, clock: Clock) -> tuple[int, BegunYear | Non
         return years[-1], None
     intervals = np.nan_to_num(seen.own_interval, nan=seen.usual_interval)[seen.owner]
     if clock == "editions":
-        intervals = seen.cycles(seen.common_cycles())
+        intervals = seen.cycles(seen.common_cycles()).astype(float)
     next_turn = seen.next_turns(intervals, np.array(years))
     next_record = np.where(seen.closes, years[-1] + 1, np.roll(seen.year, -1))
 
