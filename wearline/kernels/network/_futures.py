@@ -179,12 +179,15 @@ def count_moves(
     counts = np.zeros((components, years, size, size))
     state = np.empty((components, PHASE + 1), np.int64)
     made, before = np.empty((2, components), np.int64)
+    key = seed[0]
     for asset in range(len(start)):
+        _seek(seed, key, asset, 0)
         _begin(state, start, fast, asset, seed)
         for done in range(years):
             for c in range(components):
                 before[c] = state[c, RATING]
             if first + done >= year[asset]:
+                _seek(seed, key, asset, done + 1)
                 _step(state, made, tables, asset, first + done, seed)
             for c in range(components):
                 if before[c] >= 0:

@@ -229,14 +229,14 @@ class MaintainedFuture:
             return None
         return model.trend.factors(model.scale, len(model.parameters.years), years)
 
-    def yearly_moves(self, years: int, rng: np.random.Generator) -> Floats:
+    def yearly_moves(self, years: int, seeds: NDArray[np.uint64]) -> Floats:
         """The assets as (draw, component, year, before, after), in the years after the fitted."""
         start = self.start
         first = len(self.model.parameters.years)
-        seed = rng.integers(2**63, size=1).astype(np.uint64)
+        each = self._each_draw(years + max(first - int(start.year.max()), 0))
         counts = [
-            count_moves(tables, start.state, fast, start.year, first, years, seed)
-            for tables, fast in self._each_draw(years + max(first - int(start.year.max()), 0))
+            count_moves(tables, start.state, fast, start.year, first, years, np.array([seed]))
+            for (tables, fast), seed in zip(each, seeds, strict=True)
         ]
         return np.array(counts)
 

@@ -3,15 +3,15 @@
 They are worked out once, on random numbers of their own, so no later question bears on them.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wearline.core._arrays import Floats, Mask
+from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import AGE, CALENDAR_YEAR, Assets
 from wearline.core._draws import draw_count
 from wearline.core._unknowns import UnknownFrailties
@@ -20,6 +20,7 @@ from wearline.data.inspections._earlier import earlier_records
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import roles_of, scale_of, sightings_of
 from wearline.data.inspections._yearly import inventory_years
+from wearline.models.network._future import MaintainedFuture
 from wearline.models.network._trend import (
     STEERED_YEARS,
     PoorTrend,
@@ -32,8 +33,21 @@ from wearline.models.network._trend import (
 if TYPE_CHECKING:
     from wearline.models.network._description import NetworkModel
 
+_Future: TypeAlias = Callable[[xr.Dataset, UnknownFrailties], MaintainedFuture]
+
 _FUTURES = 200
+_TRIED = slice(None, None, 5)  # the futures on which the offsets are tried
+_LEAST_RESPONSE = 0.5  # of the futures, over the chain's; a lower figure may be mere noise
 _MOST_ASSETS = 20_000  # with more, the luck of single assets adds next to nothing to the spread
+
+
+class _Mirrored(UnknownFrailties):
+    """Futures in antithetic pairs, without which their mean would err as much as it is moved."""
+
+    def scores(self, groups: Sequence[str], draws: Integers, count: int) -> Floats:
+        """Each odd draw has the opposites of the values of the draw before it."""
+        signs = np.where(draws % 2, -1.0, 1.0)
+        return signs[:, None, None] * super().scores(groups, draws // 2, count)
 
 
 def steered(
@@ -43,19 +57,35 @@ def steered(
     if model.trend is None:
         return None
     poor = model.trend.within(model.scale)
-    moves = _moves_to_come(replace(model, trend=None), components, posterior)
-    offsets = []
+    futures = _futures_of_network(model.without_trend(), components)
+    draws = _evenly_spaced(posterior)
+    moves = _moves_to_come(model.without_trend(), futures, draws)
+    plain = _log_odds_by_year(moves, poor)
+    chains = moves.mean(axis=0)
+    wanted = np.zeros((len(components), STEERED_YEARS))
     for position, data in enumerate(components):
-        own = moves[:, position]
         slope = recent_slope(data, poor)
-        if slope is None or not own.any():
-            offsets.append((0.0,) * STEERED_YEARS)
-            continue
-        counts = np.concatenate([own[:, :1].sum(axis=-1), own.sum(axis=-2)], axis=1)
-        draws = log_odds(counts @ poor, counts.sum(axis=-1))
-        shifts = weighed_shifts(slope, draws)
-        offsets.append(tuple(offsets_for(shifts, own.mean(axis=0), poor).tolist()))
-    return replace(model.trend, offsets=tuple(offsets))
+        if slope is not None and chains[position].any():
+            wanted[position] = weighed_shifts(slope, plain[:, position])
+
+    def solved(shifts: Floats) -> PoorTrend:
+        assert model.trend is not None
+        offsets = [offsets_for(*each, poor) for each in zip(shifts, chains, strict=True)]
+        return replace(model.trend, offsets=tuple(tuple(x.tolist()) for x in offsets))
+
+    # The chain takes the assets in a rating to be alike. But those that an offset spares are the
+    # likeliest to drop next, so the futures move less than it does. Some are run again to see.
+    trial = replace(model, trend=solved(wanted))
+    moves = _moves_to_come(trial, futures, draws.isel(sample=_TRIED))
+    moved = (_log_odds_by_year(moves, poor) - plain[_TRIED]).mean(axis=0)[:, 1:]
+    response = (moved * wanted).sum(axis=1) / (wanted**2).sum(axis=1).clip(1e-300)
+    return solved(wanted + (wanted - moved) / response.clip(_LEAST_RESPONSE)[:, None])
+
+
+def _log_odds_by_year(moves: Floats, poor: Mask) -> Floats:
+    """As (future, component, year), from today on."""
+    counts = np.concatenate([moves[:, :, :1].sum(axis=-1), moves.sum(axis=-2)], axis=2)
+    return log_odds(counts @ poor, counts.sum(axis=-1))
 
 
 def recent_slope(data: Inspections, poor: Mask) -> Slope | None:
@@ -70,26 +100,30 @@ def recent_slope(data: Inspections, poor: Mask) -> Slope | None:
     return Slope.of(year[starts], is_poor[starts], is_poor[starts + 1])
 
 
-def _moves_to_come(
-    model: "NetworkModel", components: Sequence[Inspections], posterior: xr.Dataset
-) -> Floats:
-    """The number of assets as (future, component, year, before, after)."""
-    draws = _evenly_spaced(posterior)
-    unknown = UnknownFrailties("draw", 0, _FUTURES)
-    rng = np.random.default_rng(0)
-    size = len(model.scale)
-    moves = np.zeros((_FUTURES, len(components), STEERED_YEARS, size, size))
+def _futures_of_network(model: "NetworkModel", components: Sequence[Inspections]) -> list[_Future]:
+    """Each standing asset is forecast from the first component that it has, beside the others."""
     tables = [data.standing for data in components]
     waiting = pd.Index(sorted({asset for table in tables for asset in table.index}))
-    waiting = waiting[rng.permutation(len(waiting))[:_MOST_ASSETS]]
-    # An asset is forecast from the first component that it has, with the others beside it.
+    waiting = waiting[np.random.default_rng(0).permutation(len(waiting))[:_MOST_ASSETS]]
+    futures = []
     for position, (data, table) in enumerate(zip(components, tables, strict=True)):
         side = replace(model, position=position)
         rows = table[table.index.isin(waiting) & side.can_forecast(table)]
         if len(rows):
-            future = side.future(_as_assets(side, data, rows))(draws, unknown)
-            moves += future.yearly_moves(STEERED_YEARS, rng)
+            futures.append(side.future(_as_assets(side, data, rows)))
             waiting = waiting.difference(rows.index)
+    return futures
+
+
+def _moves_to_come(model: "NetworkModel", futures: Sequence[_Future], draws: xr.Dataset) -> Floats:
+    """The number of assets as (future, component, year, before, after), under a model's trend."""
+    unknown = _Mirrored("draw", 0, _FUTURES)
+    size = len(model.scale)
+    moves = np.zeros((draws.sizes["sample"], len(model.prefixes), STEERED_YEARS, size, size))
+    for part, future in enumerate(futures):
+        seeds = np.random.SeedSequence(part).generate_state(_FUTURES, np.uint64)
+        process = replace(future(draws, unknown), model=model)
+        moves += process.yearly_moves(STEERED_YEARS, seeds[draws["sample"].values])
     return moves
 
 

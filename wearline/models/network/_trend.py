@@ -91,6 +91,8 @@ def offsets_for(shifts: Floats, moves: Floats, poor: Mask) -> Floats:
     ``moves`` is the mean number of assets as (year, before, after). An offset bears only on its
     own year and the later ones, so they are solved in turn.
     """
+    if not moves.any():
+        return np.zeros(len(shifts))
     counts = moves[0].sum(axis=1)
     total = counts.sum()
     targets = log_odds(moves.sum(axis=1) @ poor, total) + shifts
