@@ -162,6 +162,12 @@ def priority(
     event is that the asset is on record at or past its threshold at the horizon, with the repairs
     that are usual. ``attrs["meaning"]`` says which it is.
 
+    Real members wear and are repaired together, so the probability that any of them fails is too
+    high. For three components of Massachusetts' bridges it gave 12.1%, 14.6% and 17.7% poor after
+    2, 6 and 10 years, where 11.1%, 10.1% and 9.8% came. The order suffered little. If any member
+    at one threshold fails the bridge, pass the ``fit.side("lowest")`` of a joint `network_model`,
+    which gave 10.8%, 11.5% and 12.9%.
+
     Parameters
     ----------
     fit

@@ -8,6 +8,7 @@ import wearline as wl
 from tests.networks import COMPONENTS, SCALE, both, example, read
 from tests.pages import ROOT
 from tests.support import DRAWS, laplace
+from wearline.core._fits import without_trend
 from wearline.data.inspections._lowest import lowest_rating
 from wearline.data.inspections._networks import on_one_timeline
 from wearline.forecast._census import Census
@@ -124,3 +125,16 @@ def test_a_joint_fit_of_an_earlier_release_keeps_its_classes_and_warns_of_them()
     with pytest.warns(wl.FitWarning, match="Its classes are wrong"):
         shares = wl.forecast.shares(fit, 10, classes="federal", seed=1)
     assert_allclose(shares.mean(DRAWS), [0.30333333, 0.375, 0.32166667], rtol=1e-6)
+
+
+def test_a_saved_joint_fit_keeps_the_classes_of_its_lowest_rating_and_trend():
+    fit = wl.load(ROOT / "tests/inference/saved/format4_components_pymc5.nc")
+    shares = wl.forecast.shares(fit, 10, classes="federal", seed=1)
+    assert_allclose(shares.mean(DRAWS), [0.41, 0.37666667, 0.21333333], rtol=1e-6)
+    assert without_trend(fit.side("lowest")) is not None
+
+
+def test_priority_ranks_bridges_by_their_lowest_rating(joint):
+    lowest = joint.side("lowest")
+    ranked = wl.risk.priority(lowest, 0, thresholds=4, draws=10)["probability"].dropna()
+    assert ranked.to_dict() == (lowest.data.standing["rating"] <= 4).astype(float).to_dict()
