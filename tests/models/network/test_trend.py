@@ -82,7 +82,9 @@ def test_only_the_drops_that_cross_into_poor_change_their_odds(fit):
     assert_allclose(change, right)
 
 
-def test_the_mean_moves_as_far_as_the_trend_is_weighed():
+def test_the_mean_moves_as_far_as_the_trend_is_weighed(monkeypatch):
+    # The usual 200 futures of so small a network give the model's mean only to about 0.03.
+    monkeypatch.setattr("wearline.models.network._steering._FUTURES", 1000)
     # Inspectors grow slower to call a deck poor, so the trend lies well below the model.
     late = (TABLE["deck"] <= 4) & (TABLE["bridge"].str[-1].astype(int) < TABLE["year"] - 2018)
     data = read(TABLE.assign(deck=TABLE["deck"].mask(late, 5)))

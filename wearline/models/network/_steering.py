@@ -36,7 +36,9 @@ if TYPE_CHECKING:
 _Future: TypeAlias = Callable[[xr.Dataset, UnknownFrailties], MaintainedFuture]
 
 _FUTURES = 200
-_TRIED = slice(None, None, 5)  # the futures on which the offsets are tried
+# The offsets are tried on every future of a small network, and on every fifth of a large one.
+_ASSETS_A_STRIDE = 600
+_WIDEST_STRIDE = 5
 _LEAST_RESPONSE = 0.5  # of the futures, over the chain's; a lower figure may be mere noise
 _MOST_ASSETS = 20_000  # with more, the luck of single assets adds next to nothing to the spread
 
@@ -75,9 +77,11 @@ def steered(
 
     # The chain takes the assets in a rating to be alike. But those that an offset spares are the
     # likeliest to drop next, so the futures move less than it does. Some are run again to see.
+    assets = moves[0, :, 0].sum(axis=(1, 2)).max()
+    tried = slice(None, None, int(np.clip(assets // _ASSETS_A_STRIDE, 1, _WIDEST_STRIDE)))
     trial = replace(model, trend=solved(wanted))
-    moves = _moves_to_come(trial, futures, draws.isel(sample=_TRIED))
-    moved = (_log_odds_by_year(moves, poor) - plain[_TRIED]).mean(axis=0)[:, 1:]
+    moves = _moves_to_come(trial, futures, draws.isel(sample=tried))
+    moved = (_log_odds_by_year(moves, poor) - plain[tried]).mean(axis=0)[:, 1:]
     response = (moved * wanted).sum(axis=1) / (wanted**2).sum(axis=1).clip(1e-300)
     return solved(wanted + (wanted - moved) / response.clip(_LEAST_RESPONSE)[:, None])
 
