@@ -23,13 +23,13 @@ def data_file(name):
     return Path(os.environ["WEARLINE_DATA"]) / name
 
 
-def massachusetts(rating="deck", **options):
+def massachusetts(rating="deck", table=None, **options):
     import wearline as wl
 
     columns = {"asset": "bridgeID", "time": "data_year", "rating": rating}
     scale = [9, 8, 7, 6, 5, 4, [3, 2, 1, 0]]
-    path = data_file("massachusetts_bridges.csv")
-    return wl.read_inspections(path, **columns, scale=scale, **options)
+    source = data_file("massachusetts_bridges.csv") if table is None else table
+    return wl.read_inspections(source, **columns, scale=scale, **options)
 
 
 def timed(function):

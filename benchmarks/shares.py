@@ -1,6 +1,6 @@
 """The shares good and poor: forecasts of four real panels, and of two where a trend misleads.
 
-python benchmarks/shares.py [panels] [assets] [misleading] [priority] [--fits FOLDER]
+python benchmarks/shares.py [panels] [assets] [misleading] [priority] [good] [--fits FOLDER]
 
 Every fit is `network_model` with its defaults. With --fits they are kept, and taken up again.
 """
@@ -13,14 +13,18 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from harness import massachusetts, report, run
+from harness import data_file, massachusetts, report, run
 from network import COMPONENTS, LAPLACE, banded
+from scipy.special import expit, logit
 
 import wearline as wl
 from wearline.core._fits import without_trend
 from wearline.data.inspections._networks import as_known_on, first_component
 from wearline.forecast._record import Inventory
+from wearline.models.network._trend import Slope, log_odds, weighed_shifts
 from wearline.studies._inventory import Design, backtest_inventory
+from wearline.studies._inventory_forecasts import Occasion, by_fit
+from wearline.studies._inventory_scores import crps
 
 HORIZONS = np.arange(2, 11, 2)
 BANDS = {"good": [6, 5], "poor": [2, 1]}
@@ -32,6 +36,12 @@ COUNTINGS = ("counting", "recent counting")
 def records(source):
     if source == "Massachusetts":
         return {name: massachusetts(name) for name in COMPONENTS}
+    if source == "Massachusetts decks":
+        return massachusetts("deck")
+    if source == "Massachusetts complete":  # the records that rate all three components
+        table = pd.read_csv(data_file("massachusetts_bridges.csv"), dtype={"bridgeID": str})
+        complete = table.dropna(subset=list(COMPONENTS))
+        return {name: massachusetts(name, complete) for name in COMPONENTS}
     if source == "Ontario":
         return banded("ontario_yearly.csv", built="year_built")
     return banded("minnesota_yearly.csv")
@@ -61,14 +71,23 @@ class Panel(NamedTuple):
 BIENNIAL = list(range(2006, 2019, 2))
 PANELS = {
     "Massachusetts, lowest": Panel(
-        "Massachusetts", "lowest", BIENNIAL[:5], FEDERAL, {"poor": 0.8, "good": 1.15}
+        "Massachusetts complete", "lowest", BIENNIAL[:5], FEDERAL, {"poor": 0.8, "good": 1.15}
     ),
     "Massachusetts, decks": Panel(
-        "Massachusetts", "deck", BIENNIAL[:5], FEDERAL, {"poor": 0.75, "good": 0.75}
+        "Massachusetts decks", None, BIENNIAL[:5], FEDERAL, {"poor": 0.75, "good": 0.75}
     ),
     "Ontario": Panel("Ontario", None, BIENNIAL, BANDS, {"poor": 0.85, "good": 1.25}),
     "Minnesota": Panel(
         "Minnesota", None, [2007, 2008, 2010, 2012], BANDS, {"poor": 0.8, "good": 0.85}
+    ),
+}
+# The same state read in other ways. These have no targets, and are not pooled.
+VARIANTS = {
+    "Massachusetts, lowest, with the bridges that lack a component": Panel(
+        "Massachusetts", "lowest", BIENNIAL[:5], FEDERAL, {}
+    ),
+    "Massachusetts, decks, fitted beside the other components": Panel(
+        "Massachusetts", "deck", BIENNIAL[:5], FEDERAL, {}
     ),
 }
 _fits = {}
@@ -107,32 +126,35 @@ def errors(backtest):
 def panels():
     ratios = {}
     covered = {}
-    for name, panel in PANELS.items():
+    for name, panel in (PANELS | VARIANTS).items():
         design = panel.design(log_scores=False)
         found, plain = with_and_without(panel.source, records(panel.source), design)
-        crps = errors(found).unstack().assign(untrended=errors(plain).xs("model", level="model"))
-        ratios[name] = crps.div(crps.pop("nothing changes"), axis=0)
+        scores = errors(found).unstack().assign(untrended=errors(plain).xs("model", level="model"))
+        ratios[name] = scores.div(scores.pop("nothing changes"), axis=0)
         covered[name] = found.shares["covered"]
         print(f"{name}\n{ratios[name].round(3)}")
         for condition, most in panel.most.items():
             report(f"{name}, {condition}", ratios[name].loc[condition, "model"], at_most=most)
 
-    held = pd.concat(covered, names=["panel"])
+    held = pd.concat(covered, keys=list(PANELS), names=["panel"])
     print(held.groupby(["panel", "condition", "model"]).agg("mean").unstack().round(2).to_string())
     print(held.groupby("model").agg(["mean", "size"]).round(3))
     pooled = held.xs("model", level="model").mean()
     report("pooled coverage", pooled, at_least=0.8)
     report("pooled coverage", pooled, at_most=0.96)
-    poor = pd.concat(ratios).xs("poor", level=1)
+    poor = pd.concat(ratios, keys=list(PANELS)).xs("poor", level=1)
     for rule in COUNTINGS:
         mean = np.exp(np.log(poor["model"] / poor[rule]).mean())
         report(f"poor, geometric mean over that of {rule}", mean, at_most=0.9)
 
 
 def assets():
-    """The log score of single assets, as its gain over counting's in thousandths of a nat."""
+    """The log score of single assets, as its gain over counting's in thousandths of a nat.
+
+    Massachusetts is scored on all its bridges, with the components fitted together.
+    """
     changes = {}
-    for name, panel in PANELS.items():
+    for name, panel in (VARIANTS | {x: PANELS[x] for x in ("Ontario", "Minnesota")}).items():
         design = panel.design(log_scores=True)
         both = with_and_without(panel.source, records(panel.source), design)
         gains = 1000 * pd.DataFrame(
@@ -141,6 +163,60 @@ def assets():
         changes[name] = gains.loc["with"] - gains.loc["without"]
         print(f"{name}\n{gains.round(1)}", flush=True)
     report("largest fall of a gain, in 0.001 nat", -pd.concat(changes).min(), at_most=12)
+
+
+def good_share_errors(panel):
+    """For each origin and horizon, the CRPS of the good share under each way of moving its draws.
+
+    The draws of its log odds are shifted as those of the poor share are: towards the share's own
+    trend, or towards no change.
+    """
+    data = records(panel.source)
+    inventory = Inventory.of(data, panel.component, None)
+    is_good = np.isin(inventory.scale.labels, panel.classes["good"])
+    years = np.arange(1, HORIZONS[-1] + 1)
+    rows = []
+    for origin in panel.origins:
+        known = inventory.in_years(np.arange(inventory.years[0], origin + 1))
+        asset, year = np.nonzero((known[:, :-1] >= 0) & (known[:, 1:] >= 0))
+        slope = Slope.of(year, is_good[known[asset, year]], is_good[known[asset, year + 1]])
+        fit = fitted(panel.source, as_known_on({"": data}, inventory.timeline.end_of(origin))[""])
+        occasion = Occasion(inventory, origin, years, known[:, -1] >= 0)
+        futures = by_fit(fit, occasion, panel.component, with_chances=False, seed=1).futures
+        usable = occasion.rated & (futures[0, :, 0] >= 0)
+        today = np.full((len(futures), 1), is_good[known[usable, -1]].sum())
+        counts = np.hstack([today, is_good[futures[:, usable]].sum(axis=1)])
+        draws = log_odds(counts, usable.sum())
+        shifts = {
+            "as it is": np.zeros(len(years)),
+            "its own trend": weighed_shifts(slope, draws),
+            "towards no change": weighed_shifts(slope._replace(mean=0.0), draws),
+        }
+        for horizon in HORIZONS[origin + HORIZONS <= inventory.years[-1]]:
+            came = inventory.in_years([origin + horizon])[:, 0]
+            both = usable & (came >= 0)
+            outcome = is_good[came[both]].mean()
+            forecast = logit(is_good[futures[:, both, horizon - 1]].mean(axis=1))
+            row = {"origin": origin, "unchanged": abs(is_good[known[both, -1]].mean() - outcome)}
+            for name, shift in shifts.items():
+                row[name] = crps(expit(forecast + shift[horizon - 1]), outcome)
+            rows.append(row)
+    return pd.DataFrame(rows).set_index("origin")
+
+
+def good():
+    """Choose a way to steer the good share on the earlier origins, and score it on the later."""
+    earlier, later = {}, {}
+    for name, panel in PANELS.items():
+        table = good_share_errors(panel)
+        is_early = table.index.isin(panel.origins[: len(panel.origins) // 2])
+        for scores, chosen in ((earlier, is_early), (later, ~is_early)):
+            means = table[chosen].mean()
+            scores[name] = means.drop("unchanged") / means["unchanged"]
+    earlier, later = pd.DataFrame(earlier).T, pd.DataFrame(later).T
+    best = np.log(earlier).mean().idxmin()
+    print(f"Earlier origins\n{earlier.round(2)}\nBest by its geometric mean: {best}")
+    print(f"Later origins\n{later[list(dict.fromkeys(['as it is', best]))].round(2)}")
 
 
 def simulated(built, rng, replaced):
@@ -234,4 +310,4 @@ def priority():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wl.DataWarning)
-    run(globals(), panels, assets, misleading, priority)
+    run(globals(), panels, assets, misleading, priority, good)
