@@ -1,7 +1,8 @@
 """Whatever a release offered keeps working, so the public surface changes only on purpose.
 
 After adding to it, rewrite the list with ``python -m tests.test_public_names``. In the diff, a line
-may gain keyword-only arguments with defaults. No line may go, or change otherwise.
+may gain keyword-only arguments with defaults, and an argument may be renamed under ``@formerly``.
+No line may go, or change otherwise.
 """
 
 import dataclasses
@@ -36,6 +37,10 @@ def signature(function):
         if typing.get_origin(x.annotation) is typing.Unpack:
             keys = typing.get_args(x.annotation)[0].__annotations__
             text += f"  # **{x.name}: {', '.join(keys)}"
+    if earlier := getattr(getattr(function, "__init__", None), "formerly", None) or getattr(
+        function, "formerly", None
+    ):
+        text += f"  # formerly: {', '.join(f'{old} for {new}' for old, new in earlier.items())}"
     return text
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import wearline as wl
 from tests.support import FORMULA, expm, massachusetts, mle, records, simulated
-from wearline.core._protocols import ReducedModel
+from wearline.core._description import ReducedModel
 from wearline.models._attach import attach, recipe_of
 from wearline.models.ratings._description import HazardModel
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 
 import wearline as wl
+from wearline.core._deterioration import Frailties
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Frailties
 from wearline.core.environment._tables import as_text
 from wearline.forecast._request import deterioration
 from wearline.report._answer import wrapped

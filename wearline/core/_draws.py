@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from wearline.core._errors import check_count
-from wearline.core._protocols import Point
+from wearline.core._types import Point
 
 
 def draw_count(posterior: xr.Dataset) -> int:

@@ -4,13 +4,76 @@ They ask through these functions, so that `Fit` can change without their knowing
 reads the private members that `FitLike` declares.
 """
 
-from typing import Any
+from typing import Any, Protocol
 
+import pandas as pd
 import xarray as xr
 
 from wearline.core._arrays import Floats
+from wearline.core._capabilities import Capabilities
+from wearline.core._description import Description
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Description, FitLike
+from wearline.core._types import Data, Method
+
+
+class FitLike(Protocol):
+    """What post-processors may ask of a fit."""
+
+    @property
+    def method(self) -> Method:
+        """How the draws were made."""
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The draws, along ``chain`` and ``draw``."""
+
+    @property
+    def data(self) -> Data:
+        """The data that were used, or None for a hand-written model."""
+
+    @property
+    def max_log_likelihood(self) -> float:
+        """After ``"mle"``."""
+
+    @property
+    def aic(self) -> float:
+        """After ``"mle"``."""
+
+    def summary(self, *, level: float = 0.9) -> pd.DataFrame:
+        """A row for each parameter."""
+
+    def diagnose(self) -> Any:
+        """What is wrong with it, as ``findings``."""
+
+    def side(self, name: str) -> "FitLike":
+        """Of a `Linked` description."""
+
+    def predict(self, new: pd.DataFrame, *, draws: int | None = None) -> xr.DataArray:
+        """Of a frontier, field, map or trend."""
+
+    # The members below are read only by the functions of this module, which describe them.
+
+    @property
+    def _description(self) -> Description | None: ...
+
+    @property
+    def _edited(self) -> bool: ...
+
+    @property
+    def _side(self) -> str | None: ...
+
+    @property
+    def _saved_outlook(self) -> dict[str, Any] | None: ...
+
+    @property
+    def _run_key(self) -> int: ...
+
+    @property
+    def _forecast_draws(self) -> xr.Dataset: ...
+
+    def _log_prior(self) -> Floats: ...
+
+    def _without_trend(self) -> "FitLike | None": ...
 
 
 def is_fit(value: Any) -> bool:
@@ -29,6 +92,11 @@ def check_fit(value: Any, subject: str, hint: str = "") -> None:
 def description_of(fit: Any) -> Description | None:
     """The description of the fit's model, or None for a hand-written model or what is no fit."""
     return fit._description if is_fit(fit) else None
+
+
+def capabilities_of(fit: Any) -> Capabilities:
+    """What the fit's model can do. A hand-written model declares nothing."""
+    return description_of(fit) or Capabilities()
 
 
 def is_edited(fit: FitLike) -> bool:

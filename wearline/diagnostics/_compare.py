@@ -9,9 +9,9 @@ import pandas as pd
 from wearline.core._arrays import Floats, Integers, Mask, whole_copies
 from wearline.core._draws import thinned
 from wearline.core._errors import FitWarning, WearlineError, warn
-from wearline.core._fits import check_fit
+from wearline.core._fits import FitLike, check_fit
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import Data, FitLike
+from wearline.core._types import Data
 from wearline.core.environment._arviz import leave_one_out
 from wearline.data.inspections._edits import take_in_improved
 from wearline.data.inspections._inspections import Inspections, as_read

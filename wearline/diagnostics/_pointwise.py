@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from wearline.core._arrays import Floats, Integers
+from wearline.core._description import Description
 from wearline.core._draws import draw_count, points
 from wearline.core._errors import WearlineError
-from wearline.core._fits import check_fit, description_of, is_edited
-from wearline.core._protocols import Data, Description, FitLike
+from wearline.core._fits import FitLike, check_fit, description_of, is_edited
+from wearline.core._types import Data
 from wearline.data.inspections._parts import some_of
 
 _CHUNK_VALUES = 2**22

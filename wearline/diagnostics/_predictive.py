@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Floats, Integers, whole_copies
+from wearline.core._description import Likelihood, PairChances
 from wearline.core._draws import estimable, points, thinned
 from wearline.core._errors import WearlineError, check_count, check_level, suggest
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names
-from wearline.core._protocols import FitLike, Likelihood, Linked, PairChances, Point
+from wearline.core._types import Point
 from wearline.core.environment._tables import Tables
 from wearline.data.files._table import find_column
 from wearline.data.inspections._parts import rows_of, weights_of
@@ -78,8 +80,8 @@ def predictive_check(
     check_level(level)
     check_count("draws", draws, least=20)
     description, options = described(fit, "predictive_check"), (draws, level, seed)
-    if isinstance(description, Linked):
-        sides = {name: _check(fit.side(name), by, *options) for name in description.sides}
+    if description.linked is not None:
+        sides = {name: _check(fit.side(name), by, *options) for name in description.linked.sides}
         renamed = [
             (
                 x.p_values.add_prefix(f"{name}: "),
@@ -94,14 +96,16 @@ def predictive_check(
 def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) -> PredictiveCheck:
     description, rows = described(fit, "predictive_check"), rows_of(fit.data)
     likelihood, weight = description.likelihood(fit.data), weights_of(fit.data)
-    rated, outcomes = hasattr(description, "scale"), list(map(str, likelihood.outcomes))
+    deterioration = description.deterioration
+    rated = deterioration is not None
+    outcomes = list(map(str, likelihood.outcomes))
     if by is None:
-        by = ["rating", "interval", getattr(description, "group", None)] if rated else ["all"]
+        by = ["rating", "interval", description.group] if rated else ["all"]
     names = [by] if isinstance(by, str) else by
     levels = {x: _levels(rows, weight, x, rated) for x in names if x is not None}
     if not levels:
         raise WearlineError("by must name at least one check, such as 'rating'.")
-    size = len(description.scale) if rated else 0  # type: ignore[attr-defined]
+    size = 0 if deterioration is None else len(deterioration.scale)
     moves = [*_MOVES, *outcomes[size:]] if rated else outcomes
 
     def count(row: Any, start: Integers, outcome: Integers, weight: Floats) -> list[Any]:

@@ -11,12 +11,12 @@ import pandas as pd
 from scipy.special import softmax, xlogy
 
 from wearline.core._arrays import Floats, Mask
+from wearline.core._description import Description
 from wearline.core._draws import draw_count, points
 from wearline.core._errors import FitWarning, WearlineError, warn
-from wearline.core._fits import log_prior
+from wearline.core._fits import FitLike, log_prior
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels
-from wearline.core._protocols import Description, FitLike
 from wearline.data.inspections._parts import weights_of
 from wearline.diagnostics._pointwise import described
 

@@ -8,18 +8,19 @@ import pandas as pd
 from scipy.stats import wilcoxon
 
 from wearline.core._arrays import Floats
+from wearline.core._capabilities import Frontier
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_choice, check_level
-from wearline.core._fits import description_of
+from wearline.core._fits import FitLike, capabilities_of
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names
-from wearline.core._protocols import FitLike, Frontier
 from wearline.core.environment._tables import Tables
 
 
 def frontier_of(fit: FitLike) -> Frontier:
     """The fit's description, if it is a frontier's."""
-    if not isinstance(model := description_of(fit), Frontier):
+    model = capabilities_of(fit).frontier
+    if model is None:
         raise WearlineError("This needs a fit of cost_frontier.")
     return model
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._errors import WearlineError, check_choice
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike
 from wearline.data.formulas._formula import parse
 from wearline.efficiency._scores import frontier_of, mean_table
 

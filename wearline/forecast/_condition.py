@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_choice, check_count
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike, Process
+from wearline.core._process import Process
 from wearline.forecast._known_repairs import Schedule
 from wearline.forecast._origin import Origin
 from wearline.forecast._request import Request

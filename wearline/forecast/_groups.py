@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from wearline.core._deterioration import Deterioration
 from wearline.core._errors import (
     WearlineError,
     check_choice,
@@ -15,9 +16,9 @@ from wearline.core._errors import (
     not_estimable,
     suggest,
 )
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names, interval_tails
-from wearline.core._protocols import Deterioration, FitLike
 from wearline.core._scale import Label
 from wearline.data.files._table import find_column
 from wearline.forecast._life import hazards

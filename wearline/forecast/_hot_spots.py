@@ -18,9 +18,9 @@ from wearline.core._errors import (
     listing,
     warn,
 )
+from wearline.core._fits import FitLike
 from wearline.core._grids import MOST_NODES, Smoother
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike
 from wearline.core._scale import Label
 from wearline.data._plane import Plane
 from wearline.data.files._table import column_of

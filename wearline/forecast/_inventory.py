@@ -13,8 +13,8 @@ from wearline.core._errors import (
     suggest,
     warn,
 )
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike
 from wearline.core._scale import label_key
 from wearline.data.files._sources import Source, load_table
 from wearline.data.files._table import find_column

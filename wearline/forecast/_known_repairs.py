@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Floats, Integers
+from wearline.core._deterioration import Deterioration, Repairable
 from wearline.core._errors import DataWarning, WearlineError, check_choice, counted, listing, warn
-from wearline.core._protocols import Deterioration, Repairable
 from wearline.data.inspections._earlier import asset_ids
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import repair_log

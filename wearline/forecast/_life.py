@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from wearline.core._arrays import Floats, Mask
 from wearline.core._errors import FitWarning, WearlineError, check_level, warn
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_names, interval_tails
 from wearline.core._meaning import Meaning
-from wearline.core._protocols import FitLike, Process
+from wearline.core._process import Process
 from wearline.core._scale import Label
 from wearline.forecast._request import Request, check_one_way
 from wearline.forecast._starting_state import Covariates, Start
@@ -257,7 +258,7 @@ def ends(
 
 def _until(request: Request, start: Start | None, until: Label | None) -> tuple[Request, Mask]:
     """The request for futures that stop at the ratings which end a life, and those ratings."""
-    model: Any = request.model
+    model = request.model
     scale = model.scale
     end = len(scale) - 1 if until is None else scale.position(until, "until")
     if isinstance(start, Real | str) and start != "latest" and end < request.state.assets.rating[0]:
@@ -266,7 +267,7 @@ def _until(request: Request, start: Start | None, until: Label | None) -> tuple[
         )
     target = model.moves.target(None if until is None else end)
     request = replace(request, meaning=Meaning.REACHED)
-    if not model.moves.one_way and hasattr(model, "stopped_at"):
+    if not model.moves.one_way:
         request = replace(request, model=model.stopped_at(target))
     return request, target
 

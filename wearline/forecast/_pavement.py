@@ -12,9 +12,8 @@ from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, finite
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_choice
-from wearline.core._fits import description_of
+from wearline.core._fits import FitLike, capabilities_of
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike, Trend
 from wearline.forecast._condition import checked_years
 
 Facility: TypeAlias = Literal["runway", "taxiway", "apron"]
@@ -78,8 +77,8 @@ def outlook(
     fit: FitLike, years: ArrayLike, process_noise: float, anchor: bool, draws: int | None
 ) -> tuple[Floats, Floats, dict[str, Any]]:
     """The mean and the deviation of a reading as (draw, unit, year), and those axes' labels."""
-    model = description_of(fit)
-    if not isinstance(model, Trend):
+    model = capabilities_of(fit).curves
+    if model is None:
         raise WearlineError("This needs a fit of smooth_trend.")
     check_number("process_noise", process_noise)
     times, posterior = np.atleast_1d(checked_years(years)), thinned(fit.posterior, draws)

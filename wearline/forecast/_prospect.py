@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wearline.core._fits import saved_outlook, without_trend
-from wearline.core._protocols import FitLike
+from wearline.core._fits import FitLike, saved_outlook, without_trend
 from wearline.core._scale import Label
 from wearline.data.inspections._bands import bands_of, in_own_bands
 from wearline.data.inspections._inspections import Inspections

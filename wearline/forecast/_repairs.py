@@ -8,9 +8,9 @@ import pandas as pd
 
 from wearline.core._draws import thinned
 from wearline.core._errors import check_level
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names, product_index
-from wearline.core._protocols import FitLike
 from wearline.forecast._known_repairs import repairable
 from wearline.forecast._life import expected_life
 from wearline.forecast._request import deterioration

@@ -9,17 +9,19 @@ import numpy as np
 import xarray as xr
 
 from wearline.core._arrays import Floats
+from wearline.core._deterioration import Deterioration
 from wearline.core._draws import draw_count, thinned
 from wearline.core._errors import FitWarning, WearlineError, warn
-from wearline.core._fits import description_of, forecast_draws, is_fit, run_key
-from wearline.core._meaning import Meaning
-from wearline.core._protocols import (
-    Deterioration,
+from wearline.core._fits import (
     FitLike,
-    Linked,
-    Method,
-    Process,
+    capabilities_of,
+    forecast_draws,
+    is_fit,
+    run_key,
 )
+from wearline.core._meaning import Meaning
+from wearline.core._process import Process
+from wearline.core._types import Method
 from wearline.core._unknowns import Treatment, UnknownFrailties
 from wearline.forecast._known_repairs import Schedule
 from wearline.forecast._origin import Origin
@@ -42,16 +44,17 @@ def deterioration(fit: FitLike) -> Deterioration:
     """The fit's description, if it can forecast."""
     if not is_fit(fit):
         raise WearlineError(f"Forecasts take a Fit, from fit or load, not a {type(fit).__name__}.")
-    if isinstance(description := description_of(fit), Linked):
-        sides = " or ".join(f"fit.side({name!r})" for name in description.sides)
+    model = capabilities_of(fit)
+    if model.linked is not None:
+        sides = " or ".join(f"fit.side({name!r})" for name in model.linked.sides)
         raise WearlineError(f"This fit has several sides. Forecast from one: {sides}.")
-    if not isinstance(description, Deterioration):
+    if model.deterioration is None:
         raise WearlineError(
             "Forecasts need a deterioration model as a factory such as markov_hazard returned it. "
             "This fit is of another kind, of a hand-written model, or of a copy, which does not "
             "say how its variables make hazards."
         )
-    return description
+    return model.deterioration
 
 
 def assumption_of(model: Deterioration) -> str:
@@ -61,7 +64,7 @@ def assumption_of(model: Deterioration) -> str:
 
 def check_one_way(model: Deterioration, purpose: str) -> None:
     """Raise for a model of hazards with other moves than to the next worse rating."""
-    if not model.moves.one_way and not getattr(model, "by_years", False):
+    if not model.moves.one_way and not model.by_years:
         raise WearlineError(
             f"{purpose} needs ratings that go down one at a time, and this fit has other moves. "
             "Use forecast.intensities, transition_matrix or condition; or refit without moves=."

@@ -8,9 +8,9 @@ import pandas as pd
 
 from wearline.core._arrays import Floats, Mask
 from wearline.core._assets import CALENDAR_YEAR, Histories
+from wearline.core._deterioration import Deterioration
 from wearline.core._errors import DataWarning, WearlineError, counted, listing, warn
 from wearline.core._meaning import Meaning
-from wearline.core._protocols import Deterioration
 from wearline.core._scale import label_key
 from wearline.data.files._table import find_column
 from wearline.data.inspections._earlier import asset_ids, earlier_records

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import finite
 from wearline.core._classes import federal_classes, thirds
+from wearline.core._deterioration import Deterioration
 from wearline.core._errors import (
     DataWarning,
     FitWarning,
@@ -22,10 +23,9 @@ from wearline.core._errors import (
     listing,
     warn,
 )
-from wearline.core._fits import description_of
+from wearline.core._fits import FitLike, capabilities_of
 from wearline.core._keywords import checks_keywords
 from wearline.core._matching import matched
-from wearline.core._protocols import Composite, Deterioration, FitLike
 from wearline.core._scale import Label, Scale
 from wearline.data.files._table import column_of
 from wearline.data.inspections._earlier import asset_ids
@@ -161,11 +161,11 @@ def whole_assets(
 
 def _series_of_classes(fit: FitLike, at: Any) -> list[tuple[FitLike, Deterioration, Any]]:
     """The fits and the models that give the assets' classes, each with its part of ``at``."""
-    description = description_of(fit)
-    if not isinstance(description, Composite):
+    composite = capabilities_of(fit).composite
+    if composite is None:
         return [(fit, deterioration(fit), pd.DataFrame(at) if isinstance(at, Mapping) else at)]
-    if description.lowest_name is not None:
-        side = fit.side(description.lowest_name)
+    if composite.lowest_name is not None:
+        side = fit.side(composite.lowest_name)
         return [(side, deterioration(side), part) for part in as_lowest(fit, side.data, at)]
     if len(fit.data) > 1:
         warn(
@@ -175,7 +175,7 @@ def _series_of_classes(fit: FitLike, at: Any) -> list[tuple[FitLike, Deteriorati
             FitWarning,
         )
     given = dict.fromkeys(fit.data) if at is None else by_component(fit, at)
-    return [(fit.side(name), description.worst_of_sides[name], x) for name, x in given.items()]
+    return [(fit.side(name), composite.worst_of_sides[name], x) for name, x in given.items()]
 
 
 def paths(request: Request, times: Floats) -> Iterator[tuple[slice, Integers, NDArray[np.int8]]]:

@@ -13,9 +13,9 @@ import pandas as pd
 
 from wearline.core._arrays import Floats, Integers, whole_copies
 from wearline.core._assets import Assets, moved_on
+from wearline.core._deterioration import Deterioration
 from wearline.core._errors import WearlineError, suggest
 from wearline.core._matching import is_numbered, matched
-from wearline.core._protocols import Deterioration
 from wearline.core._scale import Label
 from wearline.data.files._table import find_column
 from wearline.data.inspections._censoring import CENSORED

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._errors import WearlineError, listing
-from wearline.core._protocols import FitLike
+from wearline.core._fits import FitLike
 from wearline.data.files._table import find_column
 from wearline.data.inspections._earlier import asset_ids
 from wearline.data.inspections._inspections import Inspections, source_of

@@ -13,9 +13,10 @@ import pymc as pm
 import pytensor
 import xarray as xr
 
+from wearline.core._description import ReducedModel
 from wearline.core._errors import FitWarning, WearlineError, check_choice, check_count, warn
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import Method, ReducedModel, Steerable
+from wearline.core._types import Method
 from wearline.core.environment._arviz import to_container, with_standard_names
 from wearline.core.environment._progress import progress_bar
 from wearline.inference._density import Density, label
@@ -148,10 +149,12 @@ def fit(
         results["derived"] = derived
     record = Record(method, settings, versions(), results, outcome.findings, edited)
     description, data = (None, None) if recipe is None else (recipe.description, recipe.data)
-    if isinstance(description, Steerable):
+    steerable = None if description is None else description.steerable
+    if steerable is not None:
         if method == "prior":  # the trend is of the data, which these draws leave out
-            description = description.without_trend()
-        description = description.steered(data, groups["posterior"])
+            description = steerable.without_trend()
+        else:
+            description = steerable.steered(data, groups["posterior"])
     result = Fit(idata, record, description, data)
     for finding in result.diagnose().findings:
         warn(finding, FitWarning)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from wearline import forecast
+from wearline.core._deterioration import Deterioration
 from wearline.core._errors import WearlineError
-from wearline.core._fits import description_of
-from wearline.core._protocols import Deterioration, FitLike
+from wearline.core._fits import FitLike, capabilities_of
 from wearline.forecast._origin import PRESENT
 from wearline.forecast._request import assumption_of
 
@@ -18,14 +18,15 @@ _DRAWS, _YEARS = 100, 10
 
 def headline(fit: FitLike, summary: pd.DataFrame) -> str:
     """The life; or with repairs, the share in the worst rating. It is empty for other models."""
-    description, found = description_of(fit), ""
+    model = capabilities_of(fit)
+    found = ""
     # Each of these forecasts gives its own warnings to whoever asks for it.
     with suppress(WearlineError), warnings.catch_warnings(action="ignore"):
-        if getattr(description, "by_years", False):
+        if model.is_of_inventory:
             found = _outlook(fit)
-        elif isinstance(description, Deterioration):
-            found = _life(fit, description, summary)
-    return " ".join(filter(None, [found, *getattr(description, "notes", ())]))
+        elif model.deterioration is not None:
+            found = _life(fit, model.deterioration, summary)
+    return " ".join(filter(None, [found, *model.omissions]))
 
 
 def _outlook(fit: FitLike) -> str:

@@ -18,11 +18,12 @@ import pandas as pd
 import pymc as pm
 from joblib import cpu_count
 
+from wearline.core._description import Description
 from wearline.core._errors import FitWarning, WearlineError, check_count, listing, suggest, warn
 from wearline.core._json import to_json
 from wearline.core._keywords import passes_options_to
-from wearline.core._protocols import Data, Description
 from wearline.core._scale import plain
+from wearline.core._types import Data
 from wearline.core.environment._progress import progress_bar
 from wearline.core.environment._tables import as_html, in_notebook
 from wearline.data.inspections._packing import pack, timelines_in

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 from html import escape
 from os import PathLike
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,19 +16,13 @@ import pymc as pm
 import xarray as xr
 
 from wearline.core._arrays import Floats
+from wearline.core._description import Description
 from wearline.core._draws import points, thinned
 from wearline.core._errors import WearlineError, check_level, counted
+from wearline.core._fits import capabilities_of
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
-from wearline.core._protocols import (
-    Composite,
-    Data,
-    Description,
-    Grouped,
-    Linked,
-    Method,
-    Steerable,
-)
+from wearline.core._types import Data, Method
 from wearline.core.environment._arviz import to_container, to_groups, with_standard_names
 from wearline.core.environment._tables import as_html, as_text, in_notebook
 from wearline.data.files._sources import Source
@@ -39,7 +33,6 @@ from wearline.inference import _storage
 from wearline.inference._headline import headline
 from wearline.inference._prior import log_prior
 from wearline.models._attach import attach
-from wearline.models._timeline import as_seen_by
 
 _RULE = "frailty_rule"  # the group in which one side of a copula's "mle" keeps its frailties
 _OUTLOOK = "outlook"  # the entry of the results that holds what an outlook's report needs
@@ -64,7 +57,7 @@ class Fit:
         self, idata: Any, record: _storage.Record, description: Description | None, data: Data
     ) -> None:
         self.idata = idata
-        self.data = as_seen_by(description, data)
+        self.data = data if description is None else description.with_own_timeline(data)
         self._record = record
         self._description = description
 
@@ -169,16 +162,15 @@ class Fit:
         it is the kriging mean. With a `Field` it is the field on the log hazard, drawn whole.
         ``draws`` takes about that many evenly spaced ones.
         """
-        if not hasattr(self._description, "predict"):
+        predictor = capabilities_of(self).predictor
+        if predictor is None:
             raise WearlineError(
                 "predict serves cost_frontier, gaussian_field, smooth_trend and models with a "
                 "Field. For ratings, use wearline.forecast."
             )
         new = read_table(new) if isinstance(new, str | PathLike) else pd.DataFrame(new)
         posterior = thinned(self.posterior, draws)
-        values = cast(Any, self._description).predict(
-            self.data, posterior, new, np.random.default_rng(seed)
-        )
+        values = predictor.predict(self.data, posterior, new, np.random.default_rng(seed))
         coords = {x: posterior[x].values for x in ("chain", "draw")} | {"row": new.index.to_numpy()}
         return xr.DataArray(
             values.reshape(*map(len, coords.values())), coords, list(coords), "prediction"
@@ -192,7 +184,8 @@ class Fit:
         each asset's lowest rating. The ``"first"`` or ``"second"`` side of a copula is a fit of
         `mixed_hazard` with the groups of both, so it forecasts those that only the other side saw.
         """
-        if not isinstance(self._description, Linked):
+        linked = capabilities_of(self).linked
+        if linked is None:
             raise WearlineError(
                 "Only a fit of copula_hazard, or of network_model with a dict, has sides."
             )
@@ -200,7 +193,7 @@ class Fit:
         if self._frailty_rule is not None:  # it rests on both sides' data, so the side keeps it
             groups[_RULE] = self._frailty_rule
         for key in groups.keys() - {"sample_stats"}:
-            description, groups[key] = self._description.side(name, groups[key])
+            description, groups[key] = linked.side(name, groups[key])
         record = replace(self._record, results={**self._record.results, "side": name})
         if name not in self.data:
             return Fit(to_container(groups), record, description, self._lowest_data)
@@ -208,13 +201,15 @@ class Fit:
 
     @cached_property
     def _lowest_data(self) -> Data:
-        return cast(Composite, self._description).lowest_data(self.data)
+        composite = capabilities_of(self).composite
+        assert composite is not None
+        return composite.lowest_data(self.data)
 
     def _without_trend(self) -> "Fit | None":
-        description = self._description
-        if not isinstance(description, Steerable) or not description.carries_trend:
+        steerable = capabilities_of(self).steerable
+        if steerable is None or not steerable.carries_trend:
             return None
-        return Fit(self.idata, self._record, description.without_trend(), self.data)
+        return Fit(self.idata, self._record, steerable.without_trend(), self.data)
 
     @checks_keywords
     def save(self, path: str | PathLike[str]) -> None:
@@ -261,14 +256,12 @@ class Fit:
     @cached_property
     def _frailty_rule(self) -> xr.Dataset | None:
         """After ``"mle"``, which holds only each frailty's mean: its whole distribution."""
-        grouped = isinstance(self._description, Grouped) and self._description.group is not None
-        if self.method != "mle" or not grouped:
+        grouped = capabilities_of(self).grouped
+        if self.method != "mle" or grouped is None:
             return None
         if _RULE in (groups := to_groups(self.idata)):
             return groups[_RULE]
-        return cast(Grouped, self._description).frailty_rule(
-            self.data, next(points(self.posterior))
-        )
+        return grouped.frailty_rule(self.data, next(points(self.posterior)))
 
     @property
     def _forecast_draws(self) -> xr.Dataset:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from wearline.core._arrays import Floats
-from wearline.core._protocols import ReducedModel
+from wearline.core._description import ReducedModel
 from wearline.core.environment._progress import progress_bar
 from wearline.inference._density import Density
 from wearline.inference._mode import find_mode

@@ -10,9 +10,10 @@ from typing import Any
 import h5netcdf
 import xarray as xr
 
+from wearline.core._description import Description
 from wearline.core._errors import WearlineError
 from wearline.core._json import to_json
-from wearline.core._protocols import Data, Description, Method
+from wearline.core._types import Data, Method
 from wearline.core.environment._files import PathName, existing, replacing
 from wearline.data.inspections._packing import pack, unpack
 from wearline.models._registry import DESCRIPTIONS, format_of, read_description

@@ -6,8 +6,9 @@ from typing import Any
 
 import pymc as pm
 
+from wearline.core._description import Description
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Data, Description
+from wearline.core._types import Data
 
 _ATTRIBUTE = "_wearline_recipe"
 

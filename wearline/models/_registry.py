@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from wearline.core._description import Description
 from wearline.core._json import Named, from_json
-from wearline.core._protocols import Data, Description
+from wearline.core._types import Data
 from wearline.models._earlier_formats import OF_RATINGS, upgraded
 from wearline.models.linked._copula import CopulaHazard
 from wearline.models.measured._field import GaussianField

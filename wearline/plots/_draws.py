@@ -10,10 +10,9 @@ from scipy.stats import rankdata
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_choice, check_level
-from wearline.core._fits import check_fit
+from wearline.core._fits import FitLike, check_fit
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels, interval_tails
-from wearline.core._protocols import FitLike
 from wearline.diagnostics._predictive import PredictiveCheck
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal, panels

@@ -12,10 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import PercentFormatter
 
+from wearline.core._deterioration import Deterioration
 from wearline.core._errors import WearlineError, check_level
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_tails
-from wearline.core._protocols import Deterioration, FitLike
 from wearline.data.files._table import find_column
 from wearline.forecast import condition, expected_life, hazards
 from wearline.forecast._groups import frailties

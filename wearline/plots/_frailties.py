@@ -1,15 +1,12 @@
 """The frailties of two kinds of inspection, against each other."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from wearline.core._errors import WearlineError
-from wearline.core._fits import description_of
+from wearline.core._fits import FitLike, capabilities_of
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike
 from wearline.forecast._groups import check_estimable
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes
@@ -34,13 +31,13 @@ def paired_frailties(fit: FitLike, *, ax: Axes | None = None) -> Axes:
     Axes
         The axes that were drawn on.
     """
-    description: Any = description_of(fit)
-    if not hasattr(description, "paired_frailties"):
+    copula = capabilities_of(fit).dependence
+    if copula is None:
         raise WearlineError("paired_frailties takes a fit of copula_hazard.")
     check_estimable(fit.posterior["frailty"])
-    means = description.paired_frailties(fit.posterior)
+    means = copula.paired_frailties(fit.posterior)
     both = np.ones(means.sizes["group"], bool)
-    for name, side in description.sides.items():
+    for name, side in copula.sides.items():
         both &= np.isin(np.arange(len(both)), side.group_of_rows(fit.data[name]))
     known = means.notnull().all("side").values
     ax = axes(ax)

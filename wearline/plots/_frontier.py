@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from wearline.core._errors import WearlineError, check_choice, check_level
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_tails
-from wearline.core._protocols import FitLike
 from wearline.efficiency._scores import RegimeEffect, frontier_of
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal

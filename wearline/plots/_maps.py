@@ -10,9 +10,9 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.patheffects import withStroke
 
 from wearline.core._errors import WearlineError, check_choice
+from wearline.core._fits import FitLike
 from wearline.core._grids import Smoother
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike
 from wearline.data._plane import Plane
 from wearline.forecast._districts import HotSpots, outlines
 from wearline.forecast._request import deterioration

@@ -9,8 +9,8 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import PercentFormatter
 
 from wearline.core._errors import WearlineError, not_estimable
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike
 from wearline.forecast import intensities
 from wearline.forecast._request import deterioration
 from wearline.plots._fonts import legible

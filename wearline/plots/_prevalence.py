@@ -7,8 +7,8 @@ import pandas as pd
 
 from wearline.core._arrays import Floats, Integers, Mask, ranges
 from wearline.core._errors import WearlineError, not_estimable
+from wearline.core._fits import FitLike
 from wearline.core._labels import product_index
-from wearline.core._protocols import FitLike
 from wearline.data.inspections._censoring import (
     CENSORED,
     codes_in,

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike
 from wearline.forecast._known_repairs import repairable
 from wearline.forecast._request import deterioration
 from wearline.plots._fonts import legible

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._errors import WearlineError, listing
-from wearline.core._fits import description_of
-from wearline.core._protocols import Deterioration, FitLike, Linked
+from wearline.core._fits import FitLike, capabilities_of
+from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import roles_of
 from wearline.diagnostics._predictive import LEAST_P
 from wearline.forecast._request import deterioration
@@ -15,10 +15,11 @@ from wearline.report._briefing import Briefing
 
 def answer(briefing: Briefing) -> Answer:
     """Of a deterioration model; of a copula's first side; or only the checks of any other."""
-    description, own = description_of(briefing.fit), briefing
-    if isinstance(description, Linked):
-        own = Briefing(briefing.fit.side(next(iter(description.sides))), briefing.question)
-    if not isinstance(description_of(own.fit), Deterioration):
+    linked = capabilities_of(briefing.fit).linked
+    own = briefing
+    if linked is not None:
+        own = Briefing(briefing.fit.side(next(iter(linked.sides))), briefing.question)
+    if capabilities_of(own.fit).deterioration is None:
         return Answer("", "", "", trust(briefing), briefing.verdict.ok)
     try:
         today, ahead = _today_and_ahead(own)
@@ -108,7 +109,7 @@ def trust(briefing: Briefing) -> str:
     """`checks_in_words`; and a caution if the records have repairs, which the forecast has not."""
     fit, text = briefing.fit, checks_in_words(briefing)
     data = next(iter(fit.data.values())) if isinstance(fit.data, dict) else fit.data
-    if len(getattr(data, "improved", ())):
+    if isinstance(data, Inspections) and len(data.improved):
         text += (
             f" Ratings improved {len(data.improved):,} times, and this forecast has no repairs. "
             "For one that has, run 'wearline outlook'."
@@ -143,12 +144,12 @@ def _worst_gap(table: pd.DataFrame, p_values: pd.Series) -> str:
 def effects_in_words(fit: FitLike) -> pd.DataFrame:
     """Each covariate's effect as a factor on the pace of decay. It is empty if there are none."""
     summary, rows = fit.summary(level=0.9), []
-    for label, (change, where, step) in getattr(description_of(fit), "effect_steps", {}).items():
+    for label, (change, where, step, improves) in capabilities_of(fit).effect_steps.items():
         centre, low, high = np.exp(
             step * summary.loc[label][[summary.columns[1], "5%", "95%"]].to_numpy(float)
         )
         digits = 2 if abs(np.log(centre)) < 0.2 or centre < 1 else 1
         words = f"{centre:.{digits}f} times as fast ({low:.{digits}f} to {high:.{digits}f})"
-        verb = "improves" if "up" in where.split() else "decays"
+        verb = "improves" if improves else "decays"
         rows.append((change, where, f"{verb} {words}" if np.isfinite(centre) else "not estimable"))
     return pd.DataFrame(rows, columns=["an asset with", "where", "effect"])

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from wearline.core._description import LaplaceStatement
 from wearline.core._errors import counted, listing
 from wearline.core._fits import check_fit, description_of, is_edited, side_name
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
-from wearline.core._protocols import Data, LaplaceStatement
+from wearline.core._types import Data
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs, roles_of, scale_of
 

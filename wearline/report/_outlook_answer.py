@@ -3,7 +3,7 @@
 import numpy as np
 
 from wearline.core._errors import counted, listing
-from wearline.core._fits import description_of
+from wearline.core._fits import capabilities_of
 from wearline.data.inspections._sightings import year_of
 from wearline.forecast._prospect import MODEL, Prospect
 from wearline.forecast._shares import unit_of
@@ -101,8 +101,8 @@ def _trust(prospect: Prospect, untested: str) -> tuple[str, bool]:
         sentences += verdict
         sound = sound and fared_well
 
-    models = [description_of(fit) for fit in prospect.fits.values()]
-    sentences += dict.fromkeys(note for model in models for note in getattr(model, "notes", ()))
+    models = [capabilities_of(fit) for fit in prospect.fits.values()]
+    sentences += dict.fromkeys(note for model in models for note in model.omissions)
     if len(prospect.fits) > 1:
         sentences.append(_APART)
     return " ".join(sentences), sound

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wearline.core._errors import WearlineError, warn
-from wearline.core._fits import check_fit, description_of, saved_outlook
+from wearline.core._fits import capabilities_of, check_fit, saved_outlook
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import Deterioration, Frontier, Linked
 from wearline.core.environment._files import PathName, check_target, replacing
 from wearline.core.environment._progress import progress_bar
 from wearline.forecast._prospect import USUAL_YEARS, Prospect
@@ -155,21 +154,25 @@ def first_screen(document: Document) -> Iterator[str]:
 
 def document_of(briefing: Briefing) -> Document:
     """The plan of a fit's report."""
-    fit, description = briefing.fit, description_of(briefing.fit)
+    fit = briefing.fit
+    model = capabilities_of(fit)
     checks: Section = "Predictive checks", partial(_sections.checks, briefing)
-    if getattr(description, "by_years", False):
+    if model.is_of_inventory:
         years = max(1, round(briefing.question.years))
         own = _outlook.document(Prospect.of_fit(fit, years, fit.settings["seed"]))
         return Document(own.answer, own.chart, [*own.evidence, checks], own.appendix)
-    sides: dict[str, Briefing] = {"": briefing} if isinstance(description, Deterioration) else {}
-    if isinstance(description, Linked):
-        sides = {f": {x} side": Briefing(fit.side(x), briefing.question) for x in description.sides}
+    sides: dict[str, Briefing] = {"": briefing} if model.deterioration else {}
+    if model.linked is not None:
+        sides = {
+            f": {x} side": Briefing(fit.side(x), briefing.question) for x in model.linked.sides
+        }
     evidence: list[Section] = [
         (heading + name, partial(section, own))
         for name, own in sides.items()
         for heading, section in _OF_ASSETS.items()
     ]
-    evidence += [("Efficiency", partial(_sections.scores, fit))] * isinstance(description, Frontier)
+    if model.frontier is not None:
+        evidence.append(("Efficiency", partial(_sections.scores, fit)))
     chart = partial(_sections.fleet, next(iter(sides.values()))) if sides else tuple
     return Document(partial(answer, briefing), chart, [*evidence, checks], _sections.appendix(fit))
 

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from wearline import efficiency, forecast, plots
-from wearline.core._fits import description_of
-from wearline.core._protocols import Frontier
+from wearline.core._fits import capabilities_of
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import reasons_set_aside, source_name
 from wearline.forecast._census import Census
@@ -61,8 +60,9 @@ def data(fit: "Fit") -> Iterator[str]:
             if report.counts:
                 yield grid(reasons_set_aside(report))
                 yield folded("The rows set aside", grid(report.set_aside, _LISTED))
-    if isinstance(description := description_of(fit), Frontier) and description.set_aside:
-        yield grid(pd.DataFrame(description.set_aside, columns=["row set aside", "reason"]))
+    frontier = capabilities_of(fit).frontier
+    if frontier is not None and frontier.set_aside:
+        yield grid(pd.DataFrame(frontier.set_aside, columns=["row set aside", "reason"]))
 
 
 def model(fit: "Fit") -> Iterator[str]:

@@ -11,10 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from wearline.core._errors import WearlineError, check_choice, check_count, check_level, listing
-from wearline.core._fits import is_fit
+from wearline.core._fits import FitLike, is_fit
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names
-from wearline.core._protocols import FitLike
 from wearline.core.environment._files import PathName, replacing
 from wearline.core.environment._tables import DECIMALS, Tables, spreadsheet_safe, table_names
 

@@ -12,9 +12,8 @@ from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, finite
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_count, check_level, suggest
-from wearline.core._fits import is_fit
+from wearline.core._fits import FitLike, is_fit
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike
 from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.core.environment._tables import Tables
 from wearline.forecast._request import deterioration

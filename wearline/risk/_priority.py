@@ -19,10 +19,10 @@ from wearline.core._errors import (
     suggest,
     warn,
 )
-from wearline.core._fits import is_fit, run_key
+from wearline.core._fits import FitLike, is_fit, run_key
 from wearline.core._keywords import checks_keywords
 from wearline.core._meaning import Meaning
-from wearline.core._protocols import FitLike, Process
+from wearline.core._process import Process
 from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.data.files._table import find_column
 from wearline.data.inspections._inspections import Inspections, source_of

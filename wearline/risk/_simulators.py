@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_count
-from wearline.core._fits import is_fit
+from wearline.core._fits import FitLike, is_fit
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike
 from wearline.core._scale import Label, ScaleLike
 from wearline.forecast._origin import PRESENT, Origin
 from wearline.forecast._request import Request

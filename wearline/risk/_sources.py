@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from wearline.core._arrays import Floats
 from wearline.core._checks import finite
 from wearline.core._errors import WearlineError
-from wearline.core._fits import is_fit
+from wearline.core._fits import FitLike, is_fit
 from wearline.core._moves import Moves
-from wearline.core._protocols import FitLike
 from wearline.core._scale import Scale, ScaleLike
 from wearline.forecast._request import Request, check_one_way
 from wearline.kernels.chains._advance import occupancy

@@ -11,7 +11,6 @@ from wearline.baselines._estimators import counting
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import DataError, DataWarning, WearlineError, counted, warn
 from wearline.core._fits import description_of
-from wearline.core._protocols import Deterioration
 from wearline.data.inspections._inspections import Inspections, as_rating
 from wearline.data.inspections._internal import (
     coded_pairs,
@@ -61,7 +60,8 @@ def backtest_deterioration(
     past = data.until(until)
     _check_both_sides(until, past, _cases(data, until, horizon, [], []))
     made = {name: make(past) for name, make in named.items()}
-    models = [x for x in map(_description, made.values()) if isinstance(x, Deterioration)]
+    descriptions = filter(None, map(_description, made.values()))
+    models = [x.deterioration for x in descriptions if x.deterioration is not None]
     ends = sorted({k for model in models for k in model.ends_of_life})
     timed = sorted({k for model in models for k in model.exactly_timed})
     if timed and (horizon is None or not set(timed) <= set(ends)):

@@ -63,7 +63,7 @@ def cross_validate(
         raise WearlineError(
             "These models explain different things. Compare them by studies.backtest."
         )
-    groups = (getattr(x.description, "group", None) for x in recipes.values())
+    groups = (x.description.group for x in recipes.values())
     by, rows = by or next(filter(None, groups), asset_column(first.data)), rows_of(first.data)
     if by is None or (column := find_column(by, rows.columns)) is None:
         raise WearlineError(f"by= must name the column of assets or groups. {suggest(by, rows)}")

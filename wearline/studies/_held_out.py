@@ -8,8 +8,9 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._description import Description
 from wearline.core._draws import draw_count, thinned
-from wearline.core._protocols import Data, Description, Deterioration, Grouped, Linked
+from wearline.core._types import Data
 from wearline.data.inspections._parts import some_of, weights_of
 from wearline.diagnostics._pointwise import by_unit
 from wearline.studies._unseen_groups import marginal_logp
@@ -31,10 +32,10 @@ def _within_one_unit(group: Integers, entry: Integers, unit: Integers) -> Mask:
 
 def _unseen_by_term(description: Description, data: Data, unit: Integers) -> list[Mask]:
     """For each frailty of a model, the rows that are `_within_one_unit`."""
-    if isinstance(description, Deterioration):
-        groups = [term.places(data.pairs) for term in description.frailties]
-    elif isinstance(description, Grouped) and description.group is not None:
-        groups = [description.group_of_rows(data)]
+    if description.deterioration is not None:
+        groups = [term.places(data.pairs) for term in description.deterioration.frailties]
+    elif description.grouped is not None:
+        groups = [description.grouped.group_of_rows(data)]
     else:
         return []
     entry = description.likelihood(data).entry
@@ -55,7 +56,7 @@ def _integrated(
     """
     held_units = np.unique(unit[held])
     logp = np.zeros((draw_count(posterior), len(held_units)))
-    if isinstance(description, Linked) and not isinstance(description, Grouped):
+    if description.composite is not None:
         # Components that share no frailty are integrated one by one.
         rows_by_side = []
         first = 0
@@ -74,7 +75,7 @@ def _integrated(
         return rows, logp
     part = some_of(data, rows)
     place = np.searchsorted(held_units, unit[rows])
-    if isinstance(description, Grouped) and not any(x.any() for x in unseen[1:]):
+    if description.grouped is not None and not any(x.any() for x in unseen[1:]):
         first_rows = np.unique(description.group_of_rows(part), return_index=True)[1]
         by_group = marginal_logp(description, part, posterior, rng)
         np.add.at(logp.T, place[first_rows], by_group.T)
@@ -92,7 +93,7 @@ def _integrated(
 
 
 def _has_unseen_groups(description: Any, data: Data, unit: Integers, held: Mask) -> bool:
-    if isinstance(description, Linked) and not isinstance(description, Grouped):
+    if description.composite is not None:
         return any(side.frailties for side in description.sides.values())
     return any((x & held).any() for x in _unseen_by_term(description, data, unit))
 

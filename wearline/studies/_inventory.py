@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError, DataWarning, WearlineError, counted, warn
-from wearline.core._fits import description_of
-from wearline.core._protocols import Deterioration
+from wearline.core._fits import capabilities_of
 from wearline.data.inspections._internal import ending_ratings, with_ends
 from wearline.data.inspections._networks import Network, as_known_on, first_component
 from wearline.forecast._record import Inventory, shares_on_record
@@ -124,8 +123,8 @@ def _fits(
 
 def _ends(fits: Mapping[str, Fit], network: Network) -> list[int]:
     """The ratings at which some model knows the records to stop."""
-    models: list[object] = [description_of(fit) for fit in fits.values()]
-    ends = {k for x in models if isinstance(x, Deterioration) for k in x.ends_of_life}
+    models = [capabilities_of(fit).deterioration for fit in fits.values()]
+    ends = {k for x in models if x is not None for k in x.ends_of_life}
     return ending_ratings(with_ends(first_component(network), tuple(sorted(ends))))
 
 

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import WearlineError
-from wearline.core._fits import description_of
+from wearline.core._fits import capabilities_of
 from wearline.core._meaning import Meaning
-from wearline.core._protocols import Composite
 from wearline.data.inspections._bands import bands_of
 from wearline.data.inspections._internal import roles_of, timeline_of, with_log_until
 from wearline.data.inspections._networks import first_component
@@ -91,9 +90,9 @@ def by_fit(
     """A fit's forecast of the ratings that will be on record, whichever ratings it models."""
     if isinstance(fit.data, Mapping) and component != LOWEST:
         fit = fit.side(component or next(iter(fit.data)))
-    description = description_of(fit)
-    if isinstance(description, Composite) and description.lowest_name is not None:
-        fit = fit.side(description.lowest_name)
+    composite = capabilities_of(fit).composite
+    if composite is not None and composite.lowest_name is not None:
+        fit = fit.side(composite.lowest_name)
     if isinstance(fit.data, Mapping) or deterioration(fit).meaning is Meaning.RECORDED:
         return _of_the_records(fit, occasion, with_chances, seed)
     return _of_the_true_ratings(fit, occasion, with_chances, seed)

@@ -15,7 +15,7 @@ from scipy.stats import multivariate_t, norm
 
 from wearline.core._arrays import Floats
 from wearline.core._draws import points
-from wearline.core._protocols import Data, Point
+from wearline.core._types import Data, Point
 from wearline.data.inspections._parts import weights_of
 
 _SAMPLES = 8  # for each draw

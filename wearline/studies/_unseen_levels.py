@@ -18,8 +18,10 @@ from scipy.sparse.linalg import SuperLU, splu
 from scipy.special import logsumexp, ndtri
 
 from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._description import Likelihood
+from wearline.core._deterioration import Frailties
 from wearline.core._draws import points
-from wearline.core._protocols import Frailties, Likelihood, Point
+from wearline.core._types import Point
 
 _COARSE_SAMPLES = 2  # for each draw
 _FINE_SAMPLES = 6  # for each of those

@@ -12,10 +12,10 @@ from scipy.interpolate import BSpline
 from wearline.core._arrays import Floats
 from wearline.core._checks import finite, probabilities
 from wearline.core._errors import WearlineError
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels
 from wearline.core._matching import is_numbered, matched
-from wearline.core._protocols import FitLike
 from wearline.core.environment._tables import Tables
 
 

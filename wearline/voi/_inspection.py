@@ -13,9 +13,9 @@ from wearline.core._arrays import Floats
 from wearline.core._assets import CALENDAR_YEAR
 from wearline.core._checks import check_number, probabilities
 from wearline.core._errors import WearlineError, counted
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._meaning import Meaning
-from wearline.core._protocols import FitLike
 from wearline.core.environment._tables import Tables
 from wearline.data.inspections._inspections import Inspections
 from wearline.forecast._condition import checked_years

@@ -10,12 +10,12 @@ from scipy.special import ndtr
 from scipy.stats import qmc
 
 from wearline.core._arrays import Floats
+from wearline.core._capabilities import Mapped
 from wearline.core._checks import check_number, finite
 from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_count, suggest
-from wearline.core._fits import description_of
+from wearline.core._fits import FitLike, capabilities_of
 from wearline.core._keywords import checks_keywords, passes_options_to
-from wearline.core._protocols import FitLike, Mapped
 from wearline.core.environment._tables import Tables
 from wearline.voi._search import Menu, Prospect, choose, polish
 from wearline.voi._threshold import Stakes, Work, both_above
@@ -76,8 +76,9 @@ def coordinate_names(placement: Placement) -> tuple[str, ...]:
 def _prospects(
     fit: FitLike, sites: pd.DataFrame, decision: Decision
 ) -> tuple[Mapped, list[Prospect]]:
-    model, known = description_of(fit), Decision.__annotations__
-    if not isinstance(model, Mapped):
+    model = capabilities_of(fit).mapped
+    known = Decision.__annotations__
+    if model is None:
         raise WearlineError("Placing points needs a fit of gaussian_field.")
     for name in decision.keys() - known.keys():
         raise WearlineError(f"There is no option {name!r}. {suggest(name, known)}")

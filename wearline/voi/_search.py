@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from wearline.core._arrays import Floats
-from wearline.core._protocols import Field
+from wearline.core._capabilities import Field
 from wearline.kernels.measured._placement import candidate_values
 from wearline.voi._threshold import Stakes
 

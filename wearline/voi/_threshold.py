@@ -13,8 +13,8 @@ from scipy.special import ndtr, ndtri, owens_t
 from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, finite
 from wearline.core._errors import WearlineError, check_choice
+from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
-from wearline.core._protocols import FitLike
 from wearline.core.environment._tables import Tables
 from wearline.forecast._pavement import outlook
 

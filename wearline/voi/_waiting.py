@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Floats, Mask
-from wearline.core._protocols import Process
+from wearline.core._process import Process
 from wearline.forecast._request import Request
 from wearline.risk._misreading import misreading_matrix
 

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from wearline.core._json import from_json, to_json
-from wearline.core._protocols import Data
 from wearline.core._scale import Scale
+from wearline.core._types import Data
 from wearline.data.files._table import Origin
 from wearline.data.inspections._inspections import Inspections, Roles, count_pairs
 from wearline.data.inspections._report import Report

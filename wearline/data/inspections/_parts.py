@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, whole_copies
-from wearline.core._protocols import Data
+from wearline.core._types import Data
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import reweighted
 

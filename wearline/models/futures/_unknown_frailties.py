@@ -13,7 +13,7 @@ from scipy.stats import qmc
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import FitWarning, WearlineError, warn
-from wearline.core._protocols import Process
+from wearline.core._process import Process
 from wearline.core._unknowns import UnknownFrailties
 from wearline.kernels.latent._copulas import partner_scores_at
 from wearline.kernels.latent._quantiles import frailties_at_scores, quantile_table

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, Literal, TypeAlias, cast
+from typing import Any, ClassVar, Literal, Self, TypeAlias, cast
 
 import numpy as np
 import pymc as pm
@@ -11,12 +11,13 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from wearline.core._arrays import Floats, Integers
+from wearline.core._description import Description, ReducedModel
 from wearline.core._draws import estimable
 from wearline.core._errors import DataError, WearlineError, check_choice, counted, listing
-from wearline.core._fits import description_of, is_edited, is_fit
+from wearline.core._fits import FitLike, description_of, is_edited, is_fit
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
-from wearline.core._protocols import FitLike, Method, Point, ReducedModel
+from wearline.core._types import Method, Point
 from wearline.data.inspections._edits import noting
 from wearline.data.inspections._inspections import Inspections, as_read
 from wearline.kernels.latent._copulas import FAMILIES, partner_scores_at
@@ -156,15 +157,29 @@ class Held:
 
 
 @dataclass(frozen=True)
-class CopulaHazard:
+class CopulaHazard(Description):
     """The description of `copula_hazard`'s models. Each side lists the groups of both."""
 
     kind: ClassVar[str] = "copula_hazard"
-    laplace_statement: ClassVar[None] = None
     copula: str
     tau_prior: Prior
     sides: Mapping[str, HazardModel]
     held: Held | None
+
+    @property
+    def linked(self) -> Self:
+        """Each kind of inspection is a side."""
+        return self
+
+    @property
+    def grouped(self) -> Self:
+        """The variable ``frailty`` is as (group, side)."""
+        return self
+
+    @property
+    def dependence(self) -> Self:
+        """The copula links the frailties."""
+        return self
 
     @property
     def statement(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 
 from wearline.core._arrays import Floats
-from wearline.core._protocols import Point
+from wearline.core._types import Point
 from wearline.kernels.latent import _linked, _linked_quadrature, _linked_sampling
 from wearline.kernels.latent._copulas import FAMILIES
 from wearline.kernels.latent._frailty import EVENTS, LOG_EXPOSURE, SLOPES

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wearline.core._arrays import Floats, Integers
-from wearline.core._protocols import Point
+from wearline.core._types import Point
 from wearline.data.inspections._inspections import Inspections
 from wearline.models.ratings._term import Values
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,12 @@ from scipy.linalg import cho_factor, solve_triangular
 
 from wearline.core._arrays import Floats
 from wearline.core._checks import finite
+from wearline.core._description import Description, ReducedModel
 from wearline.core._draws import estimable, points
 from wearline.core._errors import DataError, WearlineError, check_choice
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
-from wearline.core._protocols import Method, Point, ReducedModel
+from wearline.core._types import Method, Point
 from wearline.data.files._sources import Source
 from wearline.data.files._table import column_of
 from wearline.kernels.measured._gaussian import (
@@ -127,16 +128,25 @@ def gaussian_field(
 
 
 @dataclass(frozen=True)
-class GaussianField:
+class GaussianField(Description):
     """The description of `gaussian_field`'s models."""
 
     kind: ClassVar[str] = "gaussian_field"
-    laplace_statement: ClassVar[None] = None
     linear: Linear
     coords: tuple[str, ...]
     kernel: str
     fixed: Mapping[str, tuple[float, ...]]
     free: Mapping[str, tuple[Prior, ...]]
+
+    @property
+    def mapped(self) -> Self:
+        """The model is of such a field."""
+        return self
+
+    @property
+    def predictor(self) -> Self:
+        """The field can be evaluated at new places."""
+        return self
 
     @property
     def statement(self) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,12 @@ import xarray as xr
 from scipy.special import log_ndtr, ndtri_exp
 
 from wearline.core._arrays import Floats, Integers
+from wearline.core._description import Description, ReducedModel
 from wearline.core._draws import points
 from wearline.core._errors import DataError, FitWarning, WearlineError, check_choice, warn
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
-from wearline.core._protocols import Method, Point, ReducedModel
+from wearline.core._types import Method, Point
 from wearline.data.files._sources import Source
 from wearline.data.files._table import column_of
 from wearline.data.formulas._design import Design
@@ -132,11 +133,10 @@ def cost_frontier(
 
 
 @dataclass(frozen=True)
-class CostFrontier:
+class CostFrontier(Description):
     """The description of `cost_frontier`'s models. ``keys`` are the columns that make a cluster."""
 
     kind: ClassVar[str] = "cost_frontier"
-    laplace_statement: ClassVar[None] = None
     linear: Linear
     determinants: Design
     centre: tuple[float, ...]
@@ -146,6 +146,16 @@ class CostFrontier:
     own_priors: Mapping[str, tuple[Prior, ...]]
     set_aside: tuple[tuple[str, str], ...]
     mixing: Mixing = field(default_factory=Mixing)  # of the determinants' effects
+
+    @property
+    def frontier(self) -> Self:
+        """The model is one."""
+        return self
+
+    @property
+    def predictor(self) -> Self:
+        """The frontier can be evaluated at new rows."""
+        return self
 
     @property
     def statement(self) -> str:

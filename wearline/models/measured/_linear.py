@@ -21,7 +21,7 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._prior import Prior
-from wearline.core._protocols import Method, Point
+from wearline.core._types import Method, Point
 from wearline.data.files._sources import Source
 from wearline.data.files._table import find_column
 from wearline.data.formulas._design import Design, evaluate, simulated_column, unusable_rows

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,12 @@ from scipy.linalg import solve_banded
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import check_number, finite
+from wearline.core._description import Description, ReducedModel
 from wearline.core._draws import points
 from wearline.core._errors import DataError, WearlineError, check_choice, listing
 from wearline.core._keywords import checks_keywords
 from wearline.core._prior import Prior
-from wearline.core._protocols import Method, Point, ReducedModel
+from wearline.core._types import Method, Point
 from wearline.data.files._sources import Source
 from wearline.data.files._table import column_of
 from wearline.data.formulas._design import evaluate
@@ -117,7 +118,7 @@ def _natural(label: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class SmoothTrend:
+class SmoothTrend(Description):
     """The description of `smooth_trend`'s models.
 
     ``level`` holds the centres, then the deviations, of the wide prior on the units' mean
@@ -125,7 +126,6 @@ class SmoothTrend:
     """
 
     kind: ClassVar[str] = "smooth_trend"
-    laplace_statement: ClassVar[None] = None
     columns: tuple[str, ...]
     labels: tuple[str, ...]
     curve: str
@@ -133,6 +133,16 @@ class SmoothTrend:
     order: int
     level: tuple[float, ...]
     hyperpriors: tuple[Prior, ...]
+
+    @property
+    def curves(self) -> Self:
+        """The model is of such curves."""
+        return self
+
+    @property
+    def predictor(self) -> Self:
+        """The curves can be evaluated at new ages."""
+        return self
 
     @property
     def statement(self) -> str:

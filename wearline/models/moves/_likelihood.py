@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Point
+from wearline.core._types import Point
 from wearline.data.inspections._censoring import Censoring, codes_of_pairs
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._runs import Runs

@@ -14,7 +14,7 @@ from wearline.core._assets import Assets
 from wearline.core._draws import draw_count
 from wearline.core._errors import DataWarning, WearlineError, counted, listing, warn
 from wearline.core._moves import Moves, MovesLike
-from wearline.core._protocols import Process
+from wearline.core._process import Process
 from wearline.data.inspections._censoring import (
     CENSORED,
     Censoring,

@@ -7,8 +7,9 @@ import numpy as np
 import pymc as pm
 
 from wearline.core._arrays import Integers
+from wearline.core._description import Approximation, ReducedModel
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Approximation, Method, ReducedModel
+from wearline.core._types import Method
 from wearline.models.network._laplace import approximate_each, check_laplace
 from wearline.models.network._likelihood import YearlyLikelihood
 from wearline.models.ratings._description import without_helpers

@@ -14,12 +14,13 @@ import xarray as xr
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import AGE, CALENDAR_YEAR, Assets, Histories
+from wearline.core._description import Description, LaplaceStatement, ReducedModel
 from wearline.core._errors import WearlineError, listing
 from wearline.core._meaning import Meaning
 from wearline.core._moves import Moves
 from wearline.core._prior import Prior
-from wearline.core._protocols import LaplaceStatement, Method, ReducedModel
 from wearline.core._scale import Scale, label_key
+from wearline.core._types import Method
 from wearline.core._unknowns import UnknownFrailties
 from wearline.data.files._table import find_column
 from wearline.data.inspections._inspections import Inspections
@@ -46,7 +47,7 @@ _UNITS |= dict.fromkeys(["year_walk", "year_noise", "rating_walk", "rating_noise
 
 
 @dataclass(frozen=True)
-class NetworkModel:
+class NetworkModel(Description):
     """A `Description` and a `Deterioration` of the component at some ``position``.
 
     Attributes
@@ -80,6 +81,7 @@ class NetworkModel:
     trend: PoorTrend | None = None
     keyed_paths: bool = False
 
+    is_of_inventory: ClassVar[bool] = True
     kind: ClassVar[str] = "network_model"
     counts_repairs: ClassVar[bool] = True
     by_years: ClassVar[bool] = True
@@ -91,6 +93,21 @@ class NetworkModel:
     carried: ClassVar[tuple[str, ...]] = ()
     reads_histories: ClassVar[bool] = True
     width: ClassVar[int] = 12
+
+    @property
+    def deterioration(self) -> Self:
+        """It advances assets by whole years."""
+        return self
+
+    @property
+    def steerable(self) -> Self:
+        """Its futures may carry the trend of the poor share."""
+        return self
+
+    @property
+    def omissions(self) -> tuple[str, ...]:
+        """The parts of the model that were left out, and why."""
+        return self.notes
 
     @property
     def prefixes(self) -> list[str]:
@@ -164,10 +181,6 @@ class NetworkModel:
         return self.parameters.priors | {
             k: x for own in self.frailties for k, x in own.priors.items()
         }
-
-    def findings(self, data: Inspections, posterior: xr.Dataset, method: Method) -> list[str]:
-        """None: the priors hold what the data do not, and `notes` say what was left out."""
-        return []
 
     # The PyMC models.
 
@@ -309,6 +322,10 @@ class NetworkModel:
             return MaintainedFuture(self, start, draws, frailty, unknown)
 
         return future
+
+    def stopped_at(self, target: Mask) -> Self:
+        """The model as it is, since its futures refuse to give a time to any rating."""
+        return self
 
     def marked_lost(self, records: pd.DataFrame) -> Mask:
         """No pair is lost."""

@@ -14,7 +14,7 @@ from scipy.special import expit, gammaincinv, ndtr
 from wearline.core._arrays import Floats, Integers
 from wearline.core._assets import AGE, CALENDAR_YEAR, Assets
 from wearline.core._errors import WearlineError
-from wearline.core._protocols import Point
+from wearline.core._types import Point
 from wearline.core._unknowns import UnknownFrailties
 from wearline.data.inspections._sightings import year_of
 from wearline.data.inspections._yearly import in_force, whole_ages

@@ -8,15 +8,17 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from wearline.core._description import Description, LaplaceStatement, ReducedModel
 from wearline.core._errors import check_choice
 from wearline.core._prior import Prior
-from wearline.core._protocols import LaplaceStatement, Method, ReducedModel
+from wearline.core._types import Method
 from wearline.data.inspections._edits import with_pairs
 from wearline.data.inspections._inspections import Inspections
-from wearline.data.inspections._internal import roles_of
+from wearline.data.inspections._internal import roles_of, timeline_of
 from wearline.data.inspections._lowest import lowest_rating
+from wearline.data.inspections._networks import components_of, on_one_timeline
 from wearline.data.inspections._parts import some_of
-from wearline.data.inspections._yearly import as_yearly
+from wearline.data.inspections._yearly import as_yearly, with_today_beside
 from wearline.models.linked._sides import SidesLikelihood
 from wearline.models.network._building import Series, build, reduced
 from wearline.models.network._description import NetworkModel, without_prefix
@@ -29,7 +31,7 @@ _LOWEST_STATEMENT = (
 
 
 @dataclass(frozen=True)
-class JointNetwork:
+class JointNetwork(Description):
     """A `Description` of several components, whose data are a dict by component.
 
     Attributes
@@ -44,9 +46,29 @@ class JointNetwork:
     whole: NetworkModel | None = None
     lowest_name: str | None = None
 
+    is_of_inventory: ClassVar[bool] = True
     kind: ClassVar[str] = "network_model_of_components"
-    counts_repairs: ClassVar[bool] = True
-    by_years: ClassVar[bool] = True
+
+    @property
+    def linked(self) -> Self:
+        """Each component is a side."""
+        return self
+
+    @property
+    def composite(self) -> Self:
+        """The worst of an asset's components sets its class."""
+        return self
+
+    @property
+    def steerable(self) -> Self:
+        """Each series may carry the trend of its poor share."""
+        return self
+
+    def with_own_timeline(self, data: Mapping[str, Inspections]) -> Mapping[str, Inspections]:
+        """The components on one timeline. An earlier release saved each with one of its own."""
+        if all(timeline_of(component).inherited for component in data.values()):
+            return data
+        return with_today_beside(components_of(on_one_timeline(data)))
 
     @property
     def sides(self) -> Mapping[str, NetworkModel]:
@@ -102,7 +124,7 @@ class JointNetwork:
         return replace(self, network=self.network.without_trend(), whole=whole)
 
     @property
-    def notes(self) -> tuple[str, ...]:
+    def omissions(self) -> tuple[str, ...]:
         """The parts of the model that were left out, and why."""
         return self.network.notes
 
@@ -132,10 +154,6 @@ class JointNetwork:
     def priors(self) -> Mapping[str, Prior]:
         """The prior of each parameter, by its label."""
         return self._for_each(self.network.priors)
-
-    def findings(self, data: Any, posterior: xr.Dataset, method: Method) -> list[str]:
-        """As for one component, there are none."""
-        return []
 
     def likelihood(self, data: Mapping[str, Inspections]) -> SidesLikelihood:
         """Of each component's histories, given the others' ratings."""

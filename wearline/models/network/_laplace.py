@@ -10,9 +10,9 @@ import numpy as np
 from joblib import cpu_count
 
 from wearline.core._arrays import Floats
+from wearline.core._description import Approximation
 from wearline.core._errors import WearlineError
 from wearline.core._prior import Prior
-from wearline.core._protocols import Approximation
 from wearline.kernels.network._likelihood import DOWN, MOVES
 from wearline.models._priors import positive_quantiles
 from wearline.models.futures._year_effects import cosines, variances, walk_variances

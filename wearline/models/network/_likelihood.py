@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from scipy.special import expit
 
 from wearline.core._arrays import Floats, Integers, Mask
-from wearline.core._protocols import Point
+from wearline.core._types import Point
 from wearline.data.inspections._edits import with_ratings
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._runs import Runs

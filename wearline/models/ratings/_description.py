@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from itertools import combinations
 from math import prod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -15,28 +15,22 @@ import xarray as xr
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import Assets, Histories
+from wearline.core._capabilities import EffectStep
+from wearline.core._description import Description, ReducedModel
+from wearline.core._deterioration import Frailties, Placed, Repairable
 from wearline.core._draws import draw_count
 from wearline.core._errors import WearlineError, not_estimable
 from wearline.core._json import NOT_STORED
 from wearline.core._meaning import Meaning
 from wearline.core._moves import Moves
 from wearline.core._prior import Prior
-from wearline.core._protocols import (
-    Frailties,
-    Future,
-    Method,
-    Placed,
-    Point,
-    Process,
-    ReducedModel,
-    Repairable,
-    Timed,
-)
+from wearline.core._process import Future, Process
 from wearline.core._scale import Scale
+from wearline.core._types import Method, Point
 from wearline.core._unknowns import UnknownFrailties
 from wearline.data.files._table import find_column
 from wearline.data.inspections._inspections import Inspections, as_read
-from wearline.data.inspections._internal import roles_of
+from wearline.data.inspections._internal import roles_of, with_ends
 from wearline.data.inspections._parts import some_of
 from wearline.models._pytensor import Tensor
 from wearline.models.futures._constant import ConstantHazards, exp_hazards
@@ -51,19 +45,38 @@ _CONFOUNDED = 0.9  # the correlation at which two terms' parameters cannot be to
 
 
 @dataclass(frozen=True)
-class HazardModel:
+class HazardModel(Description):
     """A `Description` and a `Deterioration`. ``kind`` is the name of the factory that made it."""
 
     regression: Regression
     terms: tuple[Term, ...] = ()
-    kind: str = "markov_hazard"
+    kind: str = "markov_hazard"  # type: ignore[misc]  # several factories make this class
     target: tuple[bool, ...] = dataclasses.field(
         default=(), metadata=NOT_STORED
     )  # see `stopped_at`
 
     may_be_unknown: ClassVar[tuple[str, ...]] = ()
-    laplace_statement: ClassVar[None] = None
+    by_years: ClassVar[bool] = False
     meaning: ClassVar[Meaning] = Meaning.TRUE
+
+    @property
+    def deterioration(self) -> Self:
+        """It advances assets in continuous time."""
+        return self
+
+    @property
+    def grouped(self) -> Self | None:
+        """The groups of the first frailty, if there is one."""
+        return self if self.frailties else None
+
+    @property
+    def predictor(self) -> Self | None:
+        """A field can be evaluated at new places."""
+        return None if self.field is None else self
+
+    def with_own_timeline(self, data: Inspections) -> Inspections:
+        """The data, in which the assets whose records stop at an end no longer stand."""
+        return with_ends(data, self.ends_of_life)
 
     # The model in words.
 
@@ -91,7 +104,7 @@ class HazardModel:
         }
 
     @property
-    def effect_steps(self) -> dict[str, tuple[str, str, float]]:
+    def effect_steps(self) -> dict[str, EffectStep]:
         """By effect: a usual change of its column in words, where it acts, and that change."""
         return self.regression.effect_steps
 
@@ -226,11 +239,7 @@ class HazardModel:
 
     def predict(self, data: Any, posterior: xr.Dataset, new: pd.DataFrame, rng: Any) -> Floats:
         """The field on the log hazard, as (draw, row)."""
-        if self.field is None:
-            raise WearlineError(
-                "predict serves cost_frontier, gaussian_field, smooth_trend and models with a "
-                "Field. For ratings, use wearline.forecast."
-            )
+        assert self.field is not None
         self.field.check_places(new, posterior)
         return self.field.values(new, posterior, None)
 
@@ -254,7 +263,7 @@ class HazardModel:
     @property
     def exactly_timed(self) -> tuple[int, ...]:
         """The ratings of ``exact=``, by position."""
-        return tuple(k for term in self.terms if isinstance(term, Timed) for k in term.exact)
+        return tuple(k for term in self.terms for k in getattr(term, "exact", ()))
 
     @property
     def ends_of_life(self) -> tuple[int, ...]:

@@ -14,7 +14,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from wearline.core._arrays import Floats, Integers, Mask
-from wearline.core._protocols import Point
+from wearline.core._types import Point
 from wearline.data.inspections._edits import with_pairs, with_ratings
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._runs import Runs

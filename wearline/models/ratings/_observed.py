@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from wearline.core._arrays import Integers
-from wearline.core._protocols import Point
+from wearline.core._types import Point
 from wearline.models._pytensor import Tensor
 
 

@@ -13,11 +13,12 @@ import xarray as xr
 from scipy.linalg import block_diag
 
 from wearline.core._arrays import Floats, Integers
+from wearline.core._capabilities import EffectStep
 from wearline.core._errors import listing
 from wearline.core._moves import Moves
 from wearline.core._prior import Prior
-from wearline.core._protocols import Method, Point
 from wearline.core._scale import Scale
+from wearline.core._types import Method, Point
 from wearline.data.formulas._design import Design
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs, roles_of, scale_of
@@ -210,7 +211,7 @@ class Regression:
         return np.array([spreads[effect.column] for effect in self.effects])
 
     @property
-    def effect_steps(self) -> dict[str, tuple[str, str, float]]:
+    def effect_steps(self) -> dict[str, EffectStep]:
         """See `HazardModel.effect_steps`. A usual change is 1, or else a round deviation."""
         steps = {}
         for effect, spread in zip(self.effects, self.effect_spread, strict=True):
@@ -220,7 +221,7 @@ class Regression:
             )
             everywhere = len(effect.ratings) == len(self.slots)
             where = f"in every {self.moves.dim}" if everywhere else self._where(effect.ratings)
-            steps[f"beta[{effect.label}]"] = change, where, step
+            steps[f"beta[{effect.label}]"] = EffectStep(change, where, step, "up" in where.split())
         return steps
 
     def _where(self, hazards: tuple[int, ...]) -> str:

@@ -10,11 +10,13 @@ import xarray as xr
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import Assets, Histories
+from wearline.core._description import ReducedModel
 from wearline.core._draws import samples
 from wearline.core._json import Named
 from wearline.core._moves import Moves
 from wearline.core._prior import Prior
-from wearline.core._protocols import Method, Process, ReducedModel
+from wearline.core._process import Process
+from wearline.core._types import Method
 from wearline.core._unknowns import UnknownFrailties
 from wearline.data.inspections._inspections import Inspections
 from wearline.models import _priors

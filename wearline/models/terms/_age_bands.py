@@ -12,7 +12,7 @@ from wearline.core._arrays import Floats, Mask
 from wearline.core._assets import AGE, Assets, Histories
 from wearline.core._errors import DataError, WearlineError, listing
 from wearline.core._labels import band_labels
-from wearline.core._protocols import Process
+from wearline.core._process import Process
 from wearline.data.files._table import find_column
 from wearline.data.formulas._formula import parse
 from wearline.data.inspections._edits import set_aside, unused_name, with_pairs

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._grids import bilinear
-from wearline.core._protocols import Point
+from wearline.core._types import Point
 from wearline.kernels.latent._spatial import at_sites
 from wearline.models._pytensor import LinearOp, Tensor
 

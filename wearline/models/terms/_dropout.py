@@ -13,7 +13,7 @@ from wearline.core._arrays import Mask
 from wearline.core._assets import Assets
 from wearline.core._errors import WearlineError, check_choice, counted, listing
 from wearline.core._prior import Prior
-from wearline.core._protocols import Process
+from wearline.core._process import Process
 from wearline.data.files._table import find_column
 from wearline.data.inspections._edits import (
     noting,

@@ -11,10 +11,11 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from wearline.core._arrays import Floats, Mask
+from wearline.core._description import ReducedModel
 from wearline.core._draws import points, samples, thinned
 from wearline.core._errors import DataError, DataWarning, WearlineError, counted, listing, warn
 from wearline.core._prior import Prior
-from wearline.core._protocols import Method, ReducedModel
+from wearline.core._types import Method
 from wearline.data._plane import STRAY, Plane
 from wearline.data.inspections._edits import assets_set_aside, set_aside
 from wearline.data.inspections._inspections import Inspections

@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 
 from wearline.core._arrays import Floats, Integers
-from wearline.core._protocols import Point
+from wearline.core._types import Point
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs
 from wearline.kernels.chains._regression import distinct_rows

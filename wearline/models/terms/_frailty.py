@@ -13,12 +13,13 @@ import xarray as xr
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import Assets
+from wearline.core._description import ReducedModel
 from wearline.core._draws import estimable
 from wearline.core._errors import DataError, DataWarning, WearlineError, warn
 from wearline.core._moves import Moves
 from wearline.core._prior import Prior
-from wearline.core._protocols import Method, Point, ReducedModel
 from wearline.core._scale import label_key
+from wearline.core._types import Method, Point
 from wearline.data.files._table import column_of, find_column
 from wearline.data.files._text import distinct
 from wearline.data.inspections._edits import set_aside, with_pairs

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._draws import estimable, points
-from wearline.core._protocols import Method, Point
+from wearline.core._types import Method, Point
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs
 from wearline.kernels.latent._frailty import (

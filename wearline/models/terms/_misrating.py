@@ -13,7 +13,7 @@ from wearline.core._arrays import Mask
 from wearline.core._assets import Assets
 from wearline.core._draws import points
 from wearline.core._errors import WearlineError, counted
-from wearline.core._protocols import Process
+from wearline.core._process import Process
 from wearline.data.inspections._edits import noting, set_improved_aside, take_in_improved
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs, roles_of

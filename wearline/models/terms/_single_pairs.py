@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from wearline.core._arrays import Floats, Integers
-from wearline.core._protocols import Point
+from wearline.core._types import Point
 from wearline.kernels.latent._grouped import GroupedTiles
 from wearline.kernels.latent._single_pairs import single_pair_laws, single_pair_logp
 from wearline.models.ratings._regression import coefficients_at

@@ -15,7 +15,7 @@ from wearline.core._assets import AGE, YEARS_IN_RATING, Assets, Histories
 from wearline.core._draws import estimable, points
 from wearline.core._errors import DataError, WearlineError
 from wearline.core._prior import Prior
-from wearline.core._protocols import Point
+from wearline.core._types import Point
 from wearline.data.inspections._edits import from_construction, set_aside
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs, roles_of

@@ -12,9 +12,11 @@ import xarray as xr
 
 from wearline.core._arrays import Floats, ranges
 from wearline.core._assets import CALENDAR_YEAR, Assets, Histories
+from wearline.core._deterioration import Repairable
 from wearline.core._errors import DataError, DataWarning, WearlineError, warn
 from wearline.core._prior import Prior
-from wearline.core._protocols import Method, Process, Repairable
+from wearline.core._process import Process
+from wearline.core._types import Method
 from wearline.core._unknowns import UnknownFrailties
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs, roles_of
