@@ -5,15 +5,5 @@ A term says how the hazards differ between assets (`Frailty`, `Field`), how they
 record (`Misrating`, `Dropout`).
 """
 
-from wearline.models.terms._options import (
-    AgeBands,
-    Dropout,
-    Field,
-    Frailty,
-    Misrating,
-    Repairs,
-    Weibull,
-    Years,
-)
-
-__all__ = ["AgeBands", "Dropout", "Field", "Frailty", "Misrating", "Repairs", "Weibull", "Years"]
+from wearline.models._term_table import *  # noqa: F403
+from wearline.models._term_table import __all__ as __all__

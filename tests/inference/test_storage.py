@@ -21,8 +21,8 @@ import wearline as wl
 import wearline.models
 from tests.factories import figure, small_models
 from tests.support import mle, records, simulated
-from wearline.core._json import Named
-from wearline.models._registry import TERMS
+from wearline.models._term_table import TERMS
+from wearline.models.ratings._term import Term
 
 SAVED = Path(__file__).with_name("saved")
 ROOT = Path(__file__).parents[2]
@@ -184,12 +184,14 @@ def test_a_saved_detector_opens_in_a_process_that_has_imported_nothing_else():
 def test_every_term_is_listed_under_the_name_that_it_is_saved_by():
     for module in pkgutil.walk_packages(wearline.models.__path__, "wearline.models."):
         importlib.import_module(module.name)
-    shipped = {
-        name: term
-        for name, term in Named.subclasses.items()
-        if term.__module__.startswith("wearline.") and name != "Term"
-    }
-    assert shipped == TERMS
+
+    def descendants(part):
+        return [x for child in part.__subclasses__() for x in [child, *descendants(child)]]
+
+    homes = ("wearline.models.terms.", "wearline.models.moves.")
+    shipped = {term for term in descendants(Term) if term.__module__.startswith(homes)}
+    assert shipped == set(TERMS.values())
+    assert set(wl.terms.__all__) == set(TERMS) - {"Moves"}
 
 
 @pytest.mark.parametrize("name", json.loads((SAVED / "lives.json").read_text()))

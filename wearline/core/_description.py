@@ -10,6 +10,7 @@ import xarray as xr
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._capabilities import Capabilities
+from wearline.core._messages import Message
 from wearline.core._prior import Prior
 from wearline.core._types import Data, Method, Model, Point
 
@@ -108,7 +109,7 @@ class Description(Capabilities, ABC):
     def likelihood(self, data: Data) -> "Likelihood":
         """The law of these data, or of any like them, at one draw."""
 
-    def findings(self, data: Data, posterior: xr.Dataset, method: Method) -> Sequence[str]:
+    def findings(self, data: Data, posterior: xr.Dataset, method: Method) -> list[Message]:
         """What the data leave undetermined, with what to do about it."""
         return []
 

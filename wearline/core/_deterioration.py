@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import (
     Any,
     Protocol,
-    runtime_checkable,
 )
 
 import numpy as np
@@ -114,7 +113,6 @@ class Deterioration(Protocol):
         """The probabilities of the ratings that no inspection shows. Raises if there are none."""
 
 
-@runtime_checkable
 class Frailties(Protocol):
     """A term that gives a frailty to the groups that some ``columns`` name together."""
 
@@ -141,7 +139,6 @@ class Frailties(Protocol):
         """The prior's frailties at independent normal scores. Both have the variable's shape."""
 
 
-@runtime_checkable
 class Repairable(Protocol):
     """A term with a variable ``recovery`` (repair, before, restored)."""
 
@@ -153,7 +150,6 @@ class Repairable(Protocol):
         """As (kind, before): the rows of the matrices that the data say little of."""
 
 
-@runtime_checkable
 class Placed(Protocol):
     """A term with a field over a map."""
 

@@ -89,6 +89,14 @@ class Message(str):
     def __reduce__(self) -> tuple[Any, ...]:
         return self.of_parts, (self.kind, self.parts, self.fields)
 
+    def followed_by(self, text: object) -> Self:
+        """The same message with a further sentence, if that is not empty."""
+        return self.of_parts(self.kind, joined([self, text]).parts, self.fields)
+
+    def placed(self, place: object) -> Self:
+        """The same message after the name of the file, the side or the part that it is about."""
+        return self.of_parts(self.kind, (f"{place}: ", *self.parts), self.fields)
+
     def spelt(self, spell: Callable[[Option | Call], str]) -> str:
         """The text, with each option and each call as ``spell`` gives it."""
         return "".join(part if isinstance(part, str) else spell(part) for part in self.parts)

@@ -13,9 +13,10 @@ import pymc as pm
 import pytensor
 import xarray as xr
 
-from wearline.core._description import ReducedModel
+from wearline.core._description import Description, ReducedModel
 from wearline.core._errors import FitWarning, WearlineError, check_choice, check_count, warn
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._types import Method
 from wearline.core.environment._arviz import to_container, with_standard_names
 from wearline.core.environment._progress import progress_bar
@@ -29,16 +30,18 @@ from wearline.inference._prior import prior_draws
 from wearline.inference._result import Fit
 from wearline.inference._run import Job, Outcome
 from wearline.inference._storage import Record
-from wearline.models._attach import recipe_of
+from wearline.models._attach import Recipe, recipe_if_described, recipe_of
 from wearline.models._pytensor import INTERPRETED
 
 _DEFAULTS = {"draws": 1000, "tune": 500, "chains": 4, "target_accept": 0.8}
-_METHODS = {
-    "nuts": (run_nuts, ("draws", "tune", "chains", "target_accept")),
-    "metropolis": (run_metropolis, ("draws", "tune", "chains")),
-    "laplace": (run_laplace, ("draws", "chains")),
-    "mle": (run_mle, ()),
-    "prior": (None, ("draws", "chains")),
+# What runs each method but "prior", and the options that each method uses.
+_RUNNERS = {"nuts": run_nuts, "metropolis": run_metropolis, "laplace": run_laplace, "mle": run_mle}
+_OPTIONS_USED = {
+    "nuts": ("draws", "tune", "chains", "target_accept"),
+    "metropolis": ("draws", "tune", "chains"),
+    "laplace": ("draws", "chains"),
+    "mle": (),
+    "prior": ("draws", "chains"),
 }
 _LIBRARIES = ("wearline", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
 
@@ -104,20 +107,13 @@ def fit(
     settings = check_settings(method, options, seed)
 
     recipe = recipe_of(model)
-    intact = recipe is not None and recipe.describes(model)
-    derived = recipe.derived(model) if recipe is not None and intact else []
-    if (runner := _METHODS[method][0]) is None:
+    intact_recipe = recipe_if_described(model)
+    derived = [] if intact_recipe is None else intact_recipe.derived(model)
+    if method == "prior":
         outcome = Outcome({"posterior": prior_draws(model, int(chains), int(draws), seed)})
     else:
         with progress_bar("Compiling", progress):
-            if recipe is not None and intact:
-                reduced = recipe.description.reduced(recipe.data, method)
-            else:
-                reduced = ReducedModel(model, hierarchical=True)
-            grafted = graft(model, derived, reduced.model) if method == "mle" else []
-            density = Density(reduced.model, prior=method != "mle", reduced=intact)
-            check_start(density)
-        rng = np.random.default_rng(seed)
+            reduced, density, grafted = _compiled(model, intact_recipe, derived, method)
         job = Job(
             reduced=reduced,
             density=density,
@@ -125,40 +121,76 @@ def fit(
             tune=int(tune),
             chains=int(chains),
             target_accept=target_accept,
-            rng=rng,
+            rng=np.random.default_rng(seed),
             progress=progress,
             grafted=tuple(grafted),
         )
-        outcome = runner(job)
+        outcome = _RUNNERS[method](job)
         outcome.groups["posterior"] = _completed(outcome.groups["posterior"], job, model, derived)
 
     groups = with_standard_names(outcome.groups)
-    if observed := {x.name: model.rvs_to_values[x] for x in model.observed_RVs}:
-        values = {name: x.eval(mode=INTERPRETED) for name, x in observed.items()}
-        groups["observed_data"] = label(model, values)
-    idata = to_container(groups)
+    idata = to_container(groups | _observed_data(model))
     if log_likelihood:
-        with pytensor.config.change_flags(cxx=""):
-            pm.compute_log_likelihood(
-                idata, model=model, progressbar=progress, compile_kwargs={"mode": "NUMBA"}
-            )
-
-    edited = recipe is not None and not intact
+        _add_log_likelihood(idata, model, progress)
     results = dict(outcome.results)
     if derived:
         results["derived"] = derived
-    record = Record(method, settings, versions(), results, outcome.findings, edited)
-    description, data = (None, None) if recipe is None else (recipe.description, recipe.data)
-    steerable = None if description is None else description.steerable
-    if steerable is not None:
-        if method == "prior":  # the trend is of the data, which these draws leave out
-            description = steerable.without_trend()
-        else:
-            description = steerable.steered(data, groups["posterior"])
-    result = Fit(idata, record, description, data)
+    record = Record(
+        method=method,
+        settings=settings,
+        versions=versions(),
+        results=results,
+        findings=outcome.findings,
+        edited=recipe is not None and intact_recipe is None,
+    )
+    if recipe is None:
+        result = Fit(idata, record, description=None, data=None)
+    else:
+        description = _with_trend(recipe, groups["posterior"], method)
+        result = Fit(idata, record, description, recipe.data)
     for finding in result.diagnose().findings:
         warn(finding, FitWarning)
     return result
+
+
+def _compiled(
+    model: pm.Model, recipe: Recipe | None, derived: list[str], method: Method
+) -> tuple[ReducedModel, Density, list[str]]:
+    """The model that the method runs on, its density, and the user's deterministics in it.
+
+    That is the factory's reduced model, unless the priors or the likelihood were written by hand.
+    """
+    if recipe is None:
+        reduced = ReducedModel(model, hierarchical=True)
+    else:
+        reduced = recipe.description.reduced(recipe.data, method)
+    grafted = graft(model, derived, reduced.model) if method == "mle" else []
+    density = Density(reduced.model, prior=method != "mle", reduced=recipe is not None)
+    check_start(density)
+    return reduced, density, grafted
+
+
+def _observed_data(model: pm.Model) -> dict[str, xr.Dataset]:
+    """ArviZ's group of that name, if the model observes anything."""
+    values = {x.name: model.rvs_to_values[x].eval(mode=INTERPRETED) for x in model.observed_RVs}
+    return {"observed_data": label(model, values)} if values else {}
+
+
+def _add_log_likelihood(idata: Any, model: pm.Model, progress: bool) -> None:
+    with pytensor.config.change_flags(cxx=""):
+        pm.compute_log_likelihood(
+            idata, model=model, progressbar=progress, compile_kwargs={"mode": "NUMBA"}
+        )
+
+
+def _with_trend(recipe: Recipe, posterior: xr.Dataset, method: Method) -> Description:
+    """The description, with what its trend needs to know of the draws, if it can have one."""
+    steerable = recipe.description.steerable
+    if steerable is None:
+        return recipe.description
+    if method == "prior":  # the trend is of the data, which these draws leave out
+        return steerable.without_trend()
+    return steerable.steered(recipe.data, posterior)
 
 
 def _completed(draws: xr.Dataset, job: Job, model: pm.Model, derived: list[str]) -> xr.Dataset:
@@ -195,7 +227,7 @@ def quiet_fit(model: pm.Model, **options: Any) -> Fit:
 
 def check_settings(method: Method, options: dict[str, Any], seed: int) -> dict[str, Any]:
     """The options that the method uses, checked."""
-    check_choice("method", method, _METHODS)
+    check_choice("method", method, _OPTIONS_USED)
     check_count("seed", seed, least=0)
     for name in ("draws", "tune", "chains"):
         check_count(name, options[name])
@@ -203,7 +235,17 @@ def check_settings(method: Method, options: dict[str, Any], seed: int) -> dict[s
         raise WearlineError(
             f"target_accept must lie between 0 and 1, not {options['target_accept']}."
         )
-    used = _METHODS[method][1]
-    if idle := [x for x in _DEFAULTS if x not in used and options[x] != _DEFAULTS[x]]:
-        warn(f"method={method!r} has no use for {' or '.join(idle)}. Leave that out.", UserWarning)
-    return {"seed": int(seed)} | {name: type(_DEFAULTS[name])(options[name]) for name in used}
+    used = _OPTIONS_USED[method]
+    idle = [name for name in _DEFAULTS if name not in used and options[name] != _DEFAULTS[name]]
+    if idle:
+        warning = Message(
+            "idle_options",
+            "{method} has no use for {idle}. Leave that out.",
+            method=Option("method", method),
+            idle=" or ".join(idle),
+        )
+        warn(warning, UserWarning)
+    settings: dict[str, Any] = {"seed": int(seed)}
+    for name in used:
+        settings[name] = float(options[name]) if name == "target_accept" else int(options[name])
+    return settings

@@ -13,7 +13,8 @@ from wearline.core._fits import FitLike, capabilities_of
 from wearline.forecast._origin import PRESENT
 from wearline.forecast._request import assumption_of
 
-_DRAWS, _YEARS = 100, 10
+_DRAWS = 100
+_YEARS = 10
 
 
 def headline(fit: FitLike, summary: pd.DataFrame) -> str:
@@ -45,12 +46,14 @@ def _life(fit: FitLike, description: Deterioration, summary: pd.DataFrame) -> st
         centre, low, high = summary.loc["life", [summary.columns[1], "5%", "95%"]]
     else:
         lives = forecast.expected_life(fit, draws=_DRAWS).values
-        centre, (low, high) = lives.mean(), np.quantile(lives, [0.05, 0.95])
+        centre = lives.mean()
+        low, high = np.quantile(lives, [0.05, 0.95])
     if not np.isfinite(centre):
         return ""
     labels = np.array(description.scale.labels, object)
-    best, worst = labels[0], " or ".join(map(str, labels[description.moves.target(None)]))
-    interval = f" (90%: {low:.1f} to {high:.1f})" * bool(high > low)
+    best = labels[0]
+    worst = " or ".join(map(str, labels[description.moves.target(None)]))
+    interval = f" (90%: {low:.1f} to {high:.1f})" if high > low else ""
     return (
         f"{assumption_of(description).capitalize()}, the typical asset takes {centre:.1f} "
         f"years{interval} from rating {best} to {worst}."

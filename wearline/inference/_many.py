@@ -20,7 +20,6 @@ from joblib import cpu_count
 
 from wearline.core._description import Description
 from wearline.core._errors import FitWarning, WearlineError, check_count, listing, suggest, warn
-from wearline.core._json import to_json
 from wearline.core._keywords import passes_options_to
 from wearline.core._scale import plain
 from wearline.core._types import Data
@@ -32,6 +31,7 @@ from wearline.inference._pool import local_pool
 from wearline.inference._result import Fit, load
 from wearline.kernels._stamps import STAMP_PATTERN, package_stamp
 from wearline.models._attach import attach, recipe_if_intact
+from wearline.models._registry import stored_description
 
 Task = tuple[Description, Data] | bytes  # what builds a model; or an edited one, pickled
 
@@ -221,7 +221,7 @@ def _fingerprint(task: Task, options: dict[str, Any]) -> str:
     if isinstance(task, bytes):
         parts.append(_digest(task))
     else:
-        parts.append(json.dumps([task[0].kind, to_json(task[0])]))
+        parts.append(json.dumps([task[0].kind, stored_description(task[0])]))
         layout, tables = pack(task[1])
         parts.append(json.dumps(timelines_in(layout)))
         columns = (x.values for table in tables.values() for x in table.values())

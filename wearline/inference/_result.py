@@ -21,13 +21,19 @@ from wearline.core._draws import points, thinned
 from wearline.core._errors import WearlineError, check_level, counted
 from wearline.core._fits import capabilities_of
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Call, Message, joined
 from wearline.core._prior import Prior
 from wearline.core._types import Data, Method
 from wearline.core.environment._arviz import to_container, to_groups, with_standard_names
 from wearline.core.environment._tables import as_html, as_text, in_notebook
 from wearline.data.files._sources import Source
 from wearline.data.records._readers import read_table
-from wearline.diagnostics._convergence import Diagnosis, convergence_findings, convergence_table
+from wearline.diagnostics._convergence import (
+    Diagnosis,
+    convergence_findings,
+    convergence_table,
+    in_words,
+)
 from wearline.diagnostics._summary import estimate_table, posterior_table
 from wearline.inference import _storage
 from wearline.inference._headline import headline
@@ -105,8 +111,13 @@ class Fit:
         """After ``"mle"``: the log-likelihood at the estimate."""
         if self.method != "mle":
             raise WearlineError(
-                f"This fit was made by {self.method!r}. A maximum likelihood and an AIC come from "
-                "fit(model, method='mle')."
+                Message(
+                    "no_maximum",
+                    "This fit was made by {method!r}. A maximum likelihood and an AIC come from "
+                    "{call}.",
+                    method=self.method,
+                    call=Call("fit(model, method='mle')"),
+                )
             )
         return self._record.results["max_log_likelihood"]
 
@@ -168,13 +179,16 @@ class Fit:
                 "predict serves cost_frontier, gaussian_field, smooth_trend and models with a "
                 "Field. For ratings, use wearline.forecast."
             )
-        new = read_table(new) if isinstance(new, str | PathLike) else pd.DataFrame(new)
+        rows = read_table(new) if isinstance(new, str | PathLike) else pd.DataFrame(new)
         posterior = thinned(self.posterior, draws)
-        values = predictor.predict(self.data, posterior, new, np.random.default_rng(seed))
-        coords = {x: posterior[x].values for x in ("chain", "draw")} | {"row": new.index.to_numpy()}
-        return xr.DataArray(
-            values.reshape(*map(len, coords.values())), coords, list(coords), "prediction"
-        )
+        values = predictor.predict(self.data, posterior, rows, np.random.default_rng(seed))
+        coords = {
+            "chain": posterior["chain"].values,
+            "draw": posterior["draw"].values,
+            "row": rows.index.to_numpy(),
+        }
+        shape = [len(labels) for labels in coords.values()]
+        return xr.DataArray(values.reshape(shape), coords, dims=list(coords), name="prediction")
 
     @checks_keywords
     def side(self, name: str) -> "Fit":
@@ -217,9 +231,7 @@ class Fit:
         _storage.write(path, to_groups(self.idata), self._record, self._description, self.data)
 
     def __repr__(self) -> str:
-        summary = self.summary()
-        lead = textwrap.fill(headline(self, summary), 100)
-        return f"{lead}\n{self.diagnose()}\n\n{self._heading}\n{as_text(summary)}".lstrip()
+        return str(fit_in_words(self))
 
     def _repr_html_(self) -> str:
         summary = self.summary()
@@ -249,7 +261,8 @@ class Fit:
     def _run_key(self) -> int:
         results = {name: x for name, x in self._record.results.items() if name not in _LABELS}
         digest = hashlib.sha256(json.dumps([self.settings, results], sort_keys=True).encode())
-        if (statistics := to_groups(self.idata).get("sample_stats")) is not None:
+        statistics = to_groups(self.idata).get("sample_stats")
+        if statistics is not None:
             digest.update(np.ascontiguousarray(statistics["logp"]).tobytes())
         return int.from_bytes(digest.digest()[:8])
 
@@ -259,7 +272,8 @@ class Fit:
         grouped = capabilities_of(self).grouped
         if self.method != "mle" or grouped is None:
             return None
-        if _RULE in (groups := to_groups(self.idata)):
+        groups = to_groups(self.idata)
+        if _RULE in groups:
             return groups[_RULE]
         return grouped.frailty_rule(self.data, next(points(self.posterior)))
 
@@ -277,13 +291,15 @@ class Fit:
 
     @property
     def _units(self) -> Mapping[str, str]:
-        known = {} if self._description is None else dict(self._description.units)
+        """The variables that the summary shows, each with its unit."""
+        units = {} if self._description is None else dict(self._description.units)
         if self._description is None or self._record.edited:
-            known |= {str(name): "" for name in self.posterior if name not in known}
+            for name in self.posterior:
+                units.setdefault(str(name), "")
         # After "mle", a deterministic of what was integrated out has no error to show.
         shown = to_groups(self.idata).get("standard_error", self.posterior)
         derived = self._record.results.get("derived", ())
-        return known | {name: "" for name in derived if name in shown}
+        return units | {name: "" for name in derived if name in shown}
 
     @cached_property
     def _convergence(self) -> pd.DataFrame | None:
@@ -292,14 +308,15 @@ class Fit:
 
     def _checks(self) -> str:
         """The figures behind a diagnosis."""
+        if self.method == "mle":
+            return self._checks_of_estimate()
         if self._convergence is None:
-            if self.method == "mle":
-                return self._checks_of_estimate()
             efficiency = self._record.results["efficiency"]
             return f"importance weights leave {efficiency:.0%} of the draws effective"
-        table, statistics = self._convergence, to_groups(self.idata)["sample_stats"]
-        checks = [f"largest R-hat {table['r_hat'].max():.3f}"]
-        checks.append(f"smallest ESS {table[['ess_bulk', 'ess_tail']].min(axis=None):,.0f}")
+        largest_r_hat = self._convergence["r_hat"].max()
+        smallest_ess = self._convergence[["ess_bulk", "ess_tail"]].min(axis=None)
+        checks = [f"largest R-hat {largest_r_hat:.3f}", f"smallest ESS {smallest_ess:,.0f}"]
+        statistics = to_groups(self.idata)["sample_stats"]
         if "diverging" in statistics:
             checks.append(f"{int(statistics['diverging'].sum())} divergences")
         return ", ".join(checks)
@@ -310,6 +327,14 @@ class Fit:
         table = self.summary()
         at_bounds = int((table["estimate"].notna() & table["std_error"].isna()).sum())
         return f"{checks}, {counted(at_bounds, 'estimate')} at a bound" if at_bounds else checks
+
+
+def fit_in_words(fit: Fit) -> Message:
+    """What a fit prints: its headline, its diagnosis and its summary."""
+    summary = fit.summary()
+    lead = textwrap.fill(headline(fit, summary), 100)
+    table = f"\n{fit._heading}\n{as_text(summary)}"
+    return joined([lead, in_words(fit.diagnose()), table], separator="\n")
 
 
 def with_outlook(fit: Fit, outlook: dict[str, Any]) -> Fit:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from wearline.core._arrays import Floats
 from wearline.core._description import ReducedModel
+from wearline.core._messages import Message
 from wearline.core.environment._progress import progress_bar
 from wearline.inference._density import Density
 from wearline.inference._mode import find_mode
@@ -47,8 +48,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """ArviZ groups, with the posterior among them; plain results; and faults, in words."""
+    """ArviZ groups, with the posterior among them; plain results; and what went wrong."""
 
     groups: dict[str, xr.Dataset]
     results: dict[str, Any] = field(default_factory=dict)
-    findings: list[str] = field(default_factory=list)
+    findings: list[Message] = field(default_factory=list)

@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,13 @@ import xarray as xr
 
 from wearline.core._description import Description
 from wearline.core._errors import WearlineError
-from wearline.core._json import to_json
+from wearline.core._messages import Message, restored_message, stored_message
 from wearline.core._types import Data, Method
 from wearline.core.environment._files import PathName, existing, replacing
 from wearline.data.inspections._packing import pack, unpack
-from wearline.models._registry import DESCRIPTIONS, format_of, read_description
+from wearline.models._registry import DESCRIPTIONS, read_description, stored_description
 
-FORMAT = 4  # the newest that this release reads
+FORMAT = 4  # which this release writes; it reads the earlier ones too
 # Below a group of ArviZ's own scheme, where ArviZ passes over it without complaint.
 _TABLES = "constant_data/wearline"
 
@@ -31,7 +31,7 @@ class Record:
     settings: dict[str, Any]
     versions: dict[str, str]
     results: dict[str, Any]
-    findings: list[str]
+    findings: list[Message]
     edited: bool
 
 
@@ -45,12 +45,12 @@ def write(
     """Write to a temporary name and rename, so that a failure never harms an earlier file."""
     layout, tables = pack(data)
     header = {
-        "record": asdict(record),
+        "record": vars(record) | {"findings": list(map(stored_message, record.findings))},
         "kind": None if description is None else description.kind,
-        "description": None if description is None else to_json(description),
+        "description": None if description is None else stored_description(description),
         "data": layout,
     }
-    attrs = {"wearline_format": format_of(description), "wearline": json.dumps(header)}
+    attrs = {"wearline_format": FORMAT, "wearline": json.dumps(header)}
     root = xr.Dataset(attrs=attrs)
     nodes = {"/": root, **groups} | {f"{_TABLES}/{name}": table for name, table in tables.items()}
     with replacing(path) as temporary:
@@ -94,7 +94,8 @@ def _interpret(
 ) -> tuple[dict[str, xr.Dataset], Record, Description | None, Data]:
     if "wearline_format" not in tree.attrs:
         raise WearlineError(f"{source} was not written by Fit.save. Open it with ArviZ or xarray.")
-    if (found := int(tree.attrs["wearline_format"])) > FORMAT:
+    found = int(tree.attrs["wearline_format"])
+    if found > FORMAT:
         raise WearlineError(
             f"{source} is in format {found}, newer than the {FORMAT} that this release reads. "
             "Upgrade wearline."
@@ -108,4 +109,5 @@ def _interpret(
     data = unpack(header["data"], lambda name: tree[f"{_TABLES}/{name}"].to_dataset())
     description = kind and read_description(kind, header["description"], data, found)
     groups = {name: node.to_dataset() for name, node in tree.children.items() if node.data_vars}
-    return groups, Record(**header["record"]), description, data
+    findings = list(map(restored_message, header["record"]["findings"]))
+    return groups, Record(**header["record"] | {"findings": findings}), description, data

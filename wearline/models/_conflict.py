@@ -12,6 +12,7 @@ import numpy as np
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import listing
+from wearline.core._messages import Message, Option
 from wearline.core._prior import Prior
 from wearline.models import _priors
 
@@ -22,7 +23,9 @@ _LEAST_DRAWS = 20
 _NOISE_OF_A_DRAW, _NOISE = 4.0, 0.005
 
 
-def prior_conflicts(priors: Mapping[str, Prior], draws: Floats, information: Floats) -> list[str]:
+def prior_conflicts(
+    priors: Mapping[str, Prior], draws: Floats, information: Floats
+) -> list[Message]:
     """A finding that names such coefficients, if there are any.
 
     Parameters
@@ -39,18 +42,25 @@ def prior_conflicts(priors: Mapping[str, Prior], draws: Floats, information: Flo
         return []
     scores = _priors.normal_scores(list(priors.values()), draws)
     known = scores.std(axis=0) > 0
-    scores, unit = scores[:, known], draws[:, known].std(axis=0) / scores[:, known].std(axis=0)
+    scores = scores[:, known]
+    unit = draws[:, known].std(axis=0) / scores.std(axis=0)
     eye = np.eye(known.sum())
     # If the prior were right, the posterior mean would vary by the variance that the data remove.
     removed = eye - np.linalg.inv(eye + information[np.ix_(known, known)] * np.outer(unit, unit))
     precision = np.linalg.inv(removed + (_NOISE + _NOISE_OF_A_DRAW / len(draws)) * eye)
     pull = np.abs(precision @ scores.mean(axis=0)) / np.sqrt(np.diag(precision))
     labels = np.array(list(priors))[known]
-    if not (named := [labels[k] for k in np.argsort(-pull) if pull[k] > _MOST_DEVIATIONS]):
+    named = [labels[k] for k in np.argsort(-pull) if pull[k] > _MOST_DEVIATIONS]
+    if not named:
         return []
-    return [
-        f"The prior is fighting the data in {listing(named, 10)}: the data point more than "
-        f"{_MOST_DEVIATIONS:g} deviations outside it, so the estimate may be held back and its "
-        "interval too narrow. Compare with method='mle'. Check the covariate's unit and origin, "
-        "and widen the prior or build the model anew with the default."
-    ]
+    finding = Message(
+        "prior_conflict",
+        "The prior is fighting the data in {coefficients}: the data point more than {deviations:g} "
+        "deviations outside it, so the estimate may be held back and its interval too narrow. "
+        "Compare with {mle}. Check the covariate's unit and origin, and widen the prior or build "
+        "the model anew with the default.",
+        coefficients=listing(named, 10),
+        deviations=_MOST_DEVIATIONS,
+        mle=Option("method", "mle"),
+    )
+    return [finding]

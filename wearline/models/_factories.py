@@ -1,7 +1,7 @@
 """The one model of ratings, from data, a formula and a list of terms."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pymc as pm
 
@@ -13,11 +13,12 @@ from wearline.core._scale import Label
 from wearline.data.formulas._formula import split_groups
 from wearline.data.inspections._inspections import Inspections, as_read
 from wearline.models._attach import attach
+from wearline.models._term_table import name_of
 from wearline.models.moves._term import MovesTerm
 from wearline.models.ratings._building import describe
 from wearline.models.ratings._effects import EffectsLike
+from wearline.models.ratings._options import Options, as_terms
 from wearline.models.terms._frailty import FrailtyTerm
-from wearline.models.terms._options import Options, as_term
 
 
 @checks_keywords
@@ -73,15 +74,14 @@ def hazard_model(
     >>> print(table.loc["beta[coastal]", "estimate"].round(1))
     0.5
     """
-    listed = list(terms) if isinstance(terms, list | tuple) else [terms]
-    return with_terms("hazard_model", data, formula, listed, priors, effects, moves, exact)
+    return with_terms("hazard_model", data, formula, terms, priors, effects, moves, exact)
 
 
 def with_terms(
     kind: str,
     data: Inspections,
     formula: str,
-    terms: Sequence[Any],
+    terms: Sequence[Options],
     priors: Mapping[str, Prior] | None,
     effects: EffectsLike,
     moves: MovesLike = None,
@@ -89,11 +89,14 @@ def with_terms(
 ) -> pm.Model:
     """`hazard_model`, under the name of the factory that asks for it."""
     formula, groups = split_groups(formula)
-    listed = [*map(FrailtyTerm, groups), *map(as_term, terms)]
-    kinds = [type(term) for term in listed if not term.repeatable]
-    if twice := [x.__name__.removesuffix("Term") for x in kinds if kinds.count(x) > 1]:
-        raise WearlineError(f"terms lists {twice[0]} twice, and a model takes it once.")
-    if (multistate := MovesTerm.of(as_read(data, censored=True), moves, exact)) is not None:
+    listed = [*map(FrailtyTerm, groups), *as_terms(terms)]
+    names = Counter(name_of(term) for term in listed if term.role != "frailty")
+    for name, count in names.items():
+        if count > 1:
+            raise WearlineError(f"terms lists {name} twice, and a model takes it once.")
+    multistate = MovesTerm.of(as_read(data, censored=True), moves, exact)
+    if multistate is not None:
         listed.append(multistate)
-    kind = "hazard_model" if groups or multistate else kind
+    if groups or multistate is not None:
+        kind = "hazard_model"
     return attach(*describe(kind, data, formula, listed, priors, effects))

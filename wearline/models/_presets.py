@@ -12,9 +12,10 @@ from wearline.data.files._sources import Source
 from wearline.data.inspections._inspections import Inspections, as_read
 from wearline.data.inspections._internal import roles_of
 from wearline.data.records._repairs import Repairs
+from wearline.models import _term_table as terms
 from wearline.models._factories import with_terms
 from wearline.models.ratings._effects import EffectsLike
-from wearline.models.terms import _options as terms
+from wearline.models.ratings._options import Options
 
 
 @checks_keywords
@@ -133,7 +134,7 @@ def spatial_hazard(
         the survey; the field's ``length`` and deviation ``sigma``; the standard normal weights
         ``wave`` (wave_east, wave_north); and with frailties, ``phi`` and ``frailty`` (group).
     """
-    listed: list[terms.Options] = [terms.Field(coords, degrees=degrees, basis=basis)]
+    listed: list[Options] = [terms.Field(coords, degrees=degrees, basis=basis)]
     if frailty:
         if (asset := roles_of(as_read(data, censored=True)).asset) is None:
             raise DataError("frailty=True needs the assets' ids. Read the data with asset=.")

@@ -1,6 +1,7 @@
 """One verdict on a fit: whether its estimates can be trusted, and whether it suits the data."""
 
 from wearline.core._errors import listing
+from wearline.core._messages import Message
 from wearline.diagnostics._convergence import Diagnosis
 from wearline.diagnostics._predictive import LEAST_P, PredictiveCheck
 
@@ -17,10 +18,11 @@ def with_predictive_check(diagnosis: Diagnosis, check: PredictiveCheck | None) -
     if check.ok:
         return Diagnosis(diagnosis.findings, f"{opening} passed")
     failed = check.p_values[check.p_values < LEAST_P]
-    finding = (
-        f"The data differ from the model's replicates by more than chance, when counted by "
-        f"{listing(f'{name} (p = {p:.3f})' for name, p in failed.items())}. Forecasts may be off "
-        "in the same way. Compare the observed and expected counts of the predictive checks, and "
-        "try covariates, groups or age."
+    finding = Message(
+        "predictive_misfit",
+        "The data differ from the model's replicates by more than chance, when counted by "
+        "{checks}. Forecasts may be off in the same way. Compare the observed and expected counts "
+        "of the predictive checks, and try covariates, groups or age.",
+        checks=listing(f"{name} (p = {p:.3f})" for name, p in failed.items()),
     )
     return Diagnosis((*diagnosis.findings, finding), f"{opening} failed")

@@ -10,8 +10,7 @@ import pymc as pm
 
 import wearline as wl
 from tests.factories import figure, small_models
-from wearline.models._attach import recipe_of
-from wearline.models._registry import format_of
+from wearline.inference._storage import FORMAT
 
 HERE = Path(__file__).parent
 
@@ -20,10 +19,9 @@ if __name__ == "__main__":
     lives = json.loads(index.read_text())
     for kind, make in small_models().items():
         model = make()
-        number = format_of(recipe_of(model).description)
-        name = f"format{number}_{kind}_pymc{pm.__version__[0]}.nc"
+        name = f"format{FORMAT}_{kind}_pymc{pm.__version__[0]}.nc"
         # Every kind on either stack, and one kind on each, covers both writers.
-        is_kept = any(x.startswith(f"format{number}_{kind}_") for x in lives)
+        is_kept = any(x.startswith(f"format{FORMAT}_{kind}_") for x in lives)
         if name not in lives and (kind == "markov" or not is_kept):
             fit = wl.fit(model, seed=1, draws=10, tune=100, chains=2)
             fit.save(HERE / name)

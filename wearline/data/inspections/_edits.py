@@ -1,5 +1,6 @@
 """The changes that a model may make to `Inspections`. Each keeps the account of the rows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from wearline.core._arrays import Integers, Mask
 from wearline.core._assets import AGE
 from wearline.core._errors import DataWarning, counted, warn
+from wearline.core._messages import Call, Message, message_of
 from wearline.data.inspections._inspections import IMPROVED, Inspections, count_pairs
 from wearline.data.inspections._past import pasts_of_records, record_positions
 from wearline.data.inspections._runs import from_new
@@ -26,11 +28,17 @@ def set_aside(
     if not drop.any():
         return data
     first = data.report._origin.place(data._rows[drop, 0 if when else 1].min())
-    warn(
-        f"{counted(int(drop.sum()), 'pair')} of {len(data):,} set aside, as {detail} (first at "
-        f"{first}). The fit's data.report lists them. {advice}".strip(),
-        DataWarning,
+    warning = Message(
+        "pairs_set_aside",
+        "{pairs} of {total:,} set aside, as {detail} (first at {first}). The fit's {report} lists "
+        "them.",
+        pairs=counted(int(drop.sum()), "pair"),
+        total=len(data),
+        detail=detail,
+        first=first,
+        report=Call("data.report"),
     )
+    warn(warning.followed_by(advice), DataWarning)
     return data._without(drop, reason, detail + when)
 
 
@@ -49,10 +57,19 @@ def noting(data: Inspections, note: str) -> Inspections:
     return data._noting(note)
 
 
-def without_notes(data: Inspections, openings: tuple[str, ...]) -> Inspections:
-    """Take out of the report the notes that a model makes untrue."""
-    notes = tuple(x for x in data.report.notes if not x.startswith(openings))
+def without_notes(data: Inspections, kinds: tuple[str, ...]) -> Inspections:
+    """Take out of the report the notes of some kinds, which a model makes untrue."""
+    notes = tuple(x for x in data.report.notes if message_of(x).kind not in kinds)
     return replace(data, report=replace(data.report, notes=notes))
+
+
+def lines_in_conflict(data: Inspections, ratings: Sequence[int]) -> Integers:
+    """The lines that were set aside because one of some ratings shares its date with another."""
+    for note in map(message_of, data.report.notes):
+        if note.kind == "conflicts" and "rows" in note.fields:  # a saved fit does not keep them
+            involved = np.isin(note.fields["ratings"], ratings).any(axis=0)
+            return data.report._origin.locate(np.sort(note.fields["rows"][involved]))[1]
+    return np.zeros(0, np.int64)
 
 
 def unused_name(data: Inspections, name: str) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from wearline.core._json import from_json, to_json
+from wearline.core._messages import restored_message, stored_message
 from wearline.core._scale import Scale
 from wearline.core._types import Data
 from wearline.data.files._table import Origin
@@ -42,7 +43,7 @@ def pack(data: Data, name: str = "data") -> tuple[Any, dict[str, xr.Dataset]]:
             "origin": asdict(report._origin),
             "rows_read": report.rows_read,
             "rows_used": report.rows_used,
-            "notes": report.notes,
+            "notes": [stored_message(note) for note in report.notes],
             "timeline": to_json(data._given_timeline),
         }
         return {"inspections": facts, **layout}, tables
@@ -68,7 +69,7 @@ def unpack(layout: Any, table: Callable[[str], xr.Dataset]) -> Data:
         facts["rows_read"],
         facts["rows_used"],
         count_pairs(pairs, scale, roles),
-        tuple(facts["notes"]),
+        tuple(map(restored_message, facts["notes"])),
         Origin(tuple(origin["names"]), tuple(origin["offsets"]), origin["noun"]),
         parts["set_aside"],
     )

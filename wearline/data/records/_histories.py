@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import counted
+from wearline.core._messages import Message
 from wearline.core._scale import Scale
 from wearline.data.inspections._inspections import CONFLICTING, Inspections, Roles
 from wearline.data.inspections._past import constructions
@@ -132,8 +133,14 @@ def _one_record_a_date(
     ledger.set_aside(rows[~conflict & repeats[shared]], "repeated inspection")
     if conflict.any():
         ledger.table.notes.append(
-            f"{counted(int(conflict[firsts].sum()), 'conflict')} among the "
-            f"{counted(int(repeats.sum()), 'repeat')} of an inspection: one asset, one date, "
-            "different ratings. Neither rating is used; correct or delete the wrong one."
+            Message(
+                "conflicts",
+                "{conflicts} among the {repeats} of an inspection: one asset, one date, different "
+                "ratings. Neither rating is used; correct or delete the wrong one.",
+                conflicts=counted(int(conflict[firsts].sum()), "conflict"),
+                repeats=counted(int(repeats.sum()), "repeat"),
+                rows=ledger.rows[rows[conflict]],
+                ratings=np.stack([best[conflict], worst[conflict]]),
+            )
         )
     return order[ledger.usable[order]]

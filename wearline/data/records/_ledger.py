@@ -8,6 +8,7 @@ import pandas as pd
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import DataWarning, warn
+from wearline.core._messages import Message, Option, message_of
 from wearline.core._scale import Scale
 from wearline.data.files._table import Table
 from wearline.data.files._threads import each_column
@@ -65,7 +66,7 @@ class Ledger:
     def caution(self, message: str) -> None:
         """Note something that the user must not miss."""
         self.table.notes.append(message)
-        warn(f"{self.table.origin}: {message}", DataWarning)
+        warn(message_of(message).placed(self.table.origin), DataWarning)
 
     def parse(self, parser: Callable[[Table, str], Any], column: str, fill: Any) -> Any:
         """Parse a column in the usable rows only, so that a row set aside can raise no error."""
@@ -169,18 +170,25 @@ class Ledger:
             f"of the ratings that changed, {rises.pairs:,.12g} improved and "
             f"{drops.pairs:,.12g} worsened"
         )
-        causes = "repairs, or errors of rating, which hazard_model takes by moves= or its terms"
+        causes = Message(
+            "causes_of_improvements",
+            "repairs, or errors of rating, which hazard_model takes by {moves} or its terms",
+            moves=Option("moves"),
+        )
         small = rises.mean_step <= max(1.5, drops.mean_step)
         if small and rises.pairs > 2 * drops.pairs:
-            self.caution(
-                f"The scale looks reversed: {counts}. List the scale, and any thresholds, from "
-                f"best to worst; it is now {scale}. If that is right, the cause is {causes}."
+            kind = "reversed_scale"
+            template = (
+                "The scale looks reversed: {counts}. List the scale, and any thresholds, from best "
+                "to worst; it is now {scale}. If that is right, the cause is {causes}."
             )
         else:
-            self.caution(
-                f"Most changes are improvements: {counts}. If the scale {scale} runs from best to "
-                f"worst, the cause is {causes}. Other models set those pairs aside."
+            kind = "mostly_improvements"
+            template = (
+                "Most changes are improvements: {counts}. If the scale {scale} runs from best to "
+                "worst, the cause is {causes}. Other models set those pairs aside."
             )
+        self.caution(Message(kind, template, counts=counts, scale=str(scale), causes=causes))
 
 
 def _chosen(values: Any, mask: Mask) -> Any:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import WearlineError
+from wearline.core._process import Process
 from wearline.kernels.chains._advance import draw_ends, propagate, sample_paths
 from wearline.models.futures._constant import ConstantHazards, SimpleProcess, not_constant
 
@@ -87,10 +88,11 @@ class HiddenChain(SimpleProcess):
     none_lost: bool = False
 
     @classmethod
-    def of(cls, process: "ConstantHazards | HiddenChain", **changes: Any) -> "HiddenChain":
+    def of(cls, process: Process, **changes: Any) -> "HiddenChain":
         """A future with some of its fields changed."""
         if isinstance(process, ConstantHazards):
             process = cls(process.rates, process.start)
+        assert isinstance(process, HiddenChain)
         return replace(process, **changes)
 
     @property

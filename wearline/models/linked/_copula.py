@@ -16,6 +16,7 @@ from wearline.core._draws import estimable
 from wearline.core._errors import DataError, WearlineError, check_choice, counted, listing
 from wearline.core._fits import FitLike, description_of, is_edited, is_fit
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._prior import Prior
 from wearline.core._types import Method, Point
 from wearline.data.inspections._edits import noting
@@ -338,18 +339,23 @@ class CopulaHazard(Description):
         phi = np.array([[point[f"{name}_phi"] for name in self.sides]])
         return gamma_frailties(phi, linked[None])[0]
 
-    def findings(self, data: Sides, posterior: xr.Dataset, method: Method) -> list[str]:
+    def findings(self, data: Sides, posterior: xr.Dataset, method: Method) -> list[Message]:
         """Each side's, and a τ that has run to an end of its range."""
         findings = [
-            f"On the {name} side: {finding}"
+            finding.placed(f"On the {name} side")
             for name, side in self.sides.items()
             for finding in side.findings(data[name], self.side(name, posterior)[1], method)
         ]
         if method == "mle" and not 1e-4 < abs(posterior["tau"].item()) < 0.99:
             findings.append(
-                "τ has no peak inside its range. Either the sides are not positively related, "
-                "which only copula='gaussian' can show; or they move as one; or one side's "
-                "groups hardly differ. method='nuts' gives an interval."
+                Message(
+                    "no_peak",
+                    "τ has no peak inside its range. Either the sides are not positively related, "
+                    "which only {gaussian} can show; or they move as one; or one side's groups "
+                    "hardly differ. {nuts} gives an interval.",
+                    gaussian=Option("copula", "gaussian"),
+                    nuts=Option("method", "nuts"),
+                )
             )
         return findings
 

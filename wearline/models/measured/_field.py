@@ -18,6 +18,7 @@ from wearline.core._description import Description, ReducedModel
 from wearline.core._draws import estimable, points
 from wearline.core._errors import DataError, WearlineError, check_choice
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message
 from wearline.core._prior import Prior
 from wearline.core._types import Method, Point
 from wearline.data.files._sources import Source
@@ -239,7 +240,7 @@ class GaussianField(Description):
             data, linear.response, linear.observed(data), linear.centred(data), self
         )
 
-    def findings(self, data: pd.DataFrame, posterior: xr.Dataset, method: Method) -> list[str]:
+    def findings(self, data: pd.DataFrame, posterior: xr.Dataset, method: Method) -> list[Message]:
         """The priors of the trend that the data contradict."""
         return self.linear.findings(data, posterior, method)
 

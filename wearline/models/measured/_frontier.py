@@ -17,6 +17,7 @@ from wearline.core._description import Description, ReducedModel
 from wearline.core._draws import points
 from wearline.core._errors import DataError, FitWarning, WearlineError, check_choice, warn
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._prior import Prior
 from wearline.core._types import Method, Point
 from wearline.data.files._sources import Source
@@ -274,19 +275,23 @@ class CostFrontier(Description):
             data, linear.response, linear.observed(data), linear.centred(data), self
         )
 
-    def skew(self, data: pd.DataFrame) -> list[str]:
+    def skew(self, data: pd.DataFrame) -> list[Message]:
         """The warning, if the residuals lean the wrong way."""
         own = self.likelihood(data)
         residuals = np.bincount(own.entry, own.residuals(own.y)) / own.sizes
         if self.sign * ((residuals - residuals.mean()) ** 3).sum() > 0:
             return []
-        return [
-            f"The residuals are skewed the wrong way for a {self.side} frontier, so efficiency is "
-            "not identified: the prior or the noise decides the scores. Check kind=, the formula, "
-            "and any outliers."
-        ]
+        finding = Message(
+            "wrong_skew",
+            "The residuals are skewed the wrong way for a {side} frontier, so efficiency is not "
+            "identified: the prior or the noise decides the scores. Check {kind}, the formula, and "
+            "any outliers.",
+            side=self.side,
+            kind=Option("kind"),
+        )
+        return [finding]
 
-    def findings(self, data: pd.DataFrame, posterior: xr.Dataset, method: Method) -> list[str]:
+    def findings(self, data: pd.DataFrame, posterior: xr.Dataset, method: Method) -> list[Message]:
         """Residuals that lean the wrong way, and the priors that the data contradict."""
         findings = self.skew(data) + self.linear.findings(data, posterior, method)
         if method == "mle" or not (terms := self.determinants.terms):

@@ -20,6 +20,7 @@ from wearline.core._errors import (
     listing,
     warn,
 )
+from wearline.core._messages import Message
 from wearline.core._prior import Prior
 from wearline.core._types import Method, Point
 from wearline.data.files._sources import Source
@@ -153,7 +154,7 @@ class Linear:
         )
         return at_centre + slopes
 
-    def findings(self, table: pd.DataFrame, posterior: xr.Dataset, method: Method) -> list[str]:
+    def findings(self, table: pd.DataFrame, posterior: xr.Dataset, method: Method) -> list[Message]:
         """The priors that the data contradict, by the information of least squares."""
         if method == "mle":
             return []

@@ -19,6 +19,7 @@ from wearline.core._description import Description, ReducedModel
 from wearline.core._draws import points
 from wearline.core._errors import DataError, WearlineError, check_choice, listing
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message
 from wearline.core._prior import Prior
 from wearline.core._types import Method, Point
 from wearline.data.files._sources import Source
@@ -242,7 +243,7 @@ class SmoothTrend(Description):
             data, value, evaluate(value, data), data[[self.columns[1]]].to_numpy(float), self
         )
 
-    def findings(self, data: pd.DataFrame, posterior: xr.Dataset, method: Method) -> list[str]:
+    def findings(self, data: pd.DataFrame, posterior: xr.Dataset, method: Method) -> list[Message]:
         """There are none beyond those of the method."""
         return []
 

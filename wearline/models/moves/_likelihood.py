@@ -1,6 +1,5 @@
 """The law of the records under any moves, by the forward algorithm."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +9,7 @@ import pytensor.tensor as pt
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import WearlineError
+from wearline.core._messages import Message, Option
 from wearline.core._types import Point
 from wearline.data.inspections._censoring import Censoring, codes_of_pairs
 from wearline.data.inspections._inspections import Inspections
@@ -98,39 +98,38 @@ class MoveChains:
 
 @dataclass(frozen=True)
 class MultistateLikelihood(RatingLikelihood):
-    """The `Likelihood` where the ratings ``exact`` are entered at their records' very times.
+    """The `Likelihood` where some ratings may be entered at their records' very times.
 
     A censored record joins the pairs on its two sides into one entry.
     """
 
-    exact: Sequence[int] = ()
-    censoring: Censoring = ()
-
     @cached_property
     def _codes(self) -> tuple[Integers, Integers]:
         """The position of the code at each pair's start and end, or -1."""
-        before, after = codes_of_pairs(self.pairs.table, self.censoring)
+        before, after = codes_of_pairs(self.pairs.table, self.recording.censoring)
         return np.where(self.pairs.from_new, -1, before), after
 
     @property
     def of_histories(self) -> bool:
         """Whether an observed entry may hold several pairs."""
-        return self._reach > 0 or bool((self.pairs.follows & (self._codes[0] >= 0)).any())
+        return self.recording.reach > 0 or bool((self.pairs.follows & (self._codes[0] >= 0)).any())
 
     @cached_property
     def runs(self) -> Runs:
         """The pairs of each entry."""
-        return Runs.of(self.pairs.follows & ((self._codes[0] >= 0) | (self._reach > 0)))
+        return Runs.of(self.pairs.follows & ((self._codes[0] >= 0) | (self.recording.reach > 0)))
 
     @property
     def explains(self) -> str:
         """What has a probability."""
-        return super().explains + ", and the times of entry" * bool(self.exact)
+        if self.recording.exact:
+            return f"{super().explains}, and the times of entry"
+        return super().explains
 
     @cached_property
     def columns(self) -> CensoredColumns:
         """Of the emission weights."""
-        return CensoredColumns(len(self.regression.scale), self.censoring)
+        return CensoredColumns(len(self.regression.scale), self.recording.censoring)
 
     @cached_property
     def _fused(self) -> Mask:
@@ -139,7 +138,9 @@ class MultistateLikelihood(RatingLikelihood):
     @property
     def emitted(self) -> Integers:
         """The column of emission weights for each record, as (entry, record)."""
-        (before, after), columns, pairs = self._codes, self.columns, self.pairs
+        before, after = self._codes
+        columns = self.columns
+        pairs = self.pairs
         start = np.where(
             before < 0, columns.first + pairs.start, columns.censored + columns.codes + before
         )
@@ -148,38 +149,43 @@ class MultistateLikelihood(RatingLikelihood):
 
     def chains_of(self, chosen: Mask, emitted: Integers, narrow: bool = True) -> Any:
         """All the entries, laid out."""
-        pairs, steps, runs, (before, after) = self.pairs, self.steps, self.runs, self._codes
-        ends, timed = np.full(len(steps.pair), self.columns.unseen), np.zeros(len(steps.pair))
+        pairs = self.pairs
+        steps = self.steps
+        runs = self.runs
+        before, after = self._codes
+        ends = np.full(len(steps.pair), self.columns.unseen)
+        timed = np.zeros(len(steps.pair))
         ends[steps.last] = emitted[runs.run, runs.visit + 1]
         timed[steps.last] = (
-            np.isin(pairs.end, self.exact)
+            np.isin(pairs.end, self.recording.exact)
             & (after < 0)
             & ((pairs.start != pairs.end) | (before >= 0))
         )
-        length, values = (
-            np.bincount(runs.run, steps.count).astype(int),
-            np.column_stack([steps.years, timed, steps.x]),
-        )
+        length = np.bincount(runs.run, steps.count).astype(int)
+        values = np.column_stack([steps.years, timed, steps.x])
         laid = tile_moves(length, emitted[:, 0], values, self.units, ends)
         return MoveChains(self.regression.slots, self.regression.moves.array, *laid)
 
     def each(self, value: Tensor, values: Values) -> Tensor:
         """The graph of each entry's weighted log-likelihood: NaN for any but the data's records."""
-        same, chains = (
-            pt.eq(value, self.as_observed(*self.observed)),
-            self.chains_of(self._fused, self.emitted),
-        )
+        same = pt.eq(value, self.as_observed(*self.observed))
+        chains = self.chains_of(self._fused, self.emitted)
         logp = self.pairs.weight[self.runs.first] * chains.each(self.unknowns(values))
         return pt.switch(same.all(axis=-1) if self.of_histories else same, logp, np.nan)
 
-    def _moved(self, state: Floats, rates: Floats, years: Floats) -> Floats:
+    def moved(self, state: Floats, rates: Floats, years: Floats) -> Floats:
         return moved_by(self.regression.moves, state, rates * years[:, None])
 
     def _check_dates(self) -> None:
-        if self.exact:
+        if self.recording.exact:
             raise WearlineError(
-                "With exact=, the dates of the records depend on what happened, so the records "
-                "cannot be replicated at those dates. Check the fit with plots.prevalence."
+                Message(
+                    "no_replicates",
+                    "With {exact}, the dates of the records depend on what happened, so the "
+                    "records cannot be replicated at those dates. Check the fit with "
+                    "plots.prevalence.",
+                    exact=Option("exact"),
+                )
             )
 
     def chances(self, point: Point, rng: np.random.Generator | None = None) -> Floats:
@@ -191,15 +197,19 @@ class MultistateLikelihood(RatingLikelihood):
     def replicate(self, point: Point, rng: np.random.Generator) -> tuple[Integers, Integers]:
         """A draw of what is `observed`. A pair with a censored record stays as it is."""
         self._check_dates()
-        found = super().replicate(point, rng) if self._reach else self._pair_by_pair(point, rng)
+        found = super().replicate(point, rng)
         start, end = np.where(np.maximum(*self._codes) < 0, found, self.observed)
         return start, end
 
     def simulate(self, point: Point, rng: np.random.Generator) -> Inspections:
         """The data with a draw in place of what was observed."""
-        if self.censoring:
+        if self.recording.censoring:
             raise WearlineError(
-                "The model does not say which records get censored, so it cannot simulate these "
-                "data. List the codes in missing= for that."
+                Message(
+                    "no_replicates",
+                    "The model does not say which records get censored, so it cannot simulate "
+                    "these data. List the codes in {missing} for that.",
+                    missing=Option("missing"),
+                )
             )
         return super().simulate(point, rng)

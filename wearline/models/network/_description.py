@@ -276,7 +276,7 @@ class NetworkModel(Description):
         """Every column that a forecast reads, with its value for the typical asset."""
         typical = self.parameters.design.typical | dict.fromkeys(self.others, SAME)
         for term in self.frailties:
-            typical = term.typical(typical)
+            typical = {**term.inputs.typical, **typical}
         return typical
 
     @property

@@ -44,9 +44,10 @@ from wearline.models.network._joint import JointNetwork, yearly_lowest
 from wearline.models.network._parameters import Parameters
 from wearline.models.network._states import States, moves_between
 from wearline.models.network._trend import PoorTrend, crossings
-from wearline.models.ratings._building import usable_pairs
+from wearline.models.ratings._building import admit, usable_pairs
+from wearline.models.ratings._options import Options, as_terms
+from wearline.models.ratings._term_list import TermList
 from wearline.models.terms._frailty import FrailtyTerm
-from wearline.models.terms._options import Options, as_term
 from wearline.models.terms._years import YearsTerm
 
 _MOVES_FOR_PHASES = 200
@@ -140,10 +141,9 @@ def describe_network(
     for name, own in named.items():
         for other in (x for x in named if x != name):
             own = with_ratings_of(own, other, named[other])
-        own, admitted = usable_pairs(as_yearly(own, age), formula), list(frailties)
-        for k in range(len(admitted)):
-            admitted[k], own = admitted[k].admit(own, admitted)
-            own = admitted[k].screen(own)
+        admitted, own = admit(frailties, usable_pairs(as_yearly(own, age), formula))
+        for term in admitted:
+            own = term.screen(own)
         if not len(own):
             raise DataError("No asset has usable records in two years, so there is nothing to fit.")
         sides[name] = own
@@ -180,7 +180,7 @@ def describe_network(
         calendar,
         tuple(sides) if isinstance(data, Mapping) else (),
         tuple(_end_counts(x) for x in sides.values()),
-        tuple(x.learn(pooled, parameters, given) for x in admitted),
+        tuple(x.learn(pooled, parameters, given) for x in admitted.with_role("frailty")),
         age,
         tuple(notes),
         trend=poor_trend,
@@ -276,15 +276,16 @@ def _check_components(named: Mapping[str, Inspections]) -> None:
 
 
 def _frailties(terms: Any) -> list[FrailtyTerm]:
-    listed = [as_term(x) for x in (terms if isinstance(terms, list | tuple) else [terms])]
-    for term in listed:
-        if not isinstance(term, FrailtyTerm | YearsTerm) or getattr(term, "per_rating", False):
-            raise WearlineError(
-                "network_model takes only Frailty, without per_rating, and Years. It has age and "
-                "repairs in it already, and forecasts the records as they are made. For the other "
-                "terms, use hazard_model."
-            )
-    return [x for x in listed if isinstance(x, FrailtyTerm)]
+    listed = TermList(tuple(as_terms(terms)))
+    frailties = listed.with_role("frailty")
+    has_others = not all(isinstance(term, FrailtyTerm | YearsTerm) for term in listed)
+    if has_others or any(term.per_rating for term in frailties):
+        raise WearlineError(
+            "network_model takes only Frailty, without per_rating, and Years. It has age and "
+            "repairs in it already, and forecasts the records as they are made. For the other "
+            "terms, use hazard_model."
+        )
+    return frailties
 
 
 def _end_counts(data: Inspections) -> tuple[tuple[float, ...], ...]:

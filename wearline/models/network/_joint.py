@@ -23,6 +23,7 @@ from wearline.models.linked._sides import SidesLikelihood
 from wearline.models.network._building import Series, build, reduced
 from wearline.models.network._description import NetworkModel, without_prefix
 from wearline.models.network._steering import steered
+from wearline.models.ratings._building import admit
 
 _LOWEST_STATEMENT = (
     " An asset's components tend to move in the same year, so its class is not forecast from "
@@ -179,7 +180,7 @@ def yearly_lowest(components: Mapping[str, Inspections], network: NetworkModel) 
     """The lowest rating's yearly pairs, for the assets and years in which a component has one."""
     lowest = as_yearly(lowest_rating(components), network.age_column)
     for term in network.frailties:
-        lowest = with_pairs(lowest, term.admit(lowest, [term])[1].pairs)
+        lowest = with_pairs(lowest, admit([term], lowest)[1].pairs)
     steps = _steps(lowest)
     usable = network.can_forecast(lowest.pairs)
     is_fitted = pd.DataFrame({name: steps.isin(_steps(x)) for name, x in components.items()})

@@ -1,4 +1,4 @@
-"""The law of the observed ratings under any terms: as a graph, at one draw, and to draw from.
+"""The law of the observed ratings under any terms: as a graph, and at one draw.
 
 A pair of one step goes to the fused kernel. Any other pair, and any history of records that may be
 wrong, is a chain for the forward algorithm.
@@ -7,13 +7,13 @@ wrong, is a chain for the forward algorithm.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._scale import Label
 from wearline.core._types import Point
 from wearline.data.inspections._edits import with_pairs, with_ratings
 from wearline.data.inspections._inspections import Inspections
@@ -29,8 +29,10 @@ from wearline.models.futures._hidden_chain import draw_from, moved
 from wearline.models.ratings._chains import Chains, Columns, Unknowns
 from wearline.models.ratings._observed import observe
 from wearline.models.ratings._regression import Regression, coefficients_at
+from wearline.models.ratings._replicates import outcome_chances, replicate_histories
 from wearline.models.ratings._steps import Pairs, Steps
-from wearline.models.ratings._term import Offsets, Records, Term, Values
+from wearline.models.ratings._term import Offsets, Recording, Records, Values
+from wearline.models.ratings._term_list import TermList
 from wearline.models.ratings._transition import Transition
 
 _fused_logp = KernelOp("chains._regression.regression_logp", ndim=0, gradients=2)
@@ -45,36 +47,29 @@ class RatingLikelihood:
     """
 
     regression: Regression
-    terms: Sequence[Term]
+    terms: TermList
     pairs: Pairs
     offsets: Sequence[Offsets]
     data: Inspections | None = None
 
     # What is observed.
 
-    @cached_property
-    def _reach(self) -> int:
-        return max((term.reach for term in self.terms), default=0)
-
-    @cached_property
-    def _lost_column(self) -> str | None:
-        return next(filter(None, (term.lost_column for term in self.terms)), None)
-
-    @cached_property
-    def _conditional(self) -> bool:
-        return any(term.conditional for term in self.terms)
+    @property
+    def recording(self) -> Recording:
+        """How the records may differ from the true ratings."""
+        return self.terms.recording
 
     @cached_property
     def lost(self) -> Mask:
         """Which pairs are known to have lost their later rating."""
-        if self._lost_column is None:
+        if self.recording.lost_column is None:
             return np.zeros(len(self.pairs), bool)
-        return self.pairs.table[self._lost_column].to_numpy(bool)
+        return self.pairs.table[self.recording.lost_column].to_numpy(bool)
 
     @property
     def of_histories(self) -> bool:
         """Whether an observed entry is a whole history, and not one pair."""
-        return self._reach > 0
+        return self.recording.reach > 0
 
     @cached_property
     def runs(self) -> Runs:
@@ -89,16 +84,22 @@ class RatingLikelihood:
     @property
     def explains(self) -> str:
         """What has a probability."""
-        if self._reach:
-            return "every record, the first too" + ", and each loss" * bool(self._lost_column)
-        if self._lost_column:
+        knows_losses = self.recording.lost_column is not None
+        if self.recording.reach and knows_losses:
+            return "every record, the first too, and each loss"
+        if self.recording.reach:
+            return "every record, the first too"
+        if knows_losses:
             return "each later rating or its loss"
         return "each rating given the earlier ones"
 
     @property
-    def outcomes(self) -> Sequence[Any]:
+    def outcomes(self) -> Sequence[Label]:
         """The ratings, and ``"lost"`` if the lost pairs are known."""
-        return [*self.regression.scale.labels, *["lost"] * bool(self._lost_column)]
+        labels = list(self.regression.scale.labels)
+        if self.recording.lost_column is not None:
+            labels.append("lost")
+        return labels
 
     @property
     def observed(self) -> tuple[Integers, Integers]:
@@ -120,63 +121,72 @@ class RatingLikelihood:
 
     @cached_property
     def columns(self) -> Columns:
-        """Of the emission weights."""
+        """The layout of the emission weights."""
         return Columns(len(self.regression.scale))
 
     @cached_property
-    def _of_steps(self) -> list[Offsets]:
+    def _offsets_of_steps(self) -> list[Offsets]:
         """All the offsets, with a unit for each step."""
-        steps, table = self.steps, self.pairs.table
-        table = table if len(steps.pair) == len(table) else table.iloc[steps.pair]
-        changing = (term.step_offsets(table, steps.begin, steps.years) for term in self.terms)
-        return [
-            *(x._replace(unit=x.unit[steps.pair]) for x in self.offsets),
-            *filter(None, changing),
-        ]
+        constant = [Offsets(unit[self.steps.pair], at) for unit, at in self.offsets]
+        return constant + self.steps.offsets
 
     @cached_property
-    def _units(self) -> tuple[Integers, Integers]:
+    def _combinations(self) -> tuple[Integers, Integers]:
         """One step for each distinct combination of offsets, and which of them each step has."""
-        if not self._of_steps:
+        if not self._offsets_of_steps:
             return np.zeros(0, np.int64), np.zeros(len(self.steps.pair), np.int64)
-        return distinct_rows(np.column_stack([x.unit for x in self._of_steps]))
+        return distinct_rows(np.column_stack([unit for unit, _ in self._offsets_of_steps]))
 
     @property
     def units(self) -> Integers:
         """Each step's column of the offsets."""
-        return self._units[1]
+        return self._combinations[1]
 
-    def _offsets_at(self, values: Values) -> Any:
-        """As (1, unit) or (rating, unit), or with no rows if there are none."""
-        each = [x.at(values)[x.unit[self._units[0]]] for x in self._of_steps]
-        each = [x[None] if x.ndim == 1 else x.T for x in each]
-        return sum(each[1:], each[0]) if each else np.zeros((0, 1))
+    def _offsets_at(self, values: Values) -> Tensor:
+        """Their sum, as (1, unit) or (rating, unit), or with no rows if there are none."""
+        if not self._offsets_of_steps:
+            return np.zeros((0, 1))
+        examples = self._combinations[0]
+        by_term = []
+        for unit, at in self._offsets_of_steps:
+            offsets = at(values)[unit[examples]]
+            by_term.append(offsets[None] if offsets.ndim == 1 else offsets.T)
+        return sum(by_term[1:], start=by_term[0])
 
-    def log_hazards(self, values: Values, steps: Any = slice(None)) -> Any:
-        """Of some steps, as (step, rating)."""
-        logs = self.regression.about_centre(values, self.steps.x[steps])
-        return logs + self._offsets_at(values).T[self.units[steps]] if self._of_steps else logs
+    def log_hazards(self, values: Values, steps: Integers | slice = slice(None)) -> Tensor:
+        """The log hazards of some steps, as (step, rating)."""
+        of_regression = self.regression.about_centre(values, self.steps.x[steps])
+        if not self._offsets_of_steps:
+            return of_regression
+        return of_regression + self._offsets_at(values).T[self.units[steps]]
 
     def _records(self, values: Values) -> Records:
         size = len(self.regression.scale)
-        records = Records(np.eye(size), np.ones(size), np.ones(size), np.zeros((0, size, size)))
-        for term in self.terms:
+        records = Records(error=np.eye(size), kept=np.ones(size), initial=np.ones(size))
+        for term in self.terms.records:
             records = term.records(values, records)
         return records
 
     def unknowns(self, values: Values) -> Unknowns:
-        """For the forward algorithm."""
-        records = self._records(values)
-        emissions, offsets = self.columns.weights(records), self._offsets_at(values)
-        coefficients = self.regression.coefficients_at(values)
-        return Unknowns(*coefficients, offsets, emissions, records.matrices)
+        """What the forward algorithm takes of the parameters."""
+        size = len(self.regression.scale)
+        intercept, beta = self.regression.coefficients_at(values)
+        return Unknowns(
+            intercept=intercept,
+            beta=beta,
+            offsets=self._offsets_at(values),
+            emissions=self.columns.weights(self._records(values)),
+            matrices=values.get("recovery", np.zeros((0, size, size))),
+        )
 
-    # The log-likelihood.
+    # The entries, laid out for the kernels.
 
     @cached_property
     def _fused(self) -> Mask:
         """The pairs that the fused kernel can take."""
-        return self.steps.plain & ~self.lost & (not (self._reach or self._conditional))
+        if self.recording.reach or self.recording.conditional:
+            return np.zeros(len(self.pairs), bool)
+        return self.steps.plain & ~self.lost
 
     @cached_property
     def chains(self) -> Chains:
@@ -187,10 +197,9 @@ class RatingLikelihood:
     def emitted(self) -> Integers:
         """The column of emission weights for each record, as (entry, record)."""
         start, outcome = self.observed
-        new = self.pairs.from_new & self.of_histories
-        return self.runs.table(
-            np.where(new, self.columns.new, self.columns.first + start), outcome, 0
-        )
+        is_new = self.pairs.from_new & self.of_histories
+        opening = np.where(is_new, self.columns.new, self.columns.first + start)
+        return self.runs.table(opening, outcome, 0)
 
     @property
     def own_columns(self) -> Integers:
@@ -200,179 +209,155 @@ class RatingLikelihood:
     def chains_of(self, chosen: Mask, emitted: Integers, narrow: bool = True) -> Chains:
         """Some entries, laid out. If ``narrow``, only the ratings that the records allow count."""
         batches = self.batches(chosen, emitted, narrow)
-        return Chains.of(self.regression.slots, batches, int(chosen.sum()), self._conditional)
+        count = int(chosen.sum())
+        return Chains.of(self.regression.slots, batches, count, self.recording.conditional)
 
     def batches(self, chosen: Mask, emitted: Integers, narrow: bool = True) -> Iterator[Batch]:
         """Some entries, gathered by the kinds of their steps."""
-        pairs, steps, runs, worst = self.pairs, self.steps, self.runs, self.columns.size - 1
-        low = (pairs.start - self._reach).clip(0) * (narrow or not self._reach)
-        open_ended = self.lost | self._conditional | (not narrow)
-        high = np.where(open_ended, worst, pairs.end + self._reach).clip(max=worst)
-        ends, given = np.full((2, len(steps.pair)), self.columns.unseen)
-        ends[steps.last], given[steps.last] = emitted[runs.run, runs.visit + 1], self.columns.kept
-        share, units = steps.years / pairs.years[steps.pair], self.units
-        by_step = steps.years, share, steps.x, units, ends, given, *steps.bounds(low, high, worst)
+        by_step = self._by_step(emitted, narrow)
+        first_steps = self.steps.first[self.runs.first][chosen]
+        lengths = np.bincount(self.runs.run, self.steps.count)[chosen]
+        openings = emitted[chosen, 0]
+        kind_of_step, kinds = self.steps.kinds
+        for length in np.unique(lengths).astype(int):
+            as_long = np.flatnonzero(lengths == length)
+            steps = first_steps[as_long, None] + np.arange(length)
+            examples, pattern = distinct_rows(kind_of_step[steps])
+            for number, example in enumerate(examples):
+                alike = pattern == number
+                chains = as_long[alike]
+                yield Batch(
+                    tuple(kinds[kind] for kind in kind_of_step[steps[example]]),
+                    chains,
+                    openings[chains],
+                    *(column[steps[alike]] for column in by_step),
+                )
 
-        first, length = steps.first[runs.first][chosen], np.bincount(runs.run, steps.count)[chosen]
-        kind, kinds = steps.kinds
-        for count in np.unique(length).astype(int):
-            alike = np.flatnonzero(length == count)
-            cells = first[alike, None] + np.arange(count)
-            patterns, pattern = distinct_rows(kind[cells])
-            for k, example in enumerate(patterns):
-                chains, own = alike[pattern == k], cells[pattern == k]
-                listed = tuple(kinds[x] for x in kind[cells[example]])
-                yield Batch(listed, chains, emitted[chosen, 0][chains], *(x[own] for x in by_step))
+    def _by_step(self, emitted: Integers, narrow: bool) -> list[np.ndarray]:
+        """What a `Batch` holds of each step, in the order of its fields."""
+        steps = self.steps
+        ends = np.full(len(steps.pair), self.columns.unseen)
+        ends[steps.last] = emitted[self.runs.run, self.runs.visit + 1]
+        given = np.full(len(steps.pair), self.columns.unseen)
+        given[steps.last] = self.columns.kept
+        share_of_pair = steps.years / self.pairs.years[steps.pair]
+        low, high = self._possible_ratings(narrow)
+        return [steps.years, share_of_pair, steps.x, self.units, ends, given, low, high]
+
+    def _possible_ratings(self, narrow: bool) -> tuple[Integers, Integers]:
+        """The best and the worst true rating that each step may pass through."""
+        reach = self.recording.reach
+        worst = self.columns.size - 1
+        low = (self.pairs.start - reach).clip(0)
+        if reach and not narrow:
+            low = np.zeros_like(low)
+        may_end_anywhere = self.lost | self.recording.conditional | (not narrow)
+        high = np.where(may_end_anywhere, worst, self.pairs.end + reach).clip(max=worst)
+        return self.steps.bounds(low, high, worst)
+
+    # The log-likelihood.
 
     def logp(self, point: Point) -> Floats:
-        """Of each entry, without its weight."""
-        logp, fused = np.empty(self.runs.count), self._fused
+        """The log-likelihood of each entry, without its weight."""
+        logp = np.empty(self.runs.count)
+        fused = self._fused
         if fused.any():
-            start, end, years = (
-                x[fused] for x in (self.pairs.start, self.pairs.end, self.pairs.years)
-            )
-            logs = self.log_hazards(point, slice(None) if fused.all() else self.steps.first[fused])
+            steps = slice(None) if fused.all() else self.steps.first[fused]
+            log_rates = self.log_hazards(point, steps) + np.log(self.pairs.years[fused])[:, None]
+            end = self.pairs.end[fused]
             with np.errstate(divide="ignore"):
-                kept = np.log(self._records(point).kept)
-            logp[fused] = pointwise_logp(logs + np.log(years)[:, None], start, end)[0] + kept[end]
+                log_kept = np.log(self._records(point).kept)
+            logp[fused] = pointwise_logp(log_rates, self.pairs.start[fused], end)[0] + log_kept[end]
         if not fused.all():
             logp[~fused[self.runs.first]] = self.chains.logp(self.unknowns(point))
         return logp
 
     def total(self, values: Values) -> Tensor:
         """The graph of the weighted log-likelihood, in which identical entries are merged."""
-        pairs, fused, parts = self.pairs, self._fused, []
-        if fused.any():
-            x, slots = self.steps.x[self.steps.first[fused]], self.regression.slots
-            rows = pairs.start[fused], pairs.end[fused], pairs.years[fused], x, pairs.weight[fused]
-            if self._of_steps:
-                tiles = tile_groups(*rows, self.units[self.steps.first[fused]], slots)
-                parts.append(
-                    _offset_logp(*coefficients_at(values), self._offsets_at(values), *tiles)[0]
-                )
-            else:
-                merged = tile_rows(*rows)
-                parts.append(_fused_logp(*coefficients_at(values), slots, *merged)[0])
-            if not isinstance(kept := self._records(values).kept, np.ndarray):
-                parts.append(
-                    (np.bincount(rows[1], rows[4], self.columns.size) * pt.log(kept)).sum()
-                )
-        if not fused.all():
-            first = self.runs.first
-            parts.append(
-                self.chains.total(self.unknowns(values), pairs.weight[first][~fused[first]])
-            )
-        return sum(parts[1:], parts[0])
+        parts = []
+        if self._fused.any():
+            parts += self._fused_parts(values)
+        if not self._fused.all():
+            first_pairs = self.runs.first
+            weight = self.pairs.weight[first_pairs][~self._fused[first_pairs]]
+            parts.append(self.chains.total(self.unknowns(values), weight))
+        return sum(parts[1:], start=parts[0])
+
+    def _fused_parts(self, values: Values) -> list[Tensor]:
+        """The log-likelihood of the fused kernel's pairs, and of their having been kept."""
+        fused = self._fused
+        steps = self.steps.first[fused]
+        end = self.pairs.end[fused]
+        weight = self.pairs.weight[fused]
+        rows = self.pairs.start[fused], end, self.pairs.years[fused], self.steps.x[steps], weight
+        slots = self.regression.slots
+        intercept, beta = coefficients_at(values)
+        if self._offsets_of_steps:
+            tiles = tile_groups(*rows, self.units[steps], slots)
+            parts = [_offset_logp(intercept, beta, self._offsets_at(values), *tiles)[0]]
+        else:
+            parts = [_fused_logp(intercept, beta, slots, *tile_rows(*rows))[0]]
+        kept = self._records(values).kept
+        if not isinstance(kept, np.ndarray):  # a constant is 1 throughout
+            parts.append((np.bincount(end, weight, self.columns.size) * pt.log(kept)).sum())
+        return parts
 
     def observe(self, values: Values, prefix: str = "") -> None:
         """Add the observed variable to the model in context, for each pair or history."""
-        pairs = self.pairs
-        if not all(term.only_offsets for term in self.terms):
+        if not self.terms.only_scale_hazards:
             observe(values, self.each, self._draw, self.as_observed(*self.observed))
             return
-        pm.modelcontext(None).add_coord(f"{prefix}pair", range(len(pairs)))
-        rows = {"start": pairs.start, "interval": pairs.years, "weight": pairs.weight}
-        logs = self.log_hazards(values)
+        pm.modelcontext(None).add_coord(f"{prefix}pair", range(len(self.pairs)))
         Transition(
-            f"{prefix}after", log_hazards=logs, **rows, observed=pairs.end, dims=f"{prefix}pair"
+            f"{prefix}after",
+            log_hazards=self.log_hazards(values),
+            start=self.pairs.start,
+            interval=self.pairs.years,
+            weight=self.pairs.weight,
+            observed=self.pairs.end,
+            dims=f"{prefix}pair",
         )
 
     def each(self, value: Tensor, values: Values) -> Tensor:
         """The graph of each entry's weighted log-likelihood, for any observed value."""
-        first = self.emitted[:, :1]
+        opening = self.emitted[:, :1]
         if self.of_histories:
+            # The first record has columns of its own. An asset as built has -1 for that record.
             shift = np.zeros(self.emitted.shape, np.int64)
-            shift[:, :1] = np.where(
-                first == self.columns.new, self.columns.new + 1, self.columns.first
-            )
+            is_new = opening == self.columns.new
+            shift[:, :1] = np.where(is_new, self.columns.new + 1, self.columns.first)
             records = value + shift
         else:
-            records = value[:, None] * np.array([0, 1]) + first * np.array([1, 0])
+            records = value[:, None] * np.array([0, 1]) + opening * np.array([1, 0])
         columns = pt.concatenate([np.arange(self.columns.count), records.ravel()])
-        logp = self._any_records.each(self.unknowns(values), columns)
+        logp = self._for_any_records.each(self.unknowns(values), columns)
         return self.pairs.weight[self.runs.first] * logp
 
     @cached_property
-    def _any_records(self) -> Chains:
+    def _for_any_records(self) -> Chains:
         return self.chains_of(np.ones(self.runs.count, bool), self.own_columns, narrow=False)
 
     # Replicates.
 
-    def _draw(self, point: Point, rng: np.random.Generator) -> Integers:
-        return self.as_observed(*self.replicate(point, rng))
-
-    def _moved(self, state: Floats, rates: Floats, years: Floats) -> Floats:
+    def moved(self, state: Floats, rates: Floats, years: Floats) -> Floats:
+        """Weights on the true ratings, as they are after some years at some rates."""
         return moved(state, rates, years)
-
-    def _pair_by_pair(self, point: Point, rng: np.random.Generator) -> tuple[Integers, Integers]:
-        return self.pairs.start, draw_from(self.chances(point, rng), rng)
-
-    def _ahead(
-        self, state: Floats, pairs: Integers, rates: Floats, matrices: Floats, rng: Any
-    ) -> Floats:
-        """Weights on the true ratings at some pairs' starts, as they are at those pairs' ends."""
-        steps, state = self.steps, state.copy()
-        kinds = steps.undated[pairs]
-        dates = np.zeros(kinds.shape)
-        if kinds.size:
-            dates = np.where(
-                kinds < 0, np.inf, rng.random(kinds.shape) * self.pairs.years[pairs, None]
-            )
-            kinds, dates = np.take_along_axis(kinds, dates.argsort(axis=1), 1), np.sort(dates)
-        for n in range(steps.count[pairs].max()):
-            live = np.flatnonzero(steps.count[pairs] > n)
-            step = steps.first[pairs[live]] + n
-            now, end = steps.begin[step], steps.begin[step] + steps.years[step]
-            for date, kind in zip(
-                [*dates[live].T, end], [*kinds[live].T, steps.matrix[step]], strict=True
-            ):
-                due = (now <= date) & (date <= end)
-                own = self._moved(state[live[due]], rates[step[due]], (date - now)[due])
-                repaired = kind[due] >= 0
-                own[repaired] = np.einsum(
-                    "na,nab->nb", own[repaired], matrices[kind[due][repaired]]
-                )
-                state[live[due]], now = own, np.where(due, date, now)
-        return state
 
     def chances(self, point: Point, rng: np.random.Generator | None = None) -> Floats:
         """As (pair, outcome), where pairs are independent. ``rng`` dates the undated repairs."""
-        rates, unknowns = exp_hazards(self.log_hazards(point)), self.unknowns(point)
-        state, every = np.eye(self.columns.size)[self.pairs.start], np.arange(len(self.pairs))
-        state = self._ahead(state, every, rates, unknowns.matrices, rng)
-        return _normalised(state @ unknowns.emissions[:, : len(self.outcomes)])
+        return outcome_chances(self, point, rng)
 
     def replicate(self, point: Point, rng: np.random.Generator) -> tuple[Integers, Integers]:
         """A draw of what is `observed`, at the same dates and after the same repairs."""
-        pairs, runs = self.pairs, self.runs
-        if all(term.only_offsets for term in self.terms):
-            rates = exp_hazards(self.log_hazards(point)) * pairs.years[:, None]
-            return pairs.start, draw_ends(rates, pairs.start, rng)
-        if not self.of_histories:
-            return self._pair_by_pair(point, rng)
+        if self.terms.only_scale_hazards:
+            rates = exp_hazards(self.log_hazards(point)) * self.pairs.years[:, None]
+            return self.pairs.start, draw_ends(rates, self.pairs.start, rng)
+        if self.recording.reach:
+            return replicate_histories(self, point, rng)
+        return self.pairs.start, draw_from(self.chances(point, rng), rng)
 
-        # Each record is drawn given those before it, so that a pair's chance of loss is right.
-        rates, (*_, emissions, matrices) = (
-            exp_hazards(self.log_hazards(point)),
-            self.unknowns(point),
-        )
-        start, outcome = np.empty((2, len(pairs)), np.int64)
-        opening = emissions[:, self.columns.first : self.columns.new]
-        opens, record = ~pairs.from_new[runs.first], np.zeros(runs.count, np.int64)
-        state = np.eye(self.columns.size)[record]
-        for visit in range(runs.width - 1):
-            record[opens] = draw_from(np.tile(opening.sum(axis=0), (opens.sum(), 1)), rng)
-            state[opens] = _normalised(opening.T[record[opens]])
-            live = runs.length > visit
-            own = runs.first[live] + visit
-            ahead = self._ahead(state[live], own, rates, matrices, rng)
-            start[own], outcome[own] = (
-                record[live],
-                draw_from(ahead @ emissions[:, : len(self.outcomes)], rng),
-            )
-            state[live], record[live] = _normalised(ahead * emissions.T[outcome[own]]), outcome[own]
-            opens = live & (record == self.columns.lost)
-        return start, outcome
+    def _draw(self, point: Point, rng: np.random.Generator) -> Integers:
+        return self.as_observed(*self.replicate(point, rng))
 
     def simulate(self, point: Point, rng: np.random.Generator) -> Inspections:
         """The data with a draw in place of what was observed."""
@@ -380,10 +365,6 @@ class RatingLikelihood:
         start, outcome = self.replicate(point, rng)
         lost = outcome == self.columns.lost
         data = with_ratings(self.data, start, np.where(lost, start, outcome))
-        if self._lost_column is None:
+        if self.recording.lost_column is None:
             return data
-        return with_pairs(data, data.pairs.assign(**{self._lost_column: lost}))
-
-
-def _normalised(weights: Floats) -> Floats:
-    return weights / weights.sum(axis=-1, keepdims=True).clip(1e-300)
+        return with_pairs(data, data.pairs.assign(**{self.recording.lost_column: lost}))

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from wearline.core._arrays import Mask
 from wearline.core._assets import Assets
 from wearline.core._errors import WearlineError, check_choice, counted, listing
+from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._prior import Prior
 from wearline.core._process import Process
+from wearline.core._scale import Label
 from wearline.data.files._table import find_column
 from wearline.data.inspections._edits import (
     noting,
@@ -28,31 +30,64 @@ from wearline.models import _priors
 from wearline.models._pytensor import Tensor
 from wearline.models.futures._hidden_chain import HiddenChain
 from wearline.models.ratings._description import HazardModel
+from wearline.models.ratings._options import Options
 from wearline.models.ratings._regression import Regression
-from wearline.models.ratings._term import Change, Priors, Records, Term, Values, labelled_priors
+from wearline.models.ratings._term import (
+    Change,
+    Geometry,
+    Inputs,
+    Priors,
+    Recording,
+    Records,
+    RecordTerm,
+    Values,
+    labelled_priors,
+    priors_of,
+)
+from wearline.models.ratings._term_list import TermList
 
 _PRIOR_DECIDES = 0.25  # the share of a retention's prior variance that is left
 
 
+@checks_keywords
+class Dropout(Options):
+    """Pairs that are kept only with a probability, ``retention``, if they end in some ratings.
+
+    That variable also names its prior, which is uniform by default.
+
+    Parameters
+    ----------
+    lost_at
+        The true ratings in which a pair may be lost.
+    lost
+        ``"improved"`` takes for lost the improved pairs that no other term explains. A column of
+        true and false marks them. ``"unknown"`` says that they left no trace. The default is
+        ``"improved"`` if any such pair is left, and else ``"unknown"``.
+    """
+
+    def __init__(self, lost_at: Sequence[Label], *, lost: str | None = None) -> None:
+        listed: Any = [lost_at] if np.ndim(lost_at) == 0 else lost_at
+        super().__init__(DropoutTerm(tuple(listed), lost), lost_at=lost_at, lost=lost)
+
+
 @dataclass(frozen=True)
-class DropoutTerm(Term):
+class DropoutTerm(RecordTerm):
     """Pairs may be lost in the ratings ``lost_at``, which are at ``positions`` on the scale.
 
     ``lost`` is ``"improved"``, ``"unknown"`` or the user's column of marks. ``column`` marks the
     lost pairs in the fit's data, if they are known.
     """
 
-    lost_at: tuple[Any, ...]
+    lost_at: tuple[Label, ...]
     lost: str | None = None
     positions: tuple[int, ...] = ()
     column: str | None = None
 
     position: ClassVar[int] = 40
-    only_offsets: ClassVar[bool] = False
-    bounded: ClassVar[tuple[str, ...]] = ("retention",)
 
-    def admit(self, data: Inspections, terms: Sequence[Term]) -> tuple[Self, Inspections]:
+    def admit(self, data: Inspections, terms: TermList) -> tuple[Self, Inspections]:
         """Mark the lost pairs, among them any improvement that no other term explains."""
+        terms.require_one_way("Dropout")
         positions = tuple(sorted({scale_of(data).position(x, "lost_at") for x in self.lost_at}))
         lost = self.lost or ("improved" if len(data.improved) else "unknown")
         if not positions or (lost == "unknown" and len(positions) == len(data.ratings)):
@@ -65,20 +100,31 @@ class DropoutTerm(Term):
         labels = tuple(data.ratings[k] for k in positions)
         term = replace(self, lost_at=labels, lost=lost, positions=positions)
         if lost == "unknown":
-            return term, noting(data, "The lost pairs are taken to have left no trace.")
+            note = Message("pairs_lost", "The lost pairs are taken to have left no trace.")
+            return term, noting(data, note)
 
-        column, tables = unused_name(data, "lost"), (data.pairs, data.improved)
-        flags = [
-            np.full(len(x), bool(k)) if lost == "improved" else read_flags(x, lost, "lost")
-            for k, x in enumerate(tables)
-        ]
-        pairs, improved = (x.assign(**{column: own}) for x, own in zip(tables, flags, strict=True))
-        data = take_in_improved(with_pairs(data, pairs, improved=improved), flags[1])
+        column = unused_name(data, "lost")
+        if lost == "improved":
+            lost_pairs = np.zeros(len(data.pairs), bool)
+            lost_improved = np.ones(len(data.improved), bool)
+        else:
+            lost_pairs = read_flags(data.pairs, lost, "lost")
+            lost_improved = read_flags(data.improved, lost, "lost")
+        data = with_pairs(
+            data,
+            data.pairs.assign(**{column: lost_pairs}),
+            improved=data.improved.assign(**{column: lost_improved}),
+        )
+        data = take_in_improved(data, lost_improved)
         outside = data.pairs[column].to_numpy(bool) & (coded_pairs(data).start > max(positions))
         detail = "it was lost from a rating worse than all of lost_at"
         data = set_aside(data, outside, "lost outside lost_at", detail)
-        count = counted(int(data.pairs[column].sum()), "pair")
-        note = f"{count} ({lost}) taken as lost: only start and interval are used."
+        note = Message(
+            "pairs_lost",
+            "{pairs} ({lost}) taken as lost: only start and interval are used.",
+            pairs=counted(int(data.pairs[column].sum()), "pair"),
+            lost=lost,
+        )
         return replace(term, column=column), noting(data, note)
 
     @property
@@ -96,78 +142,77 @@ class DropoutTerm(Term):
     def variables(self, model: HazardModel) -> dict[str, Tensor]:
         """The retention in each of the ratings ``lost_at``."""
         pm.modelcontext(None).add_coord("lost_at", self.lost_at)
-        return {"retention": _priors.vector("retention", self.each_prior("retention"), "lost_at")}
+        priors = priors_of(self.priors, "retention")
+        return {"retention": _priors.vector("retention", priors, "lost_at")}
 
     @property
-    def caution(self) -> float:
+    def geometry(self) -> Geometry:
         """Without the lost pairs, retentions and hazards trade off along a narrow, bent ridge."""
-        return 20 if self.conditional else 1
+        caution = 20 if self.recording.conditional else 1
+        return Geometry(caution=caution, bounded=("retention",))
 
-    def _kept(self, retention: Any, size: int) -> Any:
+    def _kept(self, retention: Tensor, size: int) -> Tensor:
+        """The retention in every rating, which is 1 outside ``lost_at``."""
         chosen = np.eye(size)[:, self.positions]
         return (chosen * retention).sum(axis=-1) + (1 - chosen.sum(axis=-1))
 
     def records(self, values: Values, records: Records) -> Records:
-        """With the retention in every rating."""
+        """The records with the losses."""
         return records._replace(kept=self._kept(values["retention"], len(records.kept)))
 
     @property
-    def lost_column(self) -> str | None:
-        """The column that marks the lost pairs, if they are known."""
-        return self.column
-
-    @property
-    def conditional(self) -> bool:
-        """If the lost pairs left no trace, each pair is one that was kept."""
-        return self.column is None
-
-    def marked_lost(self, records: pd.DataFrame) -> Mask:
-        """Which records start a pair that the user's column marks as lost."""
-        if self.lost in (None, "improved", "unknown") or not find_column(
-            str(self.lost), records.columns
-        ):
-            return np.zeros(len(records), bool)
-        return read_flags(records, str(self.lost), "lost")
+    def recording(self) -> Recording:
+        """The lost pairs are marked, or else they left no trace."""
+        marks = None if self.lost in ("improved", "unknown") else self.lost
+        return Recording(lost_column=self.column, lost_marks=marks, conditional=self.column is None)
 
     @property
     def statement(self) -> str:
         """The term in words."""
-        lost = "left no trace" if self.conditional else "are known by their start and interval"
+        lost = "left no trace" if self.column is None else "are known by their start and interval"
         return (
             f"A pair that would end in one of the ratings {listing(self.lost_at, 50)} is kept only "
             f"with that rating's probability, retention. The lost pairs {lost}."
         )
 
-    def units(self, units: dict[str, str]) -> dict[str, str]:
-        """With the retentions."""
-        return units | {"retention": "probability"}
+    @property
+    def units(self) -> dict[str, str]:
+        """The retentions."""
+        return {"retention": "probability"}
 
-    def findings(self, model: HazardModel, data: Inspections, posterior: xr.Dataset) -> list[str]:
+    def findings(
+        self, model: HazardModel, data: Inspections, posterior: xr.Dataset
+    ) -> list[Message]:
         """The retentions that the prior decides."""
-        left = posterior["retention"].var(["chain", "draw"]).values
-        each = zip(self.lost_at, self.each_prior("retention"), left, strict=True)
-        loose = [x for x, prior, own in each if own > _PRIOR_DECIDES * _priors.unit_variance(prior)]
-        return bool(loose) * [
-            f"The prior decides the correction: the data hardly narrow the retention in rating "
-            f"{listing(loose)}. Say which pairs were lost (lost=), list fewer ratings in lost_at, "
-            "or give a prior that you can defend, and report the life under several."
-        ]
+        before = [_priors.unit_variance(prior) for prior in priors_of(self.priors, "retention")]
+        after = posterior["retention"].var(["chain", "draw"]).values
+        is_loose = after > _PRIOR_DECIDES * np.array(before)
+        if not is_loose.any():
+            return []
+        finding = Message(
+            "prior_decides",
+            "The prior decides the correction: the data hardly narrow the retention in rating "
+            "{ratings}. Say which pairs were lost ({lost}), list fewer ratings in lost_at, or give "
+            "a prior that you can defend, and report the life under several.",
+            ratings=listing(compress(self.lost_at, is_loose)),
+            lost=Option("lost"),
+        )
+        return [finding]
 
     @property
-    def carried(self) -> tuple[str, ...]:
+    def inputs(self) -> Inputs:
         """Which of an asset's earlier pairs were lost."""
-        return () if self.column is None else (self.column,)
+        return Inputs(carried=() if self.column is None else (self.column,))
 
     def change(self, model: HazardModel, assets: Assets) -> Change:
         """Losses bear on the later records alone, and not on the ratings."""
         size = len(model.scale)
 
-        def change(process: Any, draws: xr.Dataset, *_: Any) -> Process:
-            chain, kept = (
-                HiddenChain.of(process),
-                self._kept(draws["retention"].values[:, None], size),
-            )
-            records = kept[..., None] * (np.eye(size) if chain.records is None else chain.records)
-            return HiddenChain.of(chain, records=records, none_lost=self.conditional)
+        def change(process: Process, draws: xr.Dataset, *_: object) -> Process:
+            chain = HiddenChain.of(process)
+            kept = self._kept(draws["retention"].values[:, None], size)
+            if_kept = np.eye(size) if chain.records is None else chain.records
+            records = kept[..., None] * if_kept
+            return HiddenChain.of(chain, records=records, none_lost=self.recording.conditional)
 
         return change

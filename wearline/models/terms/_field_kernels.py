@@ -27,9 +27,13 @@ def field_alone(
     basis: SineBasis, sites: Floats, regression: Regression, data: Inspections, given: Tensor
 ) -> None:
     """Add the likelihood to the model in context, given the coefficients and the weights."""
-    (first, site), (*moves, weight, _) = distinct_rows(sites), coded_pairs(data)
-    arguments: Tensor = (*moves, regression.centred(data.pairs), weight, site, regression.slots)
-    tiles, order = _in_order(tile_groups(*arguments))
+    first, site = distinct_rows(sites)
+    pairs = coded_pairs(data)
+    x = regression.centred(data.pairs)
+    by_site = tile_groups(
+        pairs.start, pairs.end, pairs.interval, x, pairs.weight, site, regression.slots
+    )
+    tiles, order = _in_order(by_site)
     pm.Potential("after", _plain_logp(*given, *basis.tables, sites[first[order]], *tiles)[0])
 
 
@@ -43,29 +47,35 @@ def field_with_frailties(
         tiles, order = _in_order(split.ones.tiles)
         rest = (*basis.tables, where[split.single][order], *tiles)
         pm.Potential("single", _integrated_logp(*given, np.zeros(0), *rest)[0])
-    if (many := split.many) is not None:
+    many = split.many
+    if many is not None:
         rest = (*basis.tables, where[~split.single], *many.tiles)
         if split.guide is None:
             logp = _integrated_logp(*given, many.real, *rest)[0]
         else:
-            logp = _sampled_logp(*given, pm.Flat("z", shape=(1, many.padded)), split.guide, *rest)[
-                0
-            ]
+            z = pm.Flat("z", shape=(1, many.padded))
+            logp = _sampled_logp(*given, z, split.guide, *rest)[0]
         pm.Potential("after", logp)
 
     def draw(point: Point, rng: np.random.Generator) -> Floats:
-        field, moved = at_sites(basis.weights(point), *basis.tables, where), split
-        for name, chosen in (("ones", split.single), ("many", ~split.single)):
-            if (part := getattr(split, name)) is not None:
-                values = shifted(part.tiles.values, part.tiles.groups, field[chosen])
-                moved = replace(
-                    moved, **{name: replace(part, tiles=part.tiles._replace(values=values))}
-                )
+        field = at_sites(basis.weights(point), *basis.tables, where)
+        moved = split
+        if split.ones is not None:
+            tiles = _with_field(split.ones.tiles, field[split.single])
+            moved = replace(moved, ones=replace(split.ones, tiles=tiles))
+        if split.many is not None:
+            tiles = _with_field(split.many.tiles, field[~split.single])
+            moved = replace(moved, many=replace(split.many, tiles=tiles))
         if split.guide is not None:
             moved = replace(moved, guide=shifted_guide(split.guide, field[~split.single]))
         return moved.draw(point, rng)
 
     return draw
+
+
+def _with_field(tiles: GroupedTiles, field: Floats) -> GroupedTiles:
+    """The tiles, with each group's time sped up by the field at its place."""
+    return tiles._replace(values=shifted(tiles.values, tiles.groups, field))
 
 
 def _in_order(tiles: GroupedTiles) -> tuple[GroupedTiles, Integers]:

@@ -1,8 +1,8 @@
 """A gamma frailty for each group, which multiplies its hazards."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import compress, takewhile
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,12 +11,13 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._arrays import Floats, Integers
 from wearline.core._assets import Assets
 from wearline.core._description import ReducedModel
 from wearline.core._draws import estimable
 from wearline.core._errors import DataError, DataWarning, WearlineError, warn
-from wearline.core._moves import Moves
+from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Call, Message, Option
 from wearline.core._prior import Prior
 from wearline.core._scale import label_key
 from wearline.core._types import Method, Point
@@ -29,20 +30,26 @@ from wearline.models import _priors
 from wearline.models._pytensor import Tensor
 from wearline.models.futures._unknown_frailties import Groups, gamma_frailties, rule_dataset
 from wearline.models.ratings._description import HazardModel
+from wearline.models.ratings._options import Options
 from wearline.models.ratings._regression import Regression, coefficients_at
 from wearline.models.ratings._term import (
     Change,
+    Geometry,
+    Inputs,
     Multiplier,
     Offsets,
     Priors,
-    Term,
+    RateTerm,
+    Role,
     Values,
     positive_priors,
 )
+from wearline.models.ratings._term_list import TermList
 from wearline.models.terms._frailty_kernels import (
     NO_VARIANCE,
     GroupedPairs,
     Split,
+    drops_and_years,
     settle_variances,
 )
 
@@ -51,7 +58,8 @@ from wearline.models.terms._frailty_kernels import (
 _DEFAULT_PHI = Prior("LogNormal", mu=1, sigma=2)
 _MOST_FOR_LAPLACE = 2000  # frailties, each of which is a row of a dense curvature
 _MOST_FRACTIONS = 20  # a few, such as diameters of 0.3 and 0.45, may well be classes
-BENCHMARK, POPULATION = "benchmark", "population"
+BENCHMARK = "benchmark"  # as a group: one whose frailty is 1
+POPULATION = "population"  # as a group: the average over all that there could be
 
 
 def _coded(labels: pd.Series) -> tuple[Integers, list[str]]:
@@ -61,12 +69,18 @@ def _coded(labels: pd.Series) -> tuple[Integers, list[str]]:
     return places[codes], names.tolist()
 
 
+def _as_text(labels: pd.Series) -> np.ndarray:
+    places, names = _coded(labels)
+    return np.array(names, object)[places]
+
+
 def _warn_if_measured(labels: pd.Series) -> None:
     """Many numbers with fractions are more likely a covariate than the names of groups."""
     if not pd.api.types.is_float_dtype(labels):
         return
     values = labels.dropna().unique()
-    if len(fractions := values[values % 1 > 0]) > _MOST_FRACTIONS:
+    fractions = values[values % 1 > 0]
+    if len(fractions) > _MOST_FRACTIONS:
         warn(
             f"The column {labels.name!r} holds numbers such as {fractions[0]:.6g}, which look like "
             f"measurements, yet each of its {len(values):,} values makes a group. To estimate its "
@@ -76,8 +90,32 @@ def _warn_if_measured(labels: pd.Series) -> None:
         )
 
 
+@checks_keywords
+class Frailty(Options):
+    """A Gamma(φ, φ) frailty for each group, which multiplies its hazards: a random effect.
+
+    A model may have several, crossed or nested. The first has the variables ``phi``, the inverse of
+    the frailties' variance, and ``frailty`` (group). Each further one has its column's name after
+    those, as in ``phi_route`` and ``frailty_route``. The same names set the prior of φ.
+
+    Parameters
+    ----------
+    group
+        The column that names each pair's group; or several, as ``"district:route"``, where a name
+        such as route 1 stands for another group in each district. Pairs without a group are set
+        aside with a warning.
+    per_rating
+        Give each group a frailty for each rating, and each rating its own φ.
+    """
+
+    def __init__(self, group: str, *, per_rating: bool = False) -> None:
+        super().__init__(
+            FrailtyTerm((str(group),), bool(per_rating)), group=group, per_rating=per_rating
+        )
+
+
 @dataclass(frozen=True)
-class FrailtyTerm(Term):
+class FrailtyTerm(RateTerm):
     """The frailties of the groups that one column names, or several ``columns`` together.
 
     Attributes
@@ -98,7 +136,7 @@ class FrailtyTerm(Term):
     link: tuple[str, int] | None = None
 
     position: ClassVar[int] = 60
-    repeatable: ClassVar[bool] = True
+    role: ClassVar[Role] = "frailty"
 
     @property
     def group(self) -> str:
@@ -112,39 +150,38 @@ class FrailtyTerm(Term):
 
     @property
     def dims(self) -> tuple[str, ...]:
-        """Those of the frailties."""
-        return (f"group{self.suffix}", "rating")[: 1 + self.per_rating]
+        """The dimensions of the frailties."""
+        groups = f"group{self.suffix}"
+        return (groups, "rating") if self.per_rating else (groups,)
 
     def _labels(self, table: pd.DataFrame) -> pd.Series:
         """Each row's group. Among several columns, a word such as "population" speaks for all."""
         if len(self.columns) == 1:
             return table[self.group]
-        parts = pd.DataFrame(
-            {x: np.array(names, object)[k] for x in self.columns for k, names in [_coded(table[x])]}
-        )
+        parts = pd.DataFrame({column: _as_text(table[column]) for column in self.columns})
         labels = parts.iloc[:, 0].str.cat(parts.iloc[:, 1:], sep=":")
         for word in (POPULATION, BENCHMARK):
             labels = labels.mask((parts == word).any(axis=1) & ~labels.isin(self.groups), word)
         return labels.mask(table[list(self.columns)].isna().any(axis=1).to_numpy())
 
-    def admit(self, data: Inspections, terms: Sequence[Term]) -> tuple[Self, Inspections]:
+    def admit(self, data: Inspections, terms: TermList) -> tuple[Self, Inspections]:
         """Find the columns, and a name that no other frailty has."""
+        if self.per_rating and terms.moves is not None:
+            terms.require_one_way(Call("per_rating=True"))
         names = self.columns
         if find_column(self.group, data.pairs.columns) is None and len(names) == 1:
             names = tuple(x.strip() for x in self.group.split(":"))
         term = replace(self, columns=tuple(column_of(data.pairs, x, "group") for x in names))
-        earlier = [
-            x for x in terms[: [x is self for x in terms].index(True)] if isinstance(x, FrailtyTerm)
-        ]
+        earlier = list(takewhile(lambda other: other is not self, terms.with_role("frailty")))
         data = with_pairs(data, data.pairs.assign(**{term.group: term._labels(data.pairs).array}))
-        own = pd.factorize(data.pairs[term.group])[0]
+        groups = pd.factorize(data.pairs[term.group])[0]
         for other in earlier:
-            if np.array_equal(own, pd.factorize(data.pairs[other.group])[0]):
+            if np.array_equal(groups, pd.factorize(data.pairs[other.group])[0]):
                 raise WearlineError(
                     f"{other.group!r} and {term.group!r} make the same groups, so their frailties "
                     "cannot be told apart. Take one of them out."
                 )
-        return replace(term, suffix=f"_{term.group}" * bool(earlier)), data
+        return replace(term, suffix=f"_{term.group}" if earlier else ""), data
 
     def screen(self, data: Inspections) -> Inspections:
         """Set aside the pairs without a group."""
@@ -158,26 +195,30 @@ class FrailtyTerm(Term):
 
     def learn(self, data: Inspections, regression: Any, priors: Priors) -> Self:
         """The groups, and the prior of φ. Of the regression it reads only the ``design``."""
-        (places, groups), pairs = _coded(data.pairs[self.group]), coded_pairs(data)
+        places, groups = _coded(data.pairs[self.group])
         if len(groups) < 2:
             raise DataError(
                 f"The column {self.group!r} names fewer than two groups, so frailties cannot be "
                 "told from the intercepts. Choose another column, or use markov_hazard."
             )
-        if both := [x for x in self.columns if find_column(x, regression.design.typical)]:
-            raise WearlineError(f"{both[0]!r} is the group, so take it out of the formula.")
         for column in self.columns:
+            if find_column(column, regression.design.typical):
+                raise WearlineError(f"{column!r} is the group, so take it out of the formula.")
             _warn_if_measured(data.pairs[column])
+        pairs = coded_pairs(data)
+        never_dropped = np.bincount(places, pairs.end > pairs.start) == 0
         labels = data.ratings[:-1] if self.per_rating else None
-        unmoved = tuple(
-            np.array(groups)[np.bincount(places, pairs.end > pairs.start) == 0].tolist()
+        return replace(
+            self,
+            groups=tuple(groups),
+            unmoved=tuple(compress(groups, never_dropped)),
+            priors=positive_priors(priors, self.prior_names[0], _DEFAULT_PHI, labels),
         )
-        own = positive_priors(priors, self.prior_names[0], _DEFAULT_PHI, labels)
-        return replace(self, groups=tuple(groups), unmoved=unmoved, priors=own)
 
     def phi(self, prefix: str = "") -> Tensor:
         """Add φ to the model in context."""
-        (name,), priors = self.prior_names, list(self.priors.values())
+        (name,) = self.prior_names
+        priors = list(self.priors.values())
         if self.per_rating:
             return _priors.vector(prefix + name, priors, "rating")
         return _priors.scalar(prefix + name, priors[0])
@@ -196,50 +237,44 @@ class FrailtyTerm(Term):
         With d drops where e were expected, a frailty is about Gamma(φ + d, φ + e). On that scale
         NUTS meets no funnel, however large φ or the group is. The Jacobian is exact.
         """
-        count = len(self.groups) * len(self.priors)
-        if method in ("mle", "metropolis") or (method == "laplace" and count > _MOST_FOR_LAPLACE):
-            raise WearlineError(
-                f"Beside other terms the {count:,} frailties of {self.group!r} cannot be "
-                "integrated "
-                f"out, which method={method!r} needs. Use method='nuts'"
-                f"{', or laplace for a first look' * (count <= _MOST_FOR_LAPLACE)}."
-            )
-        drops, years = self._drops_and_years(data, model.moves)
+        self._check_method(method)
+        drops, years = drops_and_years(data, model.moves, self.places(data.pairs), len(self.groups))
         expected = years * pt.exp(coefficients_at(values)[0])
         if not self.per_rating:
-            drops, expected = drops.sum(axis=1), expected.sum(axis=1)
+            drops = drops.sum(axis=1)
+            expected = expected.sum(axis=1)
         pm.modelcontext(None).add_coord(self.dims[0], self.groups)
-        phi, standard = self.phi(), pm.Flat(f"_{self.variable}", dims=self.dims)
+        phi = self.phi()
+        standard = pm.Flat(f"_{self.variable}", dims=self.dims)
         log_spread = -pt.log(phi + drops) / 2
         logs = pt.log((phi + drops) / (phi + expected)) + standard * pt.exp(log_spread)
         prior = phi * (logs - pt.expm1(logs)) + (phi * pt.log(phi) - phi - pt.gammaln(phi))
         pm.Potential(f"{self.variable}_prior", (prior + log_spread).sum())
         return {self.variable: pm.Deterministic(self.variable, pt.exp(logs), dims=self.dims)}
 
-    def _drops_and_years(self, data: Inspections, moves: Moves) -> tuple[Floats, Floats]:
-        """Roughly, as (group, move): how often each was made, and its years at risk."""
-        start, end, interval, weight, _ = (x[:, None] for x in coded_pairs(data))
-        ratings, worst = np.arange(len(data.ratings) - 1), np.maximum(start, end)
-        # A rise by one rating most often undoes a drop that was an error.
-        drops = 1.0 * ((start <= ratings) & (ratings < end)) - (
-            (end == ratings) & (start == end + 1)
-        )
-        years = interval / (worst - start + 1) * ((start <= ratings) & (ratings <= worst))
-        if not moves.one_way:
-            exposed = start == moves.array[0]
-            drops, years = (
-                exposed * (end != start) / exposed.sum(axis=1, keepdims=True).clip(1),
-                interval * exposed,
+    def _check_method(self, method: Method) -> None:
+        """Raise for a method that cannot keep the frailties among its unknowns."""
+        count = len(self.groups) * len(self.priors)
+        suits_laplace = count <= _MOST_FOR_LAPLACE
+        if method not in ("mle", "metropolis") and (method != "laplace" or suits_laplace):
+            return
+        raise WearlineError(
+            Message(
+                "method_refused",
+                "Beside other terms the {count:,} frailties of {group!r} cannot be integrated out, "
+                "which {method} needs. Use {nuts}{or_else}.",
+                count=count,
+                group=self.group,
+                method=Option("method", method),
+                nuts=Option("method", "nuts"),
+                or_else=", or laplace for a first look" if suits_laplace else "",
             )
-        totals = np.zeros((2, len(self.groups), len(moves)))
-        for total, each in zip(totals, (drops, years), strict=True):
-            np.add.at(total, self.places(data.pairs), weight * each)
-        return totals[0].clip(0), totals[1]
+        )
 
     @property
-    def hierarchical(self) -> bool:
+    def geometry(self) -> Geometry:
         """The frailties stay among the unknowns."""
-        return True
+        return Geometry(hierarchical=True)
 
     def grouped(self, regression: Regression, data: Inspections) -> GroupedPairs:
         """The pairs by group, for the kernels that serve a frailty alone."""
@@ -249,11 +284,11 @@ class FrailtyTerm(Term):
 
     def nests_assets(self, data: Inspections) -> bool:
         """Whether the data have ids, and no asset spans two groups."""
-        if (asset := roles_of(data).asset) is None:
+        asset = roles_of(data).asset
+        if asset is None:
             return False
-        return bool(
-            (data.pairs[self.group].groupby(data.pairs[asset], observed=True).nunique() == 1).all()
-        )
+        by_asset = data.pairs[self.group].groupby(data.pairs[asset], observed=True)
+        return bool((by_asset.nunique() == 1).all())
 
     def reduced(self, model: HazardModel, data: Inspections, method: Method) -> ReducedModel | None:
         """Alone, NUTS moves the frailties on a standard scale, and other methods integrate them."""
@@ -261,16 +296,22 @@ class FrailtyTerm(Term):
             return None
         if self.per_rating and method != "nuts":
             raise WearlineError(
-                "With per_rating=True the frailties cannot be integrated out, which "
-                f"method={method!r} needs. Use method='nuts'."
+                Message(
+                    "method_refused",
+                    "With {per_rating} the frailties cannot be integrated out, which {method} "
+                    "needs. Use {nuts}.",
+                    per_rating=Option("per_rating", True),
+                    method=Option("method", method),
+                    nuts=Option("method", "nuts"),
+                )
             )
         split = Split.of(self.grouped(model.regression, data), method)
         with pm.Model(check_bounds=False) as reduced:
             split.add_likelihood(*model.regression.coefficients(), pt.atleast_1d(self.phi()))
         return ReducedModel(
             reduced,
-            lambda draws, rng: split.pairs.draw_back(draws, self.dims, split.draw, rng),
-            split.group_logp if method == "mle" and self.nests_assets(data) else None,
+            restore=lambda draws, rng: split.pairs.draw_back(draws, self.dims, split.draw, rng),
+            cluster_logp=split.group_logp if method == "mle" and self.nests_assets(data) else None,
             hierarchical=split.guide is not None,
             settle=partial(settle_variances, self.prior_names, split.group_logp),
         )
@@ -300,26 +341,36 @@ class FrailtyTerm(Term):
     def statement(self) -> str:
         """The term in words."""
         (phi,) = self.prior_names
+        for_each = " for each rating" if self.per_rating else ""
         return (
             f"The rates of each of {len(self.groups):,} groups, by {self.group}, are multiplied by "
-            f"a Gamma({phi}, {phi}) frailty{' for each rating' * self.per_rating}."
+            f"a Gamma({phi}, {phi}) frailty{for_each}."
         )
 
-    def findings(self, model: HazardModel, data: Inspections, posterior: xr.Dataset) -> list[str]:
+    def findings(
+        self, model: HazardModel, data: Inspections, posterior: xr.Dataset
+    ) -> list[Message]:
         """A variance that is estimated as 0."""
         (phi,) = self.prior_names
         if not (posterior[phi] == NO_VARIANCE).all():
             return []
-        return [
-            f"The groups by {self.group} differ no more than chance explains: the likelihood is "
-            f"highest where the frailties have a variance of 0. So {phi} is at its bound, for "
-            f"which {NO_VARIANCE:g} stands, and every frailty is 1. Leave the frailty out, or use "
-            "method='nuts' to see how large a variance the data allow."
-        ]
+        finding = Message(
+            "no_variance",
+            "The groups by {group} differ no more than chance explains: the likelihood is highest "
+            "where the frailties have a variance of 0. So {phi} is at its bound, for which "
+            "{bound:g} stands, and every frailty is 1. Leave the frailty out, or use {nuts} to see "
+            "how large a variance the data allow.",
+            group=self.group,
+            phi=phi,
+            bound=NO_VARIANCE,
+            nuts=Option("method", "nuts"),
+        )
+        return [finding]
 
-    def units(self, units: dict[str, str]) -> dict[str, str]:
-        """With φ. `forecast.rank_groups` tabulates the frailties."""
-        return units | {self.prior_names[0]: "1/variance of frailty"}
+    @property
+    def units(self) -> dict[str, str]:
+        """φ alone, as `forecast.rank_groups` tabulates the frailties."""
+        return {self.prior_names[0]: "1/variance of frailty"}
 
     @property
     def benchmark(self) -> str:
@@ -329,21 +380,20 @@ class FrailtyTerm(Term):
             name += "_"
         return name
 
-    def typical(self, typical: dict[str, Any]) -> dict[str, Any]:
+    @property
+    def inputs(self) -> Inputs:
         """The typical asset is in the benchmark group."""
-        return dict.fromkeys(self.columns, self.benchmark) | typical
-
-    def can_forecast(self, covariates: pd.DataFrame) -> Mask:
-        """Which assets have a group."""
-        return covariates[list(self.columns)].notna().all(axis=1).to_numpy()
+        return Inputs(typical=dict.fromkeys(self.columns, self.benchmark))
 
     def _groups_of(self, covariates: pd.DataFrame) -> Groups:
-        if (labels := self._labels(covariates)).isna().any():
+        labels = self._labels(covariates)
+        if labels.isna().any():
             raise DataError(
                 f"{self.group!r} is missing for some assets. Name a group, or 'population'."
             )
         places, names = _coded(labels)
-        fitted, index = self._positions.get_indexer(names), pd.Index(names)
+        fitted = self._positions.get_indexer(names)
+        index = pd.Index(names)
         population = (index == POPULATION) & (fitted < 0)
         new = (fitted < 0) & ~population & (index != self.benchmark)
         return Groups(
@@ -354,7 +404,8 @@ class FrailtyTerm(Term):
         """Each asset's frailty. A group that was not fitted is a new one."""
         groups = self._groups_of(covariates)
         for name in np.array(groups.names, object)[groups.new]:
-            if (near := self._by_spelling.get(label_key(name))) is not None:
+            near = self._by_spelling.get(label_key(name))
+            if near is not None:
                 warn(
                     f"{self.group}={name!r} is forecast as a new group. Did you mean {near!r}?",
                     DataWarning,

@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._draws import estimable, points
+from wearline.core._moves import Moves
 from wearline.core._types import Method, Point
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs
@@ -56,6 +57,30 @@ def settle_variances(
     return settled
 
 
+def drops_and_years(
+    data: Inspections, moves: Moves, places: Integers, group_count: int
+) -> tuple[Floats, Floats]:
+    """Roughly, as (group, move): how often each was made, and its years at risk."""
+    pairs = coded_pairs(data)
+    start = pairs.start[:, None]
+    end = pairs.end[:, None]
+    if moves.one_way:
+        left = np.arange(len(moves))
+        worst = np.maximum(start, end)
+        # A rise by one rating most often undoes a drop that was an error.
+        undone = (end == left) & (start == end + 1)
+        drops = 1.0 * ((start <= left) & (left < end)) - undone
+        years = pairs.interval[:, None] / (worst - start + 1) * ((start <= left) & (left <= worst))
+    else:
+        exposed = start == moves.array[0]
+        drops = exposed * (end != start) / exposed.sum(axis=1, keepdims=True).clip(1)
+        years = pairs.interval[:, None] * exposed
+    totals = np.zeros((2, group_count, len(moves)))
+    for total, by_pair in zip(totals, (drops, years), strict=True):
+        np.add.at(total, places, pairs.weight[:, None] * by_pair)
+    return totals[0].clip(0), totals[1]
+
+
 @dataclass(frozen=True)
 class GroupFrailties:
     """The frailties of ``count`` groups, ``rows`` for each, over some tiles of pairs."""
@@ -78,7 +103,8 @@ class GroupFrailties:
     def guide(self, spread: Floats) -> Floats:
         """Each frailty's events and exposure, from a rough fit. ``spread`` scales the effects."""
         worst = len(self.tiles.slots)
-        size, unit = worst + self.effects, np.r_[np.ones(worst), spread]
+        size = worst + self.effects
+        unit = np.r_[np.ones(worst), spread]
 
         def evaluate(theta: Floats, u: Floats) -> tuple[float, Floats, Floats, Floats]:
             return grouped_logp(theta[:worst], theta[worst:], u, np.empty(0), *self.tiles)
@@ -88,16 +114,16 @@ class GroupFrailties:
             logp, gradient, scores, _ = evaluate(x[:size] / unit, u)
             # A loose prior holds the coefficients that the data leave free.
             logp += _PILOT_PHI * (u - np.exp(u)).sum() - 0.05 * x[:size] @ x[:size]
-            slope = np.r_[
-                gradient / unit - 0.1 * x[:size], (scores - _PILOT_PHI * np.expm1(u)).ravel()
-            ]
-            return -logp, -slope
+            by_coefficients = gradient / unit - 0.1 * x[:size]
+            by_frailties = scores - _PILOT_PHI * np.expm1(u)
+            return -logp, -np.r_[by_coefficients, by_frailties.ravel()]
 
         start = np.r_[np.full(worst, -2.0), np.zeros(self.effects + self.rows * self.padded)]
         best = minimize(
             objective, start, jac=True, method="L-BFGS-B", options={"maxiter": 100, "maxcor": 5}
         ).x
-        theta, u = best[:size] / unit, best[size:].reshape(self.rows, -1)
+        theta = best[:size] / unit
+        u = best[size:].reshape(self.rows, -1)
 
         # For a gamma-shaped likelihood the score is events - frailty × exposure.
         scores = evaluate(theta, u)[2]
@@ -145,12 +171,14 @@ class GroupFrailties:
         """Of each group's frailty, by independence sampling on the standard scale."""
         given = (*coefficients_at(point), float(point["phi"]))
         shape = conditional_shape(*given, self.padded, *self.tiles)
-        current, logs = np.full(self.padded, -np.inf), np.zeros(self.padded)
+        current = np.full(self.padded, -np.inf)
+        logs = np.zeros(self.padded)
         for z in rng.standard_t(DEGREES, (JUMPS, self.padded)):
             density, proposed = conditional_logp(z, *shape, *given, *self.tiles)
             weight = density + (DEGREES + 1) / 2 * np.log1p(z * z / DEGREES)
             accepted = current - rng.standard_exponential(self.padded) < weight
-            current, logs = np.where(accepted, weight, current), np.where(accepted, proposed, logs)
+            current = np.where(accepted, weight, current)
+            logs = np.where(accepted, proposed, logs)
         return np.exp(logs[: self.count])
 
 
@@ -164,7 +192,7 @@ class GroupedPairs:
     groups: tuple[str, ...]
     rows: int
 
-    def tiles(self, chosen: Any, places: Integers) -> GroupedTiles:
+    def tiles(self, chosen: Mask, places: Integers) -> GroupedTiles:
         """Some of the pairs laid out, with other numbers for their groups."""
         *moves, weight, _ = coded_pairs(self.data)
         columns = (*moves, self.regression.centred(self.data.pairs), weight, places)
@@ -211,12 +239,14 @@ class Split:
     @classmethod
     def of(cls, pairs: GroupedPairs, method: Method) -> Self:
         """Groups of one pair go to a kernel of their own, if they are enough to pay for it."""
-        places, count = pairs.places, len(pairs.groups)
-        rows, weight = (
-            np.bincount(places, x, count) for x in (None, coded_pairs(pairs.data).weight)
-        )
-        single, ones, many, guide = (rows == 1) & (weight == 1), None, None, None
-        single &= single.mean() > 0.25 and pairs.rows == 1
+        places = pairs.places
+        count = len(pairs.groups)
+        rows = np.bincount(places, minlength=count)
+        weight = np.bincount(places, coded_pairs(pairs.data).weight, count)
+        single = (rows == 1) & (weight == 1)
+        if single.mean() <= 0.25 or pairs.rows > 1:
+            single[:] = False
+        ones = many = guide = None
         if single.any():
             ones = SinglePairFrailties.of(pairs.tiles(single[places], single.cumsum()[places] - 1))
         if not single[places].all():
@@ -229,9 +259,12 @@ class Split:
         if self.ones is not None:
             merged = self.pairs.tiles(self.single[self.pairs.places], 0 * self.pairs.places)
             pm.Potential("single", _single_logp(*given, *merged[:3])[0])
-        if (many := self.many) is not None and self.guide is None:
+        many = self.many
+        if many is None:
+            return
+        if self.guide is None:
             pm.Potential("after", _marginal_logp(*given, many.real, *many.tiles)[0])
-        elif many is not None:
+        else:
             z = pm.Flat("z", shape=(many.rows, many.padded))
             pm.Potential("after", _sampled_logp(*given, z, self.guide, *many.tiles)[0])
 
@@ -244,7 +277,8 @@ class Split:
         """The frailties that go with a draw, as (group, row); their means after ``"mle"``."""
         values = np.empty((len(self.single), self.many.rows if self.many else 1))
         if self.many is None and not self.single.all():  # the others have no pairs, as in a fold
-            phi, count = point["phi"], (~self.single).sum()
+            phi = point["phi"]
+            count = (~self.single).sum()
             values[~self.single, 0] = 1 if self.method == "mle" else rng.gamma(phi, 1 / phi, count)
         for chosen, part in self._parts:
             if self.guide is not None and isinstance(part, GroupFrailties):

@@ -1,6 +1,5 @@
 """Logged repairs between the inspections, each of which moves the rating by its kind's matrix."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -9,31 +8,58 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._arrays import Mask
 from wearline.core._assets import Assets
-from wearline.core._draws import draw_count, points
 from wearline.core._errors import WearlineError, listing
 from wearline.core._json import NOT_STORED
+from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message
+from wearline.core._process import Process
+from wearline.data.files._sources import Sources
 from wearline.data.inspections._edits import unused_name
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import roles_of
-from wearline.data.inspections._parts import some_of
-from wearline.data.records._repairs import Repairs, events_of, read_repairs, with_repairs
-from wearline.kernels.chains._chain_tiles import Batch
+from wearline.data.records._repairs import Repairs as RepairLog
+from wearline.data.records._repairs import events_of, read_repairs, with_repairs
 from wearline.models._pytensor import Tensor
 from wearline.models.futures._hidden_chain import HiddenChain, Schedule
-from wearline.models.ratings._chains import Chains
 from wearline.models.ratings._description import HazardModel
-from wearline.models.ratings._likelihood import RatingLikelihood
+from wearline.models.ratings._options import Options
 from wearline.models.ratings._regression import Regression
-from wearline.models.ratings._term import Change, Cuts, Priors, Records, Term, Values
+from wearline.models.ratings._steps import Events
+from wearline.models.ratings._term import (
+    Change,
+    Geometry,
+    Inputs,
+    Priors,
+    ProcessTerm,
+    Role,
+)
+from wearline.models.ratings._term_list import TermList
 from wearline.models.terms._dirichlet import DirichletRows, dirichlet_prior
 
 _UNINFORMED = 0.75  # the share of a row's prior variance that is left
 
 
+@checks_keywords
+class Repairs(Options):
+    """Logged repairs, each of which moves the true rating by its kind's matrix, ``recovery``.
+
+    `repair_recovery` describes that variable and its prior.
+
+    Parameters
+    ----------
+    log
+        From `read_repairs`; or a path or DataFrame with the data's column of ids, ``kind``,
+        ``date`` and perhaps ``by``.
+    """
+
+    def __init__(self, log: RepairLog | Sources) -> None:
+        super().__init__(RepairsTerm(log=log))
+
+
 @dataclass(frozen=True)
-class RepairsTerm(Term):
+class RepairsTerm(ProcessTerm):
     """``column`` lists each pair's repairs, and ``kinds`` runs along the dimension ``repair``."""
 
     column: str = "repairs"
@@ -41,23 +67,24 @@ class RepairsTerm(Term):
     log: Any = field(default=None, metadata=NOT_STORED, compare=False)  # until it is admitted
 
     position: ClassVar[int] = 20
-    only_offsets: ClassVar[bool] = False
-    bounded: ClassVar[tuple[str, ...]] = ("recovery", "recovery_break")
+    role: ClassVar[Role] = "repairs"
 
-    def admit(self, data: Inspections, terms: Sequence[Term]) -> tuple[Self, Inspections]:
+    def admit(self, data: Inspections, terms: TermList) -> tuple[Self, Inspections]:
         """Place each repair in its pair, and take in the improved pairs that have any."""
-        roles, log = roles_of(data), self.log
+        terms.require_one_way("Repairs")
+        roles = roles_of(data)
+        log = self.log
         if roles.time is None:
             raise WearlineError(
                 "Repairs are placed by their dates, and pairs have none. Use read_inspections."
             )
-        if not isinstance(log, Repairs):
+        if not isinstance(log, RepairLog):
             # Several columns of ids are kept as one, under their names joined by "/".
             parts = str(roles.asset).split("/")
-            log = read_repairs(
-                log, asset=parts if set(parts) <= set(data.pairs) else str(roles.asset)
-            )
-        column, kinds = unused_name(data, "repairs"), tuple(sorted(set(log.table["kind"])))
+            id_columns = parts if set(parts) <= set(data.pairs) else str(roles.asset)
+            log = read_repairs(log, asset=id_columns)
+        column = unused_name(data, "repairs")
+        kinds = tuple(sorted(set(log.table["kind"])))
         return replace(self, column=column, kinds=kinds, log=None), with_repairs(data, log, column)
 
     @property
@@ -84,24 +111,24 @@ class RepairsTerm(Term):
         )
         return {"recovery": self._rows.variable("recovery", ("before", "restored"), ("repair",))}
 
-    def moves_ratings(self, table: pd.DataFrame) -> Mask:
+    @property
+    def geometry(self) -> Geometry:
+        """An estimate of any of its probabilities may be 0."""
+        return Geometry(bounded=("recovery", "recovery_break"))
+
+    def may_improve(self, table: pd.DataFrame) -> Mask:
         """The pairs that have a repair."""
         return (table[self.column].astype(object).fillna("") != "").to_numpy()
 
-    def cuts(self, table: pd.DataFrame, years: Floats) -> Cuts:
+    def events(self, table: pd.DataFrame) -> Events:
         """Each pair's repairs, in order of time."""
-        repaired = np.flatnonzero(self.moves_ratings(table))
-        listed = [
-            (pair, np.nan if when is None else when, self.kinds.index(kind))
-            for pair, text in zip(repaired, table[self.column].iloc[repaired], strict=True)
-            for kind, when in events_of(text)
-        ]
-        pair, when, kind = np.array(listed, float).reshape(-1, 3).T
-        return Cuts(pair.astype(np.int64), when, kind.astype(np.int64))
-
-    def records(self, values: Values, records: Records) -> Records:
-        """With the matrices."""
-        return records._replace(matrices=values.get("recovery", records.matrices))
+        listed = []
+        repaired = np.flatnonzero(self.may_improve(table))
+        for pair, cell in zip(repaired, table[self.column].iloc[repaired], strict=True):
+            for kind, years in events_of(cell):
+                listed.append((pair, np.nan if years is None else years, self.kinds.index(kind)))
+        pairs, dates, kinds = np.array(listed, float).reshape(-1, 3).T
+        return Events(pair=pairs.astype(np.int64), years=dates, matrix=kinds.astype(np.int64))
 
     @property
     def statement(self) -> str:
@@ -111,90 +138,49 @@ class RepairsTerm(Term):
             "own matrix, recovery. A repair without a date is taken as uniform over its interval."
         )
 
-    def units(self, units: dict[str, str]) -> dict[str, str]:
-        """With the matrices, if the log has any repairs."""
-        return units | ({"recovery": "probability"} if self.kinds else {})
+    @property
+    def units(self) -> dict[str, str]:
+        """The matrices, if the log has any repairs."""
+        return {"recovery": "probability"} if self.kinds else {}
 
     def uninformed(self, posterior: xr.Dataset) -> Mask:
         """As (kind, before): the rows of the matrices that are much as their prior left them."""
         left = posterior["recovery"].values.var(axis=(0, 1)).sum(axis=-1)
         return ~(left <= _UNINFORMED * self._rows.variance.sum(axis=-1) + 1e-12)
 
-    def findings(self, model: HazardModel, data: Inspections, posterior: xr.Dataset) -> list[str]:
+    def findings(
+        self, model: HazardModel, data: Inspections, posterior: xr.Dataset
+    ) -> list[Message]:
         """The rows of the matrices that the data do not inform."""
-        uninformed = self.uninformed(posterior) if self.kinds else ()
-        return [
-            f"The data say little of what {kind!r} does from rating "
-            f"{listing(np.array(model.scale.labels)[rows])}: few such repairs were seen. Do not "
-            "plan on those rows, or merge kinds or ratings."
-            for kind, rows in zip(self.kinds, uninformed, strict=True)
-            if rows.any()
-        ]
-
-    def unseen(self, model: HazardModel, data: Inspections, draws: xr.Dataset) -> pd.DataFrame:
-        """For each repair, the probability of each rating just before it and just after."""
-        data, roles = some_of(data, self.moves_ratings(data.pairs)), roles_of(data)
-        columns = pd.MultiIndex.from_product([["before", "after"], model.scale.labels])
-        if not len(data):
-            return pd.DataFrame(np.zeros((0, len(columns))), columns=columns)
-        likelihood, rows, chances = model.likelihood(data), [], []
-        for batch in likelihood.batches(np.ones(len(data), bool), likelihood.emitted):
-            own = data.pairs.iloc[batch.chains]
-            asset, since = own[roles.asset].to_numpy(), own[roles.time].to_numpy()
-            for kind, years, joint in _before_and_after(likelihood, batch, draws):
-                found = {"asset": asset, "inspected": since, "kind": self.kinds[kind]}
-                rows.append(pd.DataFrame(found | {"date": since + years}))
-                chances.append(np.hstack([joint.sum(axis=2), joint.sum(axis=1)]))
-        index = pd.MultiIndex.from_frame(pd.concat(rows))
-        return pd.DataFrame(np.vstack(chances), index, columns).sort_index()
+        if not self.kinds:
+            return []
+        findings = []
+        for kind, is_uninformed in zip(self.kinds, self.uninformed(posterior), strict=True):
+            if is_uninformed.any():
+                findings.append(
+                    Message(
+                        "uninformed_repair",
+                        "The data say little of what {repair!r} does from rating {ratings}: few "
+                        "such repairs were seen. Do not plan on those rows, or merge kinds or "
+                        "ratings.",
+                        repair=kind,
+                        ratings=listing(np.array(model.scale.labels)[is_uninformed]),
+                    )
+                )
+        return findings
 
     @property
-    def carried(self) -> tuple[str, ...]:
-        """The repairs between an asset's earlier records."""
-        return (self.column,)
-
-    @property
-    def reads_histories(self) -> bool:
-        """The records tell which repairs came after an asset's last inspection."""
-        return True
+    def inputs(self) -> Inputs:
+        """The repairs between an asset's records, which also tell which came after the last."""
+        return Inputs(carried=(self.column,), histories=True)
 
     def change(self, model: HazardModel, assets: Assets) -> Change | None:
         """The future with the repairs that are logged or scheduled."""
-        if (known := assets.repairs) is None:
+        if assets.repairs is None:
             return None
-        return lambda process, draws, *_: HiddenChain.of(
-            process, repairs=Schedule(known[0], known[1], draws["recovery"].values)
-        )
+        years, kinds = assets.repairs
 
+        def change(process: Process, draws: xr.Dataset, *_: object) -> Process:
+            return HiddenChain.of(process, repairs=Schedule(years, kinds, draws["recovery"].values))
 
-def _before_and_after(
-    likelihood: RatingLikelihood, batch: Batch, draws: xr.Dataset
-) -> Iterator[tuple[int, Any, Floats]]:
-    """Each repair's kind, years and joint probabilities: its matrix times the gradient by that."""
-    dated = [n for n, step in enumerate(batch.kinds) if step.matrix >= 0]
-    undated = batch.kinds[0].undated
-    loose = sorted(set(undated))
-    kinds, own = (
-        [*(batch.kinds[n].matrix for n in dated), *loose],
-        [len(dated) + loose.index(x) for x in undated],
-    )
-    steps = tuple(
-        step._replace(matrix=dated.index(n) if n in dated else -1, undated=tuple(own))
-        for n, step in enumerate(batch.kinds)
-    )
-    positions: Integers = np.arange(len(batch.chains))
-    chains = Chains.of(
-        likelihood.regression.slots,
-        [replace(batch, kinds=steps, chains=positions)],
-        len(positions),
-        False,
-    )
-    total: Any = 0
-    for point in points(draws):
-        unknowns = likelihood.unknowns(point)._replace(matrices=point["recovery"][kinds])
-        joint = chains.matrix_slopes(unknowns) * unknowns.matrices
-        total = total + joint / joint.sum(axis=(2, 3), keepdims=True) / draw_count(draws)
-    for slot, n in enumerate(dated):
-        yield kinds[slot], batch.years[:, : n + 1].sum(axis=1), total[:, slot]
-    for slot in own:
-        yield kinds[slot], np.nan, total[:, slot]
+        return change

@@ -1,8 +1,7 @@
 """Effects of calendar years, which all assets share and which persist."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,9 @@ import xarray as xr
 
 from wearline.core._arrays import Floats, ranges
 from wearline.core._assets import CALENDAR_YEAR, Assets, Histories
-from wearline.core._deterioration import Repairable
 from wearline.core._errors import DataError, DataWarning, WearlineError, warn
+from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._prior import Prior
 from wearline.core._process import Process
 from wearline.core._types import Method
@@ -28,24 +28,44 @@ from wearline.models._pytensor import Tensor
 from wearline.models.futures._hidden_chain import Bands, HiddenChain
 from wearline.models.futures._year_effects import continued, cosines, future_scores, variances
 from wearline.models.ratings._description import HazardModel
+from wearline.models.ratings._options import Options
 from wearline.models.ratings._regression import Regression
 from wearline.models.ratings._term import (
     Change,
     Cuts,
+    Geometry,
+    Inputs,
     Offsets,
     Priors,
-    Term,
+    StepRates,
+    TimedRateTerm,
     Values,
     positive_priors,
 )
+from wearline.models.ratings._term_list import TermList
 
 _SCALES = {"year_walk": 0.15, "year_noise": 0.4}
 _AHEAD = 30  # years to come that have an effect of their own; later ones keep the last
 _INSTANT = 1e-6  # years
 
 
+@checks_keywords
+class Years(Options):
+    """An effect of each calendar year on every log hazard: a random walk, plus noise.
+
+    Budgets, inspectors, manuals and winters change from year to year, for all assets at once. Each
+    draw of a forecast has one path of the years to come, so its intervals allow for that.
+
+    It has the variables ``year_effect`` (year), and the yearly deviations ``year_walk`` and
+    ``year_noise``, which also name their priors.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(YearsTerm())
+
+
 @dataclass(frozen=True)
-class YearsTerm(Term):
+class YearsTerm(TimedRateTerm):
     """An effect on every log hazard for each of ``count`` years from the ``first``.
 
     Such an effect only rescales time, so a pair needs no cut at the new year. It gets one if it
@@ -61,9 +81,8 @@ class YearsTerm(Term):
     cutting: bool = False
 
     position: ClassVar[int] = 55
-    only_offsets: ClassVar[bool] = False
 
-    def admit(self, data: Inspections, terms: Sequence[Term]) -> tuple[Self, Inspections]:
+    def admit(self, data: Inspections, terms: TermList) -> tuple[Self, Inspections]:
         """Find the dates. Pairs from construction may reach back before the first fitted year."""
         timeline = yearly_timeline(data, "Years", censored=True)
         if timeline.strays:
@@ -73,18 +92,18 @@ class YearsTerm(Term):
         time = data.records[column].to_numpy(float)
         time = time[timeline.believes(time)]
         assert timeline.today is not None
-        cutting = any(isinstance(x, Repairable) or x.known_exactly() for x in terms)
         first, last = year_of([time.min(), time.max() - _INSTANT]).tolist()
         if last - first < 2:
             raise DataError("Years needs records that span three calendar years. Take it out.")
-        return replace(
+        admitted = replace(
             self,
             column=column,
             first=first,
             count=last - first + 1,
             present=timeline.today,
-            cutting=cutting,
-        ), data
+            cutting=bool(terms.with_role("repairs") or terms.recording.certain),
+        )
+        return admitted, data
 
     @property
     def prior_names(self) -> tuple[str, ...]:
@@ -92,15 +111,15 @@ class YearsTerm(Term):
         return tuple(_SCALES)
 
     def learn(self, data: Inspections, regression: Regression, priors: Priors) -> Self:
-        """Their priors."""
+        """The priors of the two deviations."""
         if self.column in regression.design.typical:
             raise WearlineError(
                 f"Years stands for the date, so take {self.column!r} out of the formula."
             )
-        each = [
-            positive_priors(priors, k, Prior("HalfNormal", sigma=x)) for k, x in _SCALES.items()
-        ]
-        return replace(self, priors=each[0] | each[1])
+        deviations: dict[str, Prior] = {}
+        for name, scale in _SCALES.items():
+            deviations |= positive_priors(priors, name, Prior("HalfNormal", sigma=scale))
+        return replace(self, priors=deviations)
 
     def _variances(self) -> Tensor:
         years = range(self.first, self.first + self.count)
@@ -123,10 +142,17 @@ class YearsTerm(Term):
         """The same with each coefficient scaled by what is known of it, as for a `Field`."""
         if method == "mle":
             raise WearlineError(
-                "The effects of years need their prior, which method='mle' leaves out. Use "
-                "method='nuts', or method='laplace' for a first look."
+                Message(
+                    "method_refused",
+                    "The effects of years need their prior, which {mle} leaves out. Use {nuts}, "
+                    "or {laplace} for a first look.",
+                    mle=Option("method", "mle"),
+                    nuts=Option("method", "nuts"),
+                    laplace=Option("method", "laplace"),
+                )
             )
-        pairs, variance = coded_pairs(data), self._variances()
+        pairs = coded_pairs(data)
+        variance = self._variances()
         information = float(pairs.weight @ (pairs.end - pairs.start).clip(0)) / self.count
         # Pairs that span years blur the quicker changes.
         known = np.sinc(np.arange(self.count) * np.median(pairs.interval) / (2 * self.count)) ** 2
@@ -136,9 +162,9 @@ class YearsTerm(Term):
         return self._effects(variance, pm.Deterministic("year_score", scores, dims="frequency"))
 
     @property
-    def caution(self) -> float:
+    def geometry(self) -> Geometry:
         """Either deviation can stand in for the other, which bends the posterior."""
-        return 10.0
+        return Geometry(caution=10.0)
 
     def cuts(self, table: pd.DataFrame, years: Floats) -> Cuts | None:
         """The new years within each pair, if they are needed."""
@@ -148,22 +174,25 @@ class YearsTerm(Term):
         first = np.maximum(year_of(time) + 1, self.first)
         count = (year_of(time + years - _INSTANT) + 1 - first).clip(0)
         pair = np.repeat(np.arange(len(time)), count)
-        return Cuts(pair, ranges(first, count) - time[pair], np.full(len(pair), -1))
+        return Cuts(pair, ranges(first, count) - time[pair])
 
-    def step_offsets(self, table: pd.DataFrame, begin: Floats, years: Floats) -> Offsets:
+    def in_steps(self, table: pd.DataFrame, begin: Floats, years: Floats) -> StepRates:
         """The logarithm of the mean factor over each step. Outside the fitted years it is 1."""
         since = table[self.column].to_numpy(float) + begin - self.first
-        first, unit = distinct_rows(ends := np.column_stack([since, since + years.clip(_INSTANT)]))
-        ends, length = ends[first].clip(0, self.count), np.diff(ends[first], axis=1)[:, 0]
+        spans = np.column_stack([since, since + years.clip(_INSTANT)])
+        examples, unit = distinct_rows(spans)
+        length = np.diff(spans[examples], axis=1)[:, 0]
+        ends = spans[examples].clip(0, self.count)
         year = ends.astype(np.int64).clip(max=self.count - 1)
-        before = 1.0 * np.tri(self.count, k=-1)
+        is_earlier = 1.0 * np.tri(self.count, k=-1)
 
-        def at(values: Values) -> Any:
+        def at(values: Values) -> Tensor:
             excess = np.expm1(values["year_effect"])
-            reached = (before * excess).sum(axis=1)[year] + excess[year] * (ends - year)
-            return np.log1p((reached[:, 1] - reached[:, 0]) / length)
+            # The integral of the excess from the first year to each end of each span.
+            integral = (is_earlier * excess).sum(axis=1)[year] + excess[year] * (ends - year)
+            return np.log1p((integral[:, 1] - integral[:, 0]) / length)
 
-        return Offsets(unit, at)
+        return StepRates(table, Offsets(unit, at))
 
     @property
     def statement(self) -> str:
@@ -173,19 +202,15 @@ class YearsTerm(Term):
             "on every log rate, which is a random walk plus independent noise."
         )
 
-    def units(self, units: dict[str, str]) -> dict[str, str]:
-        """With the two deviations. ``fit.posterior`` has each year's effect."""
-        return units | dict.fromkeys(_SCALES, "log hazard ratio")
+    @property
+    def units(self) -> dict[str, str]:
+        """The two deviations. ``fit.posterior`` has each year's effect."""
+        return dict.fromkeys(_SCALES, "log hazard ratio")
 
     @property
-    def defaults(self) -> Mapping[str, Any]:
-        """A forecast starts today, unless it is given another."""
-        return {CALENDAR_YEAR: self.present}
-
-    @property
-    def width(self) -> int:
-        """A forecast holds the hazards of every year."""
-        return _AHEAD
+    def inputs(self) -> Inputs:
+        """A forecast starts today, unless it is given a date. It holds every year's hazards."""
+        return Inputs(defaults={CALENDAR_YEAR: self.present}, histories=True, width=_AHEAD)
 
     def with_past(self, rows: pd.DataFrame, histories: Histories | None) -> pd.DataFrame:
         """The rows with the dates of their last records."""
@@ -193,31 +218,45 @@ class YearsTerm(Term):
         time = np.nan_to_num(histories["time"][histories.last], nan=self.present)
         return rows.assign(**{CALENDAR_YEAR: time})
 
-    def as_pairs(self, covariates: pd.DataFrame, years_ago: Any = 0.0) -> pd.DataFrame:
+    def as_pairs(self, covariates: pd.DataFrame, years_ago: Floats | float) -> pd.DataFrame:
         """Assets with the date of some years ago."""
         return covariates.assign(**{self.column: covariates[CALENDAR_YEAR] - years_ago})
 
     def change(self, model: HazardModel, assets: Assets) -> Change:
         """The future through one path of years for each draw, which all assets share."""
         since = assets.covariates[[CALENDAR_YEAR]].to_numpy(float) - self.first
-        edges = np.arange(self.count + _AHEAD)
-        edges = edges[edges > since.min()]
 
-        def change(process: Any, draws: xr.Dataset, _: Any, unknown: UnknownFrailties) -> Process:
-            chain, scores = HiddenChain.of(process), future_scores(draws, unknown, _AHEAD, 1)[:, 0]
-            walk, noise = (draws[x].values for x in _SCALES)
-            effects = continued(draws["year_effect"].values, walk, noise, scores)
-            # The mean of the fitted years' noise went into the intercepts, and does not last.
-            effects[:, self.count :] -= (noise * scores[:, 0, 1])[:, None] / np.sqrt(self.count)
-            factors = np.exp(np.pad(effects, [(0, 0), (1, 0)]))
-            ages, rates = chain.bands or (np.full((len(since), 1), np.inf), chain.rates[None])
-            ends = np.sort(np.hstack([ages, (edges - since).clip(0)]), axis=1)
-            within = np.pad(ends[:, :-1], [(0, 0), (1, 0)]) + _INSTANT
-            band = (ages[:, None] < within[..., None]).sum(axis=-1).T
-            year = (np.floor(since + within).T + 1).clip(0, effects.shape[1]).astype(np.int64)
-            own = rates[band, :, np.arange(len(since))] * factors.T[year][..., None]
-            return HiddenChain.of(
-                chain, bands=Bands(ends, np.ascontiguousarray(own.swapaxes(1, 2)))
-            )
+        def change(
+            process: Process, draws: xr.Dataset, _: Floats, unknown: UnknownFrailties
+        ) -> Process:
+            chain = HiddenChain.of(process)
+            bands = _by_years(chain, self._factors(draws, unknown), since)
+            return HiddenChain.of(chain, bands=bands)
 
         return change
+
+    def _factors(self, draws: xr.Dataset, unknown: UnknownFrailties) -> Floats:
+        """As (draw, year): 1 for all that came before, and then the fitted and the coming years."""
+        scores = future_scores(draws, unknown, _AHEAD, 1)[:, 0]
+        noise = draws["year_noise"].values
+        effects = continued(draws["year_effect"].values, draws["year_walk"].values, noise, scores)
+        # The mean of the fitted years' noise went into the intercepts, and does not last.
+        effects[:, self.count :] -= (noise * scores[:, 0, 1])[:, None] / np.sqrt(self.count)
+        return np.exp(np.pad(effects, [(0, 0), (1, 0)]))
+
+
+def _by_years(chain: HiddenChain, factors: Floats, since: Floats) -> Bands:
+    """A chain's bands of constant rates, divided at each new year and scaled by its factor.
+
+    ``since`` is as (asset, 1): the years from the first fitted one to the start of each future.
+    """
+    last_year = factors.shape[1] - 1
+    new_years = np.arange(last_year)
+    new_years = new_years[new_years > since.min()]
+    ends_before, rates = chain.bands or (np.full((len(since), 1), np.inf), chain.rates[None])
+    ends = np.sort(np.hstack([ends_before, (new_years - since).clip(0)]), axis=1)
+    just_after_start = np.pad(ends[:, :-1], [(0, 0), (1, 0)]) + _INSTANT
+    band_before = (ends_before[:, None] < just_after_start[..., None]).sum(axis=-1).T
+    year = (np.floor(since + just_after_start).T + 1).clip(0, last_year).astype(np.int64)
+    scaled = rates[band_before, :, np.arange(len(since))] * factors.T[year][..., None]
+    return Bands(ends, np.ascontiguousarray(scaled.swapaxes(1, 2)))
