@@ -101,7 +101,8 @@ OTHERS = {
 def test_its_likelihood_is_the_formulas_beside_each_part_of_a_model(options):
     data = calls.read_records(calls.network())
     by_formula = wl.hazard_model(data, "~ salt", **options, effects="shared")
-    by_term = wl.hazard_model(data, **options | {"terms": [*options["terms"], Exposure("salt")]})
+    with_term = options | {"terms": [*options["terms"], Exposure("salt")]}
+    by_term = wl.hazard_model(data, **with_term, effects="shared")
     fits = [quiet_fit(x, method="mle", progress=False) for x in (by_formula, by_term)]
     assert fits[1].max_log_likelihood == pytest.approx(fits[0].max_log_likelihood, abs=1e-3)
 

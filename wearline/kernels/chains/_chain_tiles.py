@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wearline.core._arrays import Floats, Integers
-from wearline.kernels.chains._forward import BEGIN, EDGES_BEGIN, EDGES_END, END
+from wearline.kernels.chains._chain_layout import BEGIN, EDGES_BEGIN, EDGES_END, END
 from wearline.kernels.chains._regression import distinct_rows
 from wearline.kernels.simd._lanes import WIDTH
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from wearline.core._arrays import Floats, Integers
+from wearline.kernels.chains._chain_layout import BLOCK, EMITS
 from wearline.kernels.chains._chain_tiles import Batch, ChainTiles, tile_chains
-from wearline.kernels.chains._forward import BLOCK, EMITS, chain_logp
+from wearline.kernels.chains._forward import chain_logp
 from wearline.kernels.simd._lanes import WIDTH
 from wearline.models._pytensor import KernelOp, PartsOp, Tensor
 from wearline.models.ratings._term import Records
@@ -21,11 +22,25 @@ _NO_GRADIENT = np.zeros((0, WIDTH))
 class Unknowns(NamedTuple):
     """The arguments that `chain_logp` differentiates by, as tensors or arrays."""
 
-    intercept: Any
-    beta: Any
-    offsets: Any
-    emissions: Any
-    matrices: Any
+    intercept: Tensor
+    beta: Tensor
+    offsets: Tensor
+    emissions: Tensor
+    matrices: Tensor
+
+
+class _Results(NamedTuple):
+    """What `chain_logp` returns."""
+
+    total: float
+    by_intercept: Floats
+    by_beta: Floats
+    by_offsets: Floats
+    by_emissions: Floats
+    by_matrices: Floats
+    logp_by_lane: Floats
+    by_matrices_by_lane: Floats
+    last_ratings_by_lane: Floats
 
 
 class Columns:
@@ -37,21 +52,25 @@ class Columns:
     """
 
     def __init__(self, size: int) -> None:
-        self.size, self.lost, self.kept, self.unseen, self.first = size, *range(size, size + 4)
+        self.size = size
+        self.lost = size
+        self.kept = size + 1
+        self.unseen = size + 2
+        self.first = size + 3
         self.new = self.first + size
         self.count = self.new + 1
 
-    def weights(self, records: Records) -> Any:
+    def weights(self, records: Records) -> Tensor:
         """As (true rating, column). Products with constants compile faster than joins would."""
-        column, eye = np.arange(self.count), np.eye(self.size)
+        column = np.arange(self.count)
+        eye = np.eye(self.size)
         recorded = np.hstack([eye, np.zeros((self.size, 3)), eye, np.zeros((self.size, 1))])
         errors = (records.error[:, :, None] * recorded).sum(axis=1) + (1 - recorded.sum(axis=0))
         by_kept = 1.0 * (column < self.size) + (column == self.kept) - (column == self.lost)
         by_initial = 1.0 * (self.first <= column) * (column < self.new)
         fixed = np.isin(column, [self.lost, self.unseen]) + np.outer(eye[0], column == self.new)
-        return errors * (
-            records.kept[:, None] * by_kept + records.initial[:, None] * by_initial + fixed
-        )
+        factors = records.kept[:, None] * by_kept + records.initial[:, None] * by_initial + fixed
+        return errors * factors
 
 
 @dataclass(frozen=True)
@@ -66,7 +85,9 @@ class Chains:
     def of(cls, slots: Integers, batches: Iterable[Batch], count: int, conditional: bool) -> Self:
         """From batches that hold ``count`` chains between them."""
         tiles, lane = tile_chains(batches, count)
-        return cls(slots, tiles if conditional else tiles._replace(given=tiles.given[:0]), lane)
+        if not conditional:
+            tiles = tiles._replace(given=tiles.given[:0])
+        return cls(slots, tiles, lane)
 
     def _weights(self, weight: Floats) -> Floats:
         totals = np.bincount(self.lane, weight, self.tiles.first.size)
@@ -84,22 +105,22 @@ class Chains:
         tiles = self.tiles._replace(**chosen)
         return _parts(*unknowns, self.slots, *tiles, _NO_GRADIENT).ravel()[self.lane]
 
-    def _run(self, unknowns: Unknowns, weight: Floats) -> tuple[Any, ...]:
+    def _run(self, unknowns: Unknowns, weight: Floats) -> _Results:
         arrays = (np.array(x, float, order="C") for x in unknowns)
-        return chain_logp(*arrays, self.slots, *self.tiles, weight)
+        return _Results(*chain_logp(*arrays, self.slots, *self.tiles, weight))
 
     def logp(self, unknowns: Unknowns) -> Floats:
         """Each chain's log-likelihood."""
-        return self._run(unknowns, _NO_GRADIENT)[6].ravel()[self.lane]
+        return self._run(unknowns, _NO_GRADIENT).logp_by_lane.ravel()[self.lane]
 
     def last_ratings(self, unknowns: Unknowns) -> Floats:
         """The probability of each true rating at each chain's end."""
-        return self._by_chain(self._run(unknowns, _NO_GRADIENT)[8])
+        return self._by_chain(self._run(unknowns, _NO_GRADIENT).last_ratings_by_lane)
 
     def slopes(self, unknowns: Unknowns) -> tuple[Floats, Floats]:
         """The gradient by the emission weights; and by the matrices, block by block."""
-        found = self._run(unknowns, self._weights(np.ones(len(self.lane))))
-        return found[4], found[7]
+        results = self._run(unknowns, self._weights(np.ones(len(self.lane))))
+        return results.by_emissions, results.by_matrices_by_lane
 
     def _by_chain(self, by_lane: Floats) -> Floats:
         by_tile = by_lane.reshape(len(self.tiles.tiles), -1, WIDTH)
