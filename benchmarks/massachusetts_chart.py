@@ -8,7 +8,8 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 from matplotlib.ticker import PercentFormatter
-from network import LAPLACE, bridges
+from network import LAPLACE
+from shares import records
 
 import wearline as wl
 
@@ -18,9 +19,9 @@ FANS = {"model": ("wearline", "#0072B2"), "counting": ("Counting", "#D55E00")}
 
 
 def draw(past):
-    """The forecasts and their outcomes are of the decks that were rated at the origin too."""
+    """The forecasts and their outcomes are of the bridges that were rated at the origin too."""
     figure, panels = plt.subplots(1, 2, figsize=(8.4, 3.5), layout="constrained")
-    titles = {"good": "Good decks (rated 7 to 9)", "poor": "Poor decks (rated 4 or worse)"}
+    titles = {"good": "Good (lowest rating 7 to 9)", "poor": "Poor (lowest rating 4 or less)"}
     for ax, (condition, title) in zip(panels, titles.items(), strict=True):
         known = past.record.loc[:ORIGIN, condition]
         ax.plot(known, "o-", color="black", markersize=4, label="Records that were fitted")
@@ -35,7 +36,7 @@ def draw(past):
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(alpha=0.25)
-    panels[0].set_ylabel("Share of Massachusetts' decks")
+    panels[0].set_ylabel("Share of Massachusetts' bridges")
     layout = {"loc": "outside lower center", "ncols": 4, "fontsize": "small", "frameon": False}
     figure.legend(*ax.get_legend_handles_labels(), **layout)
     return figure
@@ -44,7 +45,8 @@ def draw(past):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wl.DataWarning)
     asked = {"until": [ORIGIN], "horizon": range(1, 11), "classes": "federal", "workers": 1}
-    past = wl.studies.backtest(bridges(), wl.network_model, **asked, **LAPLACE)
-    print(past.counts.xs(10, level="horizon").round(1).to_string())
+    bridges = records("Massachusetts complete")
+    past = wl.studies.backtest(bridges, wl.network_model, **asked, component="lowest", **LAPLACE)
+    print(past.shares.xs(10, level="horizon").round(3).to_string())
     print(past.shares["covered"].groupby(["model", "condition"]).sum().unstack())
     draw(past).savefig(FIGURE, dpi=110, metadata={"Software": None})

@@ -7,6 +7,7 @@ import io
 import sys
 import warnings
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -20,6 +21,7 @@ from wearline.cli import main
 
 COMPONENTS = ("deck", "superstructure", "substructure")
 LAPLACE = {"method": "laplace", "draws": 100, "seed": 1, "progress": False}
+UNTRENDED = partial(wl.network_model, trend=False)  # benchmarks/shares.py scores the trend
 
 
 def bridges():
@@ -52,7 +54,7 @@ def forecasts():
         read, origins, gains = PANELS[name]
         data, horizons = read(), np.array([2, 6, 10][: len(gains)])
         found = wl.studies.backtest(
-            data, wl.network_model, until=origins, horizon=horizons, workers=1, **LAPLACE
+            data, UNTRENDED, until=origins, horizon=horizons, workers=1, **LAPLACE
         )
         print(f"{name}\n{found}")
         between = [x for x in range(origins[0], origins[-1]) if x not in origins]
@@ -66,7 +68,7 @@ def forecasts():
         )
         more = backtest_inventory(
             {"": data},
-            {"model": wl.network_model},
+            {"model": UNTRENDED},
             design,
             lambda _: None,
             workers=1,
@@ -116,7 +118,7 @@ def finer():
             )
             bands = {f"band {6 - k}": scale[count * k : count * (k + 1)] for k in range(6)}
             asked = {"until": origins, "horizon": horizons, "classes": bands, "workers": 1}
-            found, logs = wl.studies.backtest(data, wl.network_model, **asked, **LAPLACE), []
+            found, logs = wl.studies.backtest(data, UNTRENDED, **asked, **LAPLACE), []
             for (_, origin), fit in found.fits.items():
                 rated = fit.data.latest.query("year == @origin")
                 chances = wl.forecast.condition(

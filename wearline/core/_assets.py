@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from wearline.core._arrays import Floats, Integers, ranges
+from wearline.core._arrays import Floats, Integers, Mask, ranges
+
+Selection: TypeAlias = Integers | Mask | slice  # some of the assets, by position
 
 # The covariates that move on as an asset ages.
-AGE, YEARS_IN_RATING, JUST_DROPPED = "age", "years_in_rating", "just_dropped"
+AGE = "age"
+YEARS_IN_RATING = "years_in_rating"
+JUST_DROPPED = "just_dropped"
 CALENDAR_YEAR = "calendar_year"  # the date from which a forecast starts, in models that know years
 
 
@@ -52,14 +57,14 @@ class Histories:
         """The position of each record's asset."""
         return np.repeat(np.arange(len(self.length)), self.length)
 
-    def __getitem__(self, column: str) -> Any:
+    def __getitem__(self, column: str) -> np.ndarray:
         return self.records[column].to_numpy()
 
-    def take(self, assets: Any) -> "Histories":
+    def take(self, assets: Selection) -> "Histories":
         """The histories of some of the assets, by position."""
         return self._gathered(self.length[assets], ranges(self.first[assets], self.length[assets]))
 
-    def since(self, restarts: Any) -> "Histories":
+    def since(self, restarts: Mask) -> "Histories":
         """Each asset's records from the last one at which it ``restarts``, or else all."""
         marked = np.where(restarts, np.arange(len(self.records)), self.first[self.owner])
         first = np.maximum.reduceat(marked, self.first)
@@ -77,7 +82,7 @@ class Histories:
         longer.records.iloc[longer.last] = added.assign(opens=False, from_new=False)
         return longer
 
-    def keys(self) -> Any:
+    def keys(self) -> NDArray[np.uint64]:
         """A number for each asset, which is the same for two whose histories are alike."""
         since_last = (self["time"] - self["time"][self.last][self.owner]).round(7)
         parts = [self.records.assign(time=since_last), self.covariates]
@@ -124,7 +129,7 @@ class Assets:
     def __len__(self) -> int:
         return len(self.rating)
 
-    def take(self, rows: Any) -> "Assets":
+    def take(self, rows: Selection) -> "Assets":
         """Some of the assets, by position."""
         histories = None if self.histories is None else self.histories.take(rows)
         return Assets(self.rating[rows], self.covariates.iloc[rows], histories)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wearline.core._arrays import Floats
+from wearline.core._arrays import Floats, Mask
 from wearline.core._errors import WearlineError
 
 _ROUNDING = 0.5e-4  # of a probability that was printed to four places
@@ -30,7 +30,8 @@ def probabilities(option: str, values: Any) -> Floats:
     if (array < 0).any():
         raise WearlineError(f"{option}{_place(array < 0)} is negative, so it is no probability.")
     totals = array.sum(axis=-1)
-    if (wrong := abs(totals - 1) > _ROUNDING * array.shape[-1] + 1e-12).any():
+    wrong = abs(totals - 1) > _ROUNDING * array.shape[-1] + 1e-12
+    if wrong.any():
         raise WearlineError(
             f"The probabilities in {option}{_place(wrong)} sum to {totals[wrong].flat[0]:.8g}, "
             "not 1. Correct them, or divide them by their sum."
@@ -43,15 +44,18 @@ def check_number(
 ) -> None:
     """Raise unless it is one finite number in a range, whose lower end ``above`` leaves out."""
     number = float(value) if isinstance(value, Real) else np.nan
-    if not (np.isfinite(number) and least <= number <= most) or (above and number == least):
-        span = f"{'above' if above else 'of at least'} {least:g}" * bool(least > -np.inf)
-        span += f" and at most {most:g}" * bool(most < np.inf)
-        raise WearlineError(
-            f"{option} must be a finite number {span}, not {value!r}.".replace(" ,", ",")
-        )
+    is_too_low = number <= least if above else number < least
+    if np.isfinite(number) and not is_too_low and number <= most:
+        return
+    wanted = "a finite number"
+    if least > -np.inf:
+        wanted += f" above {least:g}" if above else f" of at least {least:g}"
+    if most < np.inf:
+        wanted += f" and at most {most:g}"
+    raise WearlineError(f"{option} must be {wanted}, not {value!r}.")
 
 
-def _place(wrong: Any) -> str:
+def _place(wrong: Mask) -> str:
     return str(np.argwhere(wrong)[0].tolist()) if np.ndim(wrong) else ""
 
 

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from types import FrameType
 
+from wearline.core._messages import Call, Message, Option
+
 _LIKE_AN_OPTION = re.compile(r"^[^'\"]*[a-z_]=")
 
 
@@ -32,7 +34,8 @@ def warn(message: str, category: type[Warning]) -> None:
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("wearline."):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(category(message), stacklevel=level)
 
 
@@ -46,7 +49,9 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 
 def counted(count: int, noun: str) -> str:
     """A count with its noun, as in '1 row' and '1,200 rows'."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,} {noun}s"
 
 
 def suggest(name: object, known: Iterable[object]) -> str:
@@ -61,7 +66,14 @@ def check_choice(option: str, value: object, known: Iterable[object]) -> None:
     """Raise unless ``value`` is one of the ``known`` values of an option."""
     known = list(known)
     if value not in known:
-        raise WearlineError(f"{option}={value!r} is not known. {suggest(value, known)}")
+        raise WearlineError(
+            Message(
+                "unknown_choice",
+                "{option} is not known. {suggestion}",
+                option=f"{option}=None" if value is None else Option(option, value),
+                suggestion=suggest(value, known),
+            )
+        )
 
 
 def check_count(option: str, value: object, least: int = 1) -> None:
@@ -85,6 +97,12 @@ def check_year(option: str, value: object) -> None:
 def not_estimable(subject: str) -> WearlineError:
     """The refusal of some results, in the plural, that need what maximum likelihood left as NaN."""
     return WearlineError(
-        f"{subject} rest on parameters that are not estimable by maximum likelihood; "
-        "fit.diagnose() names them. Refit with method='laplace' or 'nuts'."
+        Message(
+            "not_estimable",
+            "{subject} rest on parameters that are not estimable by maximum likelihood; {diagnose} "
+            "names them. Refit with {laplace} or 'nuts'.",
+            subject=subject,
+            diagnose=Call("fit.diagnose()"),
+            laplace=Option("method", "laplace"),
+        )
     )

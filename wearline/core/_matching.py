@@ -41,9 +41,9 @@ def matched(option: str, values: Any, labels: pd.Index, ids: pd.Index | None = N
     missing = wanted[~wanted.isin(given)].unique()
     if len(missing):
         unused = given[~given.isin(wanted)]
-        hint = (
-            f" It has {listing(map(repr, unused), 3)}, which match nothing." if len(unused) else ""
-        )
+        hint = ""
+        if len(unused):
+            hint = f" It has {listing(map(repr, unused), 3)}, which match nothing."
         raise WearlineError(
             f"{option} is matched by its index, which lacks {counted(len(missing), 'label')} of "
             f"{wanted.nunique():,}: {listing(map(repr, missing), 5)}.{hint} Correct the index, or "

@@ -5,10 +5,11 @@ Those are the frailties of new groups and, after maximum likelihood, of every gr
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from wearline.core._arrays import Floats, Integers
@@ -18,7 +19,7 @@ Treatment: TypeAlias = Literal["draw", "integrate", "stratify"]
 
 @dataclass(frozen=True)
 class UnknownFrailties:
-    """One forecast's way with them.
+    """How one forecast treats the frailties that its draws do not hold.
 
     Attributes
     ----------
@@ -50,7 +51,7 @@ class UnknownFrailties:
         return ndtri(((bits >> np.uint64(12)) + 0.5) / 2**52)
 
 
-def _mixed(x: Any) -> Any:
+def _mixed(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """SplitMix64's scrambling of 64 bits, after Steele, Lea and Flood. Products wrap around."""
     x = x + np.uint64(0x9E3779B97F4A7C15)
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

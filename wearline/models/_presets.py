@@ -6,6 +6,7 @@ import pymc as pm
 
 from wearline.core._errors import DataError
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._prior import Prior
 from wearline.core._scale import Label
 from wearline.data.files._sources import Source
@@ -137,7 +138,14 @@ def spatial_hazard(
     listed: list[Options] = [terms.Field(coords, degrees=degrees, basis=basis)]
     if frailty:
         if (asset := roles_of(as_read(data, censored=True)).asset) is None:
-            raise DataError("frailty=True needs the assets' ids. Read the data with asset=.")
+            raise DataError(
+                Message(
+                    "no_ids",
+                    "{frailty} needs the assets' ids. Read the data with {asset}.",
+                    frailty=Option("frailty", True),
+                    asset=Option("asset"),
+                )
+            )
         listed.append(terms.Frailty(asset))
     return with_terms("spatial_hazard", data, formula, listed, priors, effects)
 

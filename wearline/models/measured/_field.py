@@ -18,7 +18,7 @@ from wearline.core._description import Description, ReducedModel
 from wearline.core._draws import estimable, points
 from wearline.core._errors import DataError, WearlineError, check_choice
 from wearline.core._keywords import checks_keywords
-from wearline.core._messages import Message
+from wearline.core._messages import Message, Option
 from wearline.core._prior import Prior
 from wearline.core._types import Method, Point
 from wearline.data.files._sources import Source
@@ -250,7 +250,11 @@ class GaussianField(Description):
         for point in points(posterior):
             if not estimable(point):
                 raise WearlineError(
-                    "Some parameters are not estimable. Fix them, or use method='nuts'."
+                    Message(
+                        "not_estimable",
+                        "Some parameters are not estimable. Fix them, or use {nuts}.",
+                        nuts=Option("method", "nuts"),
+                    )
                 )
             yield Kriging(self, point, own)
 

@@ -9,6 +9,7 @@ import pymc as pm
 from wearline.core._arrays import Integers
 from wearline.core._description import Approximation, ReducedModel
 from wearline.core._errors import WearlineError
+from wearline.core._messages import Message, Option
 from wearline.core._types import Method
 from wearline.models.network._laplace import approximate_each, check_laplace
 from wearline.models.network._likelihood import YearlyLikelihood
@@ -45,8 +46,14 @@ def reduced(series: Sequence[Series], method: Method) -> ReducedModel:
     """The same with the likelihood of each series as one number."""
     if method not in ("nuts", "laplace"):
         raise WearlineError(
-            f"method={method!r} cannot fit the hundreds of effects of years, which need their "
-            "priors. Use method='laplace', or method='nuts', which is slower."
+            Message(
+                "method_refused",
+                "{method} cannot fit the hundreds of effects of years, which need their priors. "
+                "Use {laplace}, or {nuts}, which is slower.",
+                method=Option("method", method),
+                laplace=Option("method", "laplace"),
+                nuts=Option("method", "nuts"),
+            )
         )
     with pm.Model(check_bounds=False) as model:
         for prefix, network, law, state_dim in series:

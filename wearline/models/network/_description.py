@@ -147,13 +147,14 @@ class NetworkModel(Description):
 
     def _statement(self, frailty_law: str) -> str:
         parameters = self.parameters
-        parts = [
-            *parameters.states.names,
-            *["a hidden phase, fast or slow"] * parameters.has_phases,
-        ]
-        parts += [f"the formula {parameters.design.formula}"] * bool(parameters.design.terms)
-        parts += [f"a {frailty_law} frailty by {x.group}, on the move down" for x in self.frailties]
-        joint = f" of each of {listing(self.components)}" * bool(self.components)
+        parts = list(parameters.states.names)
+        if parameters.has_phases:
+            parts.append("a hidden phase, fast or slow")
+        if parameters.design.terms:
+            parts.append(f"the formula {parameters.design.formula}")
+        for term in self.frailties:
+            parts.append(f"a {frailty_law} frailty by {term.group}, on the move down")
+        joint = f" of each of {listing(self.components)}" if self.components else ""
         return " ".join(
             [
                 f"The network is modelled as it was maintained, from {self.calendar.first} to "

@@ -12,6 +12,7 @@ from wearline.core._assets import AGE, JUST_DROPPED, YEARS_IN_RATING
 from wearline.core._classes import usually_poor
 from wearline.core._errors import DataError, DataWarning, WearlineError, listing, warn
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._prior import Prior
 from wearline.core._scale import Label, Scale
 from wearline.data.files._table import find_column
@@ -26,6 +27,7 @@ from wearline.data.inspections._networks import (
     on_one_timeline,
 )
 from wearline.data.inspections._sightings import year_of
+from wearline.data.inspections._timeline import Timeline
 from wearline.data.inspections._yearly import (
     as_yearly,
     recent_weights,
@@ -52,6 +54,23 @@ from wearline.models.terms._years import YearsTerm
 
 _MOVES_FOR_PHASES = 200
 _AGES_KNOWN = 0.5  # the least share of the yearly records that must have an age
+
+_NO_AGES = Message(
+    "no_ages",
+    "Age is left out, as most assets have no year built (see {built}).",
+    built=Option("built"),
+)
+_NO_PHASES = Message(
+    "no_phases", "Hidden phases are left out, as they need {moves} moves.", moves=_MOVES_FOR_PHASES
+)
+_NO_REPAIRS = Message(
+    "no_repairs", "No rating ever improved, so the forecasts have next to no repairs."
+)
+_NO_TREND = Message(
+    "no_trend",
+    "The trend is left out, as no drop leads into its ratings (see {poor}).",
+    poor=Option("poor"),
+)
 
 
 @checks_keywords
@@ -115,85 +134,125 @@ def network_model(
 
 
 def describe_network(
-    data: Any, formula: str, terms: Any, priors: Any, *, trend: bool, poor: Any
-) -> tuple[Any, Any]:
+    data: Network,
+    formula: str,
+    terms: Sequence[Options],
+    priors: Mapping[str, Prior] | None,
+    *,
+    trend: bool,
+    poor: Sequence[Label] | Label | None,
+) -> tuple[NetworkModel | JointNetwork, Network]:
     """The description of `network_model`'s model, and the yearly pairs that it is fitted to."""
-    named = components_of(checked_network(data, "network_model"))
-    check_years(named)
-    timeline = timeline_of(first_component(named))
+    components = components_of(checked_network(data, "network_model"))
+    check_years(components)
+    first = first_component(components)
+    timeline = timeline_of(first)
     if timeline.strays:
         warn(timeline.about_strays(), DataWarning)
     calendar = FittedYears.of(timeline)
-    scale = scale_of(first_component(named))
-    poor_trend = _poor_trend(scale, trend, poor)
+    poor_trend = _poor_trend(scale_of(first), trend, poor)
     formula, groups = split_groups(formula)
-    if moving := [
-        x
-        for x in parse(formula).columns
-        if find_column(x, [AGE, YEARS_IN_RATING, JUST_DROPPED, *named])
-    ]:
-        raise WearlineError(
-            f"{moving[0]!r} changes as an asset ages, and network_model already follows the age, "
-            "the last move and the other components. Take it out of the formula."
-        )
-    frailties = [*map(FrailtyTerm, groups), *_frailties(terms)]
-    age, sides = unused_name(next(iter(named.values())), "age by construction"), {}
-    for name, own in named.items():
-        for other in (x for x in named if x != name):
-            own = with_ratings_of(own, other, named[other])
-        admitted, own = admit(frailties, usable_pairs(as_yearly(own, age), formula))
-        for term in admitted:
-            own = term.screen(own)
-        if not len(own):
-            raise DataError("No asset has usable records in two years, so there is nothing to fit.")
-        sides[name] = own
-    sides = with_today_beside(sides)
+    _check_formula(formula, components)
 
-    first = next(iter(sides.values()))
-    pooled = with_pairs(first, pd.concat([x.pairs for x in sides.values()], ignore_index=True))
-    ages, (start, end, *_) = pooled.pairs[age].to_numpy(float), coded_pairs(pooled)
-    made = np.bincount(moves_between(start, end), minlength=STAY + 1)[:MOVES]
-    aged = np.isfinite(ages).mean() >= _AGES_KNOWN and np.nanstd(ages) > 0
-    phases = made.sum() >= _MOVES_FOR_PHASES * len(sides)
-    states = States(
-        len(first.ratings), float(np.nanmean(np.log1p(ages))) if aged else None, len(sides) > 1
-    )
-    years, rates = range(calendar.first + 1, calendar.last + 1), (made + 0.5) / len(start)
-    parameters = Parameters.learn(
-        scale_of(first), formula, pooled.pairs, states, years, rates, phases
-    )
-    names = [*parameters.each_prior, *(x for term in admitted for x in term.prior_names)]
-    given = _priors.check_priors(priors, names)
+    age_column = unused_name(first, "age by construction")
+    asked_for = [*map(FrailtyTerm, groups), *_frailties(terms)]
+    sides, frailties = _yearly_sides(components, formula, asked_for, age_column)
+    all_pairs = pd.concat([side.pairs for side in sides.values()], ignore_index=True)
+    pooled = with_pairs(first_component(sides), all_pairs)
+    parameters, notes = _parameters(pooled, formula, calendar, age_column, len(sides))
+    of_frailties = [name for term in frailties for name in term.prior_names]
+    given = _priors.check_priors(priors, [*parameters.each_prior, *of_frailties])
     mixing = Mixing() if "beta" in given else parameters.mixing
     parameters = replace(parameters, each_prior=parameters.replaced(given), mixing=mixing)
 
-    notes = [] if aged else ["Age is left out, as most assets have no year built (see built=)."]
-    notes += [f"Hidden phases are left out, as they need {_MOVES_FOR_PHASES} moves."] * (not phases)
-    notes += ["No rating ever improved, so the forecasts have next to no repairs."] * (
-        not made[1:].any()
-    )
-    if poor_trend is not None and not crossings(poor_trend.within(scale)).any():
-        notes.append("The trend is left out, as no drop leads into its ratings (see poor=).")
+    if poor_trend is not None and not crossings(poor_trend.within(parameters.scale)).any():
+        notes.append(_NO_TREND)
         poor_trend = None
     network = NetworkModel(
-        parameters,
-        calendar,
-        tuple(sides) if isinstance(data, Mapping) else (),
-        tuple(_end_counts(x) for x in sides.values()),
-        tuple(x.learn(pooled, parameters, given) for x in admitted.with_role("frailty")),
-        age,
-        tuple(notes),
+        parameters=parameters,
+        calendar=calendar,
+        components=tuple(sides) if isinstance(data, Mapping) else (),
+        ends=tuple(_end_counts(side) for side in sides.values()),
+        frailties=tuple(term.learn(pooled, parameters, given) for term in frailties),
+        age_column=age_column,
+        notes=tuple(notes),
         trend=poor_trend,
         keyed_paths=poor_trend is not None,
     )
-    yearly = (
-        f"Each year from {calendar.first} to {calendar.last} has the latest rating up to its end."
-    )
+    for note in (_about_years(calendar, timeline), *notes):
+        sides = {name: noting(side, note) for name, side in sides.items()}
+    if network.components:
+        return _joint(network, sides), sides
+    return network, sides[""]
+
+
+def _check_formula(formula: str, components: Mapping[str, Inspections]) -> None:
+    for column in parse(formula).columns:
+        if find_column(column, [AGE, YEARS_IN_RATING, JUST_DROPPED, *components]):
+            raise WearlineError(
+                f"{column!r} changes as an asset ages, and network_model already follows the age, "
+                "the last move and the other components. Take it out of the formula."
+            )
+
+
+def _yearly_sides(
+    components: Mapping[str, Inspections],
+    formula: str,
+    frailties: Sequence[FrailtyTerm],
+    age_column: str,
+) -> tuple[dict[str, Inspections], list[FrailtyTerm]]:
+    """Each component's usable yearly pairs, with the others' ratings; and the admitted terms."""
+    sides = {}
+    for name, side in components.items():
+        for other_name, other in components.items():
+            if other_name != name:
+                side = with_ratings_of(side, other_name, other)
+        admitted, side = admit(frailties, usable_pairs(as_yearly(side, age_column), formula))
+        for term in admitted:
+            side = term.screen(side)
+        if not len(side):
+            raise DataError("No asset has usable records in two years, so there is nothing to fit.")
+        sides[name] = side
+    return with_today_beside(sides), admitted.with_role("frailty")
+
+
+def _parameters(
+    pooled: Inspections, formula: str, calendar: FittedYears, age_column: str, components: int
+) -> tuple[Parameters, list[Message]]:
+    """The parameters that the pairs of all components can support, and notes on the others."""
+    pairs = coded_pairs(pooled)
+    moves_made = np.bincount(moves_between(pairs.start, pairs.end), minlength=STAY + 1)[:MOVES]
+    ages = pooled.pairs[age_column].to_numpy(float)
+    notes = []
+    mean_log_age = None
+    if np.isfinite(ages).mean() >= _AGES_KNOWN and np.nanstd(ages) > 0:
+        mean_log_age = float(np.nanmean(np.log1p(ages)))
+    else:
+        notes.append(_NO_AGES)
+    has_phases = moves_made.sum() >= _MOVES_FOR_PHASES * components
+    if not has_phases:
+        notes.append(_NO_PHASES)
+    if not moves_made[1:].any():
+        notes.append(_NO_REPAIRS)
+    states = States(len(pooled.ratings), mean_log_age, components > 1)
+    years = range(calendar.first + 1, calendar.last + 1)
+    rates = (moves_made + 0.5) / len(pooled)
+    scale = scale_of(pooled)
+    return Parameters.learn(scale, formula, pooled.pairs, states, years, rates, has_phases), notes
+
+
+def _about_years(calendar: FittedYears, timeline: Timeline) -> Message:
+    begun = ""
     if timeline.begun is not None:
-        yearly += f" {timeline.begun.year} is not whole, so it has no effect of its own."
-    for note in (f"{yearly} Improvements and reconstructions count as moves.", *notes):
-        sides = {name: noting(x, note) for name, x in sides.items()}
-    return (_joint(network, sides), sides) if network.components else (network, sides[""])
+        begun = f" {timeline.begun.year} is not whole, so it has no effect of its own."
+    return Message(
+        "yearly_pairs",
+        "Each year from {first} to {last} has the latest rating up to its end.{begun} Improvements "
+        "and reconstructions count as moves.",
+        first=calendar.first,
+        last=calendar.last,
+        begun=begun,
+    )
 
 
 def _poor_trend(scale: Scale, trend: bool, poor: Any) -> PoorTrend | None:
@@ -269,13 +328,14 @@ def _check_components(named: Mapping[str, Inspections]) -> None:
             )
     for name, own in named.items():
         taken = {*vars(roles_of(own)).values(), "rating"}
-        if clash := [x for x in named if x != name and x in taken]:
+        clash = [other for other in named if other != name and other in taken]
+        if clash:
             raise DataError(
                 f"{name!r} has a column {listing(clash)} of its own. Name that component otherwise."
             )
 
 
-def _frailties(terms: Any) -> list[FrailtyTerm]:
+def _frailties(terms: Sequence[Options]) -> list[FrailtyTerm]:
     listed = TermList(tuple(as_terms(terms)))
     frailties = listed.with_role("frailty")
     has_others = not all(isinstance(term, FrailtyTerm | YearsTerm) for term in listed)

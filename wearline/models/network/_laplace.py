@@ -12,6 +12,7 @@ from joblib import cpu_count
 from wearline.core._arrays import Floats
 from wearline.core._description import Approximation
 from wearline.core._errors import WearlineError
+from wearline.core._messages import Message, Option
 from wearline.core._prior import Prior
 from wearline.kernels.network._likelihood import DOWN, MOVES
 from wearline.models._priors import positive_quantiles
@@ -31,13 +32,27 @@ def check_laplace(likelihood: YearlyLikelihood, frailties: Sequence[FrailtyTerm]
     for name, priors in likelihood.parameters.each_prior.items():
         if name not in scales and not all(map(_is_normal, priors)):
             raise WearlineError(
-                f"method='laplace' needs priors[{name!r}] to be Normal, with mu and sigma. Give "
-                "such a prior, or use method='nuts'."
+                Message(
+                    "method_refused",
+                    "{laplace} needs priors[{name!r}] to be Normal, with mu and sigma. Give such a "
+                    "prior, or use {nuts}.",
+                    name=name,
+                    laplace=Option("method", "laplace"),
+                    nuts=Option("method", "nuts"),
+                )
             )
-    if (count := sum(len(x.groups) for x in frailties)) > _MOST_GROUPS:
+    count = sum(len(term.groups) for term in frailties)
+    if count > _MOST_GROUPS:
         raise WearlineError(
-            f"method='laplace' takes {_MOST_GROUPS:,} frailties at most, and these groups have "
-            f"{count:,}. Use fewer groups, or method='nuts'."
+            Message(
+                "method_refused",
+                "{laplace} takes {most:,} frailties at most, and these groups have {count:,}. Use "
+                "fewer groups, or {nuts}.",
+                most=_MOST_GROUPS,
+                count=count,
+                laplace=Option("method", "laplace"),
+                nuts=Option("method", "nuts"),
+            )
         )
 
 

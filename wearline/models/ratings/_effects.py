@@ -30,7 +30,8 @@ def list_effects(effects: EffectsLike, design: Design, moves: Moves) -> tuple[Ef
     default: Any = "each"
     if not isinstance(effects, Mapping):
         check_choice("effects", effects, ["each", "shared"])
-        default, effects = effects, {}
+        default = effects
+        effects = {}
     names = dict.fromkeys([*design.terms.values(), *design.terms])
     for name in effects:
         if name not in names:
@@ -57,7 +58,9 @@ def _rating_sets(rule: Any, moves: Moves, option: str) -> Sequence[tuple[int, ..
             raise WearlineError(
                 f"{option} must be 'each', 'shared' or a list of ratings or moves, not {rule!r}."
             )
-        return [(k,) for k in range(count)] if rule == "each" else [tuple(range(count))]
+        if rule == "shared":
+            return [tuple(range(count))]
+        return [(move,) for move in range(count)]
     groups = [item if pd.api.types.is_list_like(item) else [item] for item in rule]
     sets = [tuple(sorted(k for x in group for k in moves.named(x, option))) for group in groups]
     chosen = [k for ratings in sets for k in ratings]

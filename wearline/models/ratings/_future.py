@@ -25,6 +25,7 @@ def future_of(model: "HazardModel", assets: Assets) -> Future:
     _check_past_covariates(model)
     multipliers = list(filter(None, (term.multiplier(table) for term in model.parts.rates)))
     changes = list(filter(None, (term.change(model, assets) for term in model.terms)))
+    without_terms: Callable[[xr.Dataset], Any]
     if model.regression.past:
         without_terms = stepped_future(model.regression, assets)
     else:

@@ -1,7 +1,6 @@
 """An observed variable whose law is stated by a graph, and by a way to draw it."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -29,11 +28,14 @@ def observe(
     cores = [[f"p{n}_{k}" for k in range(x.ndim)] for n, x in enumerate(given.values())]
     inputs = ",".join(f"({','.join(core)})" for core in cores)
 
-    def named(values: Iterable[Any]) -> dict[str, Any]:
+    def named(values: Iterable[Tensor]) -> dict[str, Tensor]:
         # PyMC gives each a leading axis, for the rows.
-        pairs = zip(given.items(), values, strict=True)
-        return {key: x[(0,) * (x.ndim - own.ndim)] for (key, own), x in pairs}
+        by_name = {}
+        for (key, variable), value in zip(given.items(), values, strict=True):
+            by_name[key] = value[(0,) * (value.ndim - variable.ndim)]
+        return by_name
 
+    # A dummy parameter tells PyMC how many visits a history has.
     extra = [] if observed.ndim == 1 else [pt.as_tensor(np.zeros(observed.shape[1]))]
     pm.CustomDist(
         name,

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import count
 from math import ceil
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,21 +17,28 @@ from wearline.models.ratings._regression import Regression
 
 def times_since_a_drop(regression: Regression) -> int:
     """How many times since a drop must be told apart."""
-    limits, past = dict(regression.limits), regression.past
-    if YEARS_IN_RATING in past:
+    limits = dict(regression.limits)
+    if YEARS_IN_RATING in limits:
         return 2 + max(1, ceil(limits[YEARS_IN_RATING] / regression.step))
-    return 3 if JUST_DROPPED in past else 1
+    return 3 if JUST_DROPPED in limits else 1
 
 
-def stepped_future(regression: Regression, assets: Assets) -> Callable[[xr.Dataset], Any]:
+def stepped_future(
+    regression: Regression, assets: Assets
+) -> Callable[[xr.Dataset], PiecewiseHazards]:
     """Inspections go on at the usual interval. Ages and years stop at the largest fitted."""
-    limits, step, width = dict(regression.limits), regression.step, times_since_a_drop(regression)
+    limits = dict(regression.limits)
+    step = regression.step
+    # Each asset has a row for "no drop yet", which is its slot 0, and for each time since a drop.
+    width = times_since_a_drop(regression)
     rows = assets.covariates.iloc[np.repeat(np.arange(len(assets)), width)]
     slot = np.tile(np.arange(width), len(assets))
+    # After so many inspections every covariate has reached its limit.
     steady = max(1, *(ceil(limits[x] / step) for x in regression.past))
 
     @cache
     def design(n: int) -> Floats:
+        """The design matrix of all the rows, after n more inspections."""
         moved = {}
         for name in regression.past:
             given = rows[name].to_numpy(float)

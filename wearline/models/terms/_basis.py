@@ -7,7 +7,7 @@ waves are those of PyMC's ``HSGP``, kept apart by axis and tabulated on a grid.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -64,17 +64,17 @@ class SineBasis:
 
     @property
     def corner(self) -> Floats:
-        """Of the box."""
+        """The lowest corner of the box."""
         return np.array(self.low) - _MARGIN * self.extent
 
     @property
     def sides(self) -> Floats:
-        """Of the box."""
+        """The lengths of the box's sides."""
         return np.subtract(self.high, self.low) + 2 * _MARGIN * self.extent
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the grid."""
+        """The number of the grid's nodes along each axis."""
         return tuple(_NODES_PER_WAVE * n + 1 for n in self.counts)
 
     @property
@@ -114,7 +114,7 @@ class SineBasis:
         rolloff = 1 + length**2 * ((east[:, None] + north) / 5)
         return np.sqrt(2 * np.pi) * sigma * length * rolloff**-1.75
 
-    def weights(self, point: Mapping[str, Any]) -> Any:
+    def weights(self, point: Mapping[str, Tensor]) -> Tensor:
         """The weight of each function, at one draw or as a graph."""
         return self.spread(point["length"], point["sigma"]) * point["wave"]
 
@@ -130,8 +130,10 @@ class SineBasis:
         """
         field = at_sites(self.weights(point), *self.tables, self.sites(places))
         nearest = places.clip(self.low, self.high)
-        if (outside := (nearest != places).any(axis=1)).any():
-            length, some = float(point["length"]), places[outside]
+        outside = (nearest != places).any(axis=1)
+        if outside.any():
+            length = float(point["length"])
+            some = places[outside]
             kept = self._held(some, length) / self._held(nearest[outside], length).clip(1e-12)
             # Random Fourier features. The draw is its own seed, so every call sees one field.
             rng = np.random.default_rng(np.array([length, point["sigma"]]).view(np.uint64))

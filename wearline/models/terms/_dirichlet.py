@@ -46,7 +46,7 @@ class DirichletRows:
 
     @property
     def variance(self) -> Floats:
-        """Of each entry, under the prior."""
+        """The variance of each entry, under the prior."""
         total = self.concentration.sum(axis=1, keepdims=True)
         mean = self.concentration / total
         return mean * (1 - mean) / (total + 1)

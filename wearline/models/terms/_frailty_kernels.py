@@ -163,12 +163,12 @@ class GroupFrailties:
         return np.exp(logs[:, : self.count]), weights[:, : self.count]
 
     def conditional_mean(self, point: Point) -> Floats:
-        """Of each group's frailty, given the other parameters."""
+        """The mean of each group's frailty, given the other parameters."""
         nodes, weights = self.conditional_rule(point)
         return (weights * nodes).sum(axis=0)
 
     def conditional_draw(self, point: Point, rng: np.random.Generator) -> Floats:
-        """Of each group's frailty, by independence sampling on the standard scale."""
+        """A draw of each group's frailty, by independence sampling on the standard scale."""
         given = (*coefficients_at(point), float(point["phi"]))
         shape = conditional_shape(*given, self.padded, *self.tiles)
         current = np.full(self.padded, -np.inf)

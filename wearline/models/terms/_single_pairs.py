@@ -35,7 +35,7 @@ class SinglePairFrailties:
         return self._rows(point)[0]
 
     def conditional_mean(self, point: Point) -> Floats:
-        """Of each group's frailty, given the other parameters."""
+        """The mean of each group's frailty, given the other parameters."""
         return self._rows(point)[1]
 
     def conditional_draw(self, point: Point, rng: np.random.Generator) -> Floats:
