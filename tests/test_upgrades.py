@@ -110,7 +110,7 @@ def test_the_names_of_compiled_graphs_follow_the_code_that_calls_kernels(tmp_pat
     package = copy_of_package(tmp_path)
     script = """
 from wearline.kernels._stamps import module_stamp
-print(module_stamp("wearline.models._pytensor"), module_stamp("wearline.inference._native"))
+print(module_stamp("wearline.models._kernel_ops"), module_stamp("wearline.inference._native"))
 """
     before = run_script(script, tmp_path).stdout.split()
     edit(package / "kernels" / "_address.py", "hexdigest()[:32]", "hexdigest()[:30]")
@@ -135,7 +135,7 @@ def test_no_cache_goes_without_a_stamp():
 
 
 def test_a_shared_folder_loses_only_our_old_files_of_other_stamps(tmp_path):
-    module = "wearline.models._pytensor"
+    module = "wearline.models._kernel_ops"
     own, other = _stamps.module_stamp(module), "0" * 12
     stale, recent, current, foreign = files = [
         tmp_path / f"string.{name}-key.py311.nbi"

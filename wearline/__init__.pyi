@@ -36,7 +36,7 @@ from .models._presets import mixed_hazard as mixed_hazard
 from .models._presets import repair_recovery as repair_recovery
 from .models._presets import spatial_hazard as spatial_hazard
 from .models._presets import weibull_hazard as weibull_hazard
-from .models.linked._copula import copula_hazard as copula_hazard
+from .models.linked._factory import copula_hazard as copula_hazard
 from .models.measured._field import gaussian_field as gaussian_field
 from .models.measured._frontier import cost_frontier as cost_frontier
 from .models.measured._trend import smooth_trend as smooth_trend

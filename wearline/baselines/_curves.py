@@ -23,7 +23,8 @@ def _by_step(matrix: xr.DataArray) -> tuple[Floats, Iterator[Floats]]:
         )
     if "age" not in matrix.dims:
         return matrix.values, iter(())
-    edges, values = matrix["age"].values, matrix.transpose("age", ...).values
+    edges = matrix["age"].values
+    values = matrix.transpose("age", ...).values
     ages = np.arange(0, edges[-1] - 1e-9, matrix.attrs["step"])
     return values[-1], (values[k] for k in np.searchsorted(edges, ages + 1e-9, "right") - 1)
 
@@ -52,9 +53,11 @@ def expected_life(matrix: xr.DataArray) -> xr.DataArray:
     """
     last, earlier = _by_step(matrix)
     size = last.shape[-1]
-    state, steps = np.broadcast_to(np.eye(size), last.shape), np.zeros(last.shape[:-1])
+    state = np.broadcast_to(np.eye(size), last.shape)
+    steps = np.zeros(last.shape[:-1])
     for own in earlier:
-        steps, state = steps + state[..., :-1].sum(axis=-1), _times(state, own)
+        steps = steps + state[..., :-1].sum(axis=-1)
+        state = _times(state, own)
     # The row sums of (I - Π')⁻¹, by back substitution.
     rest = np.zeros(last.shape[:-1])
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -87,12 +90,14 @@ def expected_rating(matrix: xr.DataArray, years: float = 100) -> xr.DataArray:
     xr.DataArray
         The mean rating at each step.
     """
-    (last, earlier), labels = _by_step(matrix), matrix["after"].values
+    last, earlier = _by_step(matrix)
+    labels = matrix["after"].values
     if not 0 < years < 1e5 * matrix.attrs["step"]:
         raise WearlineError(f"years must be positive, and under 100,000 steps, not {years!r}.")
     worth = labels if labels.dtype.kind in "iuf" else np.arange(1, len(labels) + 1)
     times = np.arange(0, years + 1e-9, matrix.attrs["step"])
-    state, means = np.broadcast_to(np.eye(len(labels)), last.shape)[..., :1, :], []
+    state = np.broadcast_to(np.eye(len(labels)), last.shape)[..., :1, :]
+    means = []
     for _ in times:
         means.append(state[..., 0, :] @ worth)
         state = _times(state, next(earlier, last))
@@ -119,7 +124,8 @@ def rating_curve(matrix: xr.DataArray, years: float = 100) -> pd.DataFrame:
         A row for each function.
     """
     curve = expected_rating(matrix, years).isel(draw=0, missing_dims="ignore")
-    t, y = curve["year"].values, curve.values
+    t = curve["year"].values
+    y = curve.values
     if len(t) < 7 or np.isnan(y).any():
         raise WearlineError(
             "A curve needs at least six steps, and a matrix with no NaN on the way."
@@ -133,7 +139,8 @@ def rating_curve(matrix: xr.DataArray, years: float = 100) -> pd.DataFrame:
         found = np.polynomial.Polynomial.fit(t, y, degree)
         return found.convert().coef, found(t) - y
 
-    fall, rate = y[0] - y[-1], 3 / t[-1]
+    fall = y[0] - y[-1]
+    rate = 3 / t[-1]
     fits = {
         ("exponential", "a + b exp(-c t)"): curved(
             lambda a, b, c: a + b * np.exp(np.minimum(-c * t, 50)), y[-1], fall, rate

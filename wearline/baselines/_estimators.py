@@ -57,10 +57,12 @@ def _blanked(matrix: Floats, counts: Floats) -> Floats:
 
 def extended(counts: Floats) -> Floats:
     """Count the one-step moves expected inside each pair, and repeat. This is EM."""
-    matrix, loss = _start(counts), _deviance(counts)
+    matrix = _start(counts)
+    loss = _deviance(counts)
     for _ in range(_MOST_ROUNDS):
         moves = -matrix * _through_powers(matrix, len(counts), loss)[1] + 1e-100 * matrix
-        before, matrix = matrix, moves / moves.sum(axis=1, keepdims=True)
+        before = matrix
+        matrix = moves / moves.sum(axis=1, keepdims=True)
         if abs(matrix - before).max() < 1e-11:
             break
     else:

@@ -66,7 +66,8 @@ def transition_matrix(
     """
     check_choice("method", method, METHODS)
     data = as_read(data)
-    size, edges = len(scale_of(data)), (0.0,) if age_bands is None else band_edges(age_bands)
+    size = len(scale_of(data))
+    edges = (0.0,) if age_bands is None else band_edges(age_bands)
     band = np.zeros(len(data), np.int64)
     if age_bands is not None:
         data, ages = with_ages(data, "age_bands")
@@ -88,7 +89,8 @@ def transition_matrix(
 def with_ages(data: Inspections, purpose: str) -> tuple[Inspections, Floats]:
     """The pairs of known age, and those ages."""
     ages = pair_ages(data, purpose)
-    if (unknown := np.isnan(ages)).any():
+    unknown = np.isnan(ages)
+    if unknown.any():
         warn(
             f"{counted(unknown.sum(), 'pair')} of {len(data):,} left out, of unknown age.",
             DataWarning,
@@ -107,7 +109,8 @@ def whole_steps(data: Inspections, step: float, warning: bool = True) -> tuple[I
         raise WearlineError(
             f"The longest interval is {steps.max():,.0f} steps. Give a longer step."
         )
-    if (short := int((steps == 0).sum())) and warning:
+    short = int((steps == 0).sum())
+    if short and warning:
         warn(
             f"{counted(short, 'pair')} of {len(data):,} span less than half a step, and count as "
             "one step, which understates decay. A shorter step= avoids that.",
@@ -121,8 +124,10 @@ def resampled(
 ) -> Floats:
     """The estimate from the pairs' own weights, and then from those of each resample."""
     check_count("bootstrap", bootstrap, least=0)
-    rng, weight = np.random.default_rng(seed), coded_pairs(data).weight
-    found, total = [estimate(weight)], weight.sum()
+    rng = np.random.default_rng(seed)
+    weight = coded_pairs(data).weight
+    found = [estimate(weight)]
+    total = weight.sum()
     for _ in range(bootstrap):
         if roles_of(data).asset is None:  # a row of weight w stands for w pairs
             found.append(estimate(rng.multinomial(round(total), weight / total).astype(float)))
@@ -141,7 +146,8 @@ def labelled(data: Inspections, values: Floats, ages: Any, bootstrap: int) -> xr
         "before": data.ratings,
         "after": data.ratings,
     }
-    if (blank := np.isnan(values[0]).any(axis=(0, 2))).any():
+    blank = np.isnan(values[0]).any(axis=(0, 2))
+    if blank.any():
         warn(
             f"No pair informs the row of rating {listing(np.array(data.ratings)[blank])}"
             f"{' at some age' if len(ages) > 1 else ''}, so it is NaN. Merge ratings or bands.",

@@ -41,11 +41,13 @@ def weibull_shortcut(
         Probabilities, by ``age``, ``before`` and ``after``.
     """
     data, ages = with_ages(as_read(data), "weibull_shortcut")
-    (steps, short), size = whole_steps(data, step), len(scale_of(data))
+    steps, short = whole_steps(data, step)
+    size = len(scale_of(data))
     pairs = coded_pairs(data)
     keys = np.column_stack([pairs.start, ages, steps, pairs.end > pairs.start])
     rows, which = np.unique(keys, axis=0, return_inverse=True)
-    grid, fitted = step * np.arange(np.ceil(_HORIZON / step)), []
+    grid = step * np.arange(np.ceil(_HORIZON / step))
+    fitted = []
 
     def estimate(weight: Floats) -> Floats:
         weight = np.bincount(which.ravel(), weight).astype(float)
@@ -60,7 +62,8 @@ def weibull_shortcut(
 
     matrix = labelled(data, resampled(data, estimate, bootstrap, seed), grid, bootstrap)
     theta, alpha = np.array(fitted[: size - 1]).T.tolist()
-    if falling := [x for x, a in zip(data.ratings, alpha, strict=False) if a < 0]:
+    falling = [x for x, a in zip(data.ratings, alpha, strict=False) if a < 0]
+    if falling:
         warn(
             f"The chance of leaving rating {listing(falling)} falls with age, and a life "
             "carries that on beyond the data. Check that ages count from the last renewal.",
@@ -72,7 +75,9 @@ def weibull_shortcut(
 
 def _fit(rows: Floats, weight: Floats, step: float) -> tuple[float, float]:
     """θ and α, from rows of age, steps and whether the pair dropped."""
-    age, steps, dropped = rows[:, 0], rows[:, 1].astype(int), rows[:, 2] > 0
+    age = rows[:, 0]
+    steps = rows[:, 1].astype(int)
+    dropped = rows[:, 2] > 0
     pair = np.repeat(np.arange(len(rows)), steps)
     logs = np.log(age[pair] + step * (np.arange(len(pair)) - (steps.cumsum() - steps)[pair] + 1))
     centre = logs.mean()
@@ -85,6 +90,7 @@ def _fit(rows: Floats, weight: Floats, step: float) -> tuple[float, float]:
         value = weight @ np.where(dropped, -np.log(gone), total)
         return value / weight.sum(), np.array([slope.sum(), slope @ (logs - centre)]) / weight.sum()
 
-    start, bounds = np.array([-2.0, 0.0]), [(-30, 5), (-10, 10)]
+    start = np.array([-2.0, 0.0])
+    bounds = [(-30, 5), (-10, 10)]
     x = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-13).x
     return float(np.exp(x[0] - x[1] * centre)), float(x[1])

@@ -18,6 +18,7 @@ from wearline.core._fits import FitLike, log_prior
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels
 from wearline.data.inspections._parts import weights_of
+from wearline.diagnostics._convergence import MIN_ESS
 from wearline.diagnostics._pointwise import described
 
 _POWER = 1.01
@@ -27,7 +28,6 @@ _MOST_ERROR = 0.08
 _CLEAR = 4  # a shift of this many of its errors is no noise
 _FEWEST_BATCHES = 10  # of draws in a row, whose means are taken as independent
 _DOMINANT = 0.5  # the correlation with the log prior that shows one prior to make its spread
-_TRIAL_RUN = 100  # draws
 
 
 class _Shifts(NamedTuple):
@@ -86,7 +86,7 @@ def prior_sensitivity(fit: FitLike) -> pd.DataFrame:
     Raises
     ------
     WearlineError
-        If the draws are too few to tell for most parameters; a trial run of under 100 draws gets a
+        If the draws are too few to tell for most parameters; a trial run of under 400 draws gets a
         warning instead. Also for a `network_model` by ``"laplace"``.
     """
     description = described(fit, "prior_sensitivity")
@@ -149,6 +149,6 @@ def _report_noise(count: int, error: float) -> None:
         f"errors of {error:.2f} posterior deviations. Refit with about {needed:,.0f} draws over "
         "all chains, or refit with other priors= and compare the summaries."
     )
-    if count >= _TRIAL_RUN:
+    if count >= MIN_ESS:
         raise WearlineError(message)
     warn(message, FitWarning)

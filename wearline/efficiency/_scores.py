@@ -63,9 +63,11 @@ def scores(
         ``attrs["set_aside"]`` lists the rows that the fit left out.
     """
     check_number("share", share, 0, 1, above=True)
-    model, draws = frontier_of(fit), _efficiency(fit)
+    model = frontier_of(fit)
+    draws = _efficiency(fit)
     cluster, index = model.clusters(fit.data)
-    table, top = mean_table("efficiency", draws, index, level), max(1, round(share * len(index)))
+    table = mean_table("efficiency", draws, index, level)
+    top = max(1, round(share * len(index)))
     bar = np.partition(draws, -top, axis=1)[:, [-top]]
     if len(draws) > 1:
         table["p_best"] = np.bincount(draws.argmax(axis=1), minlength=len(index)) / len(draws)
@@ -127,7 +129,8 @@ def regime_effect(
     RegimeEffect
         Each facility's efficiency before and after, and the change.
     """
-    index, draws = frontier_of(fit).clusters(fit.data)[1], _efficiency(fit)
+    index = frontier_of(fit).clusters(fit.data)[1]
+    draws = _efficiency(fit)
     if index.nlevels < 2 or len(draws) < 2:
         raise WearlineError("An effect needs cost_frontier(…, unit=, regime=), fitted with draws.")
     places = pd.Series(np.arange(len(index)), index).unstack()

@@ -43,8 +43,10 @@ def translog(
         raise WearlineError("translog needs a cost and at least one output, and no column twice.")
     first, *rest = (x if x.isidentifier() else f"`{x}`" for x in names)
     if homogeneous and len(prices):
-        last, count = rest.pop(), len(_listed(outputs))
-        first, rest = f"{first} / {last}", rest[:count] + [f"{x} / {last}" for x in rest[count:]]
+        last = rest.pop()
+        count = len(_listed(outputs))
+        first = f"{first} / {last}"
+        rest = rest[:count] + [f"{x} / {last}" for x in rest[count:]]
     logs = [f"center(np.log({x}))" for x in rest]
     terms = (
         logs + [f"I({x} ** 2 / 2)" for x in logs] + [f"{a}:{b}" for a, b in combinations(logs, 2)]
@@ -82,7 +84,8 @@ def elasticities(
     pd.DataFrame
         A row for each column, in percent per percent, with its interval.
     """
-    model, names = frontier_of(fit), [*_listed(outputs), *_listed(prices)]
+    model = frontier_of(fit)
+    names = [*_listed(outputs), *_listed(prices)]
     linear = model.linear
     known = sorted({*linear.design.typical, *parse(f"~ I({linear.response})").columns})
     for name in [*names, *(at or {})]:

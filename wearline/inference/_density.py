@@ -71,7 +71,8 @@ class Density:
             self._logp = model.datalogp + model.varlogp if prior else model.datalogp
             self.address, self.table, self._alive = self._native(reduced)
             self._expand = self._compile_expand()
-        call, table = _C_FUNCTION(self.address), self.table.ctypes.data
+        call = _C_FUNCTION(self.address)
+        table = self.table.ctypes.data
         self._call = lambda *addresses: call(*addresses, table)
 
     def __call__(self, x: Floats) -> tuple[float, Floats]:
@@ -97,7 +98,8 @@ class Density:
         """The points at which the free variables have some values, each along a leading axis."""
         parts = []
         for variable in self.model.free_RVs:
-            own, transform = values[variable.name], self.model.rvs_to_transforms[variable]
+            own = values[variable.name]
+            transform = self.model.rvs_to_transforms[variable]
             if transform is not None:
                 own = transform.forward(pt.as_tensor(own), *variable.owner.inputs).eval(
                     mode=INTERPRETED
@@ -149,7 +151,8 @@ class Density:
     @cached_property
     def _compiled(self) -> tuple[Any, list[Any]]:
         """PyTensor's function of the unknowns and of the model's large arrays, and those arrays."""
-        model, roots = self.model, list(graph_inputs([self._logp]))
+        model = self.model
+        roots = list(graph_inputs([self._logp]))
         arrays = {root: root.get_value() for root in roots if isinstance(root, SharedVariable)}
         arrays |= {root: root.data for root in filter(_is_large_data, roots)}
         inputs = {root: root.type() for root in arrays}

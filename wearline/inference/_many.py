@@ -99,7 +99,8 @@ def fit_many(
     for name, model in named.items():
         if not isinstance(model, pm.Model):
             raise WearlineError(f"models[{name!r}] is a {type(model).__name__}, not a model.")
-        if (recipe := recipe_if_intact(model)) is not None:
+        recipe = recipe_if_intact(model)
+        if recipe is not None:
             tasks[name] = recipe.description, recipe.data
         else:
             tasks[name] = cloudpickle.dumps(model)
@@ -153,7 +154,8 @@ def run_tasks(
     seed = lasting_seed(seed, home)
 
     found: dict[Any, Fit | str] = {}
-    jobs, paths = {}, {}
+    jobs = {}
+    paths = {}
     stamp = "" if home is None else _digest(json.dumps([package_stamp(), versions()]))[:12]
     for name, task in tasks.items():
         own = options | {"seed": int(_digest(f"{seed} {name}")[:8], 16), "progress": False}

@@ -42,7 +42,8 @@ class _Chain:
         logp = self._logp(z)
         accepted = -self.rng.exponential() < logp - self.logp + correction
         if accepted:
-            self.z, self.logp = z, logp
+            self.z = z
+            self.logp = logp
         return accepted
 
     def sweep(self) -> tuple[bool, bool]:
@@ -55,7 +56,8 @@ class _Chain:
 
     def reshape(self, visited: Floats, moves: int) -> None:
         """Blend the proposal with the points visited, by the number of moves among them."""
-        x, trust = self.x, moves / (moves + 20 * len(self.z))
+        x = self.x
+        trust = moves / (moves + 20 * len(self.z))
         covariance = (1 - trust) * self.root @ self.root.T + trust * np.cov(visited.T)
         self.centre = (1 - trust) * self.centre + trust * visited.mean(axis=0)
         self.root = np.linalg.cholesky(covariance).astype(float)
@@ -63,7 +65,10 @@ class _Chain:
 
     def run(self, tune: int, draws: int) -> Iterator[tuple[Floats, float, float]]:
         """Each iteration's point, log density and share of moves accepted."""
-        visited, jumps, moves, sweeps = [], 0, 0.0, 2
+        visited = []
+        jumps = 0
+        moves = 0.0
+        sweeps = 2
         window = max(tune // 5, 20)
         for iteration in range(tune + draws):
             accepted = np.zeros(2)
@@ -81,12 +86,15 @@ class _Chain:
                     self.reshape(np.array(visited), int(moves))
                     # Enough sweeps between kept draws for about one and a half jumps.
                     sweeps = min(int(np.ceil(1.5 * sweeps * window / max(jumps, 1))), _MAX_SWEEPS)
-                    visited, jumps, moves = [], 0, 0.0
+                    visited = []
+                    jumps = 0
+                    moves = 0.0
 
 
 def run_metropolis(job: Job) -> Outcome:
     """Run the chains one after another. The proposals are frozen once tuning ends."""
-    size, length = len(job.density.start), job.tune + job.draws
+    size = len(job.density.start)
+    length = job.tune + job.draws
     centre, root = job.whitening() or (job.density.start, 0.3 * np.eye(size))
     points = np.empty((job.chains, length, size))
     logp, acceptance = np.empty((2, job.chains, length))

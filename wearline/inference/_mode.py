@@ -84,7 +84,8 @@ def find_mode(density: Density) -> Mode:
         finite = np.isfinite(logp) and np.isfinite(gradient).all()
         return (-logp, -gradient) if finite else (1e100, np.zeros_like(x))
 
-    x, converged = _approach(objective, density.start), False
+    x = _approach(objective, density.start)
+    converged = False
     for _ in range(_NEWTON_STEPS):
         logp, gradient = density(x)
         hessian = central_differences(lambda y: density(y)[1], x, np.eye(len(x)))

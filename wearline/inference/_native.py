@@ -144,7 +144,8 @@ def _unwhiten(z: Floats, x: Floats, table: Integers) -> None:
 def _whitened_logp(dimension: int, z: Any, gradient: Any, logp: Any, address: Any) -> int:
     size = np.int64(dimension)
     table = carray(address, (_DONE,), np.int64)
-    x, slope = np.empty(size), np.empty(size)
+    x = np.empty(size)
+    slope = np.empty(size)
     _unwhiten(carray(z, (size,)), x, table)
     status = _call(table[_FUNCTION], size, x.ctypes.data, slope.ctypes.data, logp, table[_TABLE])
     if status != 0:
@@ -186,7 +187,8 @@ class Whitened:
 
     def __init__(self, function: int, table: Integers, centre: Floats, root: Floats | None) -> None:
         self.logp, self.record = _callbacks()
-        centre, root = centre.copy(), None if root is None else np.array(root, order="C")
+        centre = centre.copy()
+        root = None if root is None else np.array(root, order="C")
         self._alive = (table, centre, root)
         addresses = [0 if x is None else x.ctypes.data for x in (table, centre, root)]
         self.table = np.array([function, *addresses, 0], np.int64)

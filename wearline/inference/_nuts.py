@@ -76,7 +76,8 @@ def _for_nutpie(target: Whitened, size: int, reach: float) -> Any:
         "_coords": {},
         "dims": {},
     }
-    if (found := private_names("nutpie.compile_pymc", "CompiledPyMCModel")) is not None:
+    found = private_names("nutpie.compile_pymc", "CompiledPyMCModel")
+    if found is not None:
         empty = {field.name: None for field in fields(found.CompiledPyMCModel)}
         if parts.keys() <= empty.keys():
             return found.CompiledPyMCModel(**empty | parts)

@@ -17,7 +17,8 @@ from pytensor.graph import Constant
 from wearline.core._arrays import Integers
 from wearline.kernels import _tape as ops
 from wearline.kernels._address import adapter
-from wearline.models._pytensor import KernelOp, LinearOp, Tensor
+from wearline.models._kernel_ops import KernelOp, LinearOp
+from wearline.models._pytensor import Tensor
 
 _LONGEST = 2_000_000  # rows, beyond which compiling the graph pays
 
@@ -71,8 +72,11 @@ class Tape:
             np.array(self._calls, np.int64).reshape(-1, 4),
         )
         self._alive.append(arrays)
-        self._rows, self._values, self._found = [], [], {}
-        self.function, self.table = ops.tape_logp(), ops.tape_table(*arrays, result)
+        self._rows = []
+        self._values = []
+        self._found = {}
+        self.function = ops.tape_logp()
+        self.table = ops.tape_table(*arrays, result)
 
     # Writing on the tape.
 
@@ -97,7 +101,9 @@ class Tape:
     def _apply(self, operation: int, a: Any, b: Any) -> Integers:
         """The positions of an operation's results. A sum with 0, or product with 1, is no work."""
         a, b = np.broadcast_arrays(a, b)
-        zero, one, result = self._zero, self._one, np.full(a.shape, -1)
+        zero = self._zero
+        one = self._one
+        result = np.full(a.shape, -1)
         if operation == ops.ADD:
             result = np.select([a == zero, b == zero], [b, a], -1)
         elif operation == ops.MULTIPLY:
@@ -106,7 +112,8 @@ class Tape:
             result = np.select([(a == zero) | (b == zero), b == one], [zero, a], -1)
         elif operation in (ops.SUBTRACT, ops.DIVIDE):
             result = np.where(b == (one if operation == ops.DIVIDE else zero), a, -1)
-        if (left := result < 0).any():
+        left = result < 0
+        if left.any():
             result[left] = fresh = self._new(np.zeros(left.sum()))
             self._write(operation, fresh, a[left], b[left])
         return result
@@ -158,8 +165,10 @@ class Tape:
         raise NotRecordedError(node.op)
 
     def _elementwise(self, node: Any, at: list[Integers]) -> Integers:
-        name, apply = type(node.op.scalar_op).__name__, self._apply
-        zero, one = self._zero, self._one
+        name = type(node.op.scalar_op).__name__
+        apply = self._apply
+        zero = self._zero
+        one = self._one
         if name == "Pow" and np.array_equal(getattr(node.inputs[1], "data", 0), 2):
             name = "Sqr"
         if name in _DIRECT:
@@ -248,7 +257,8 @@ class Tape:
         def offset(at: Integers) -> int:
             return 8 * int(at.flat[0]) if at.size else 0
 
-        table, kinds = [], []
+        table = []
+        kinds = []
         for x in given:
             unknown = isinstance(x, _Unknown)
             shape, dtype = (x.at.shape, np.dtype(float)) if unknown else (x.shape, x.dtype)

@@ -76,7 +76,8 @@ def recipe_if_described(model: object) -> Recipe | None:
 
 def intact_recipe(model: pm.Model, purpose: str) -> Recipe:
     """The same for whatever builds the model again: it raises if there is none."""
-    if (recipe := recipe_if_described(model)) is None:
+    recipe = recipe_if_described(model)
+    if recipe is None:
         raise WearlineError(
             f"{purpose} builds the model again, so it needs one as a factory made it, such as "
             "markov_hazard(data) or fit.model: not one written, copied or changed by hand."

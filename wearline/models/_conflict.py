@@ -20,7 +20,8 @@ _MOST_DEVIATIONS = 3.0
 _LEAST_DRAWS = 20
 # The variance of a posterior mean in units of the prior's, from few draws and from a posterior
 # that is not normal. Without this allowance, that noise would pass for the pull of weak data.
-_NOISE_OF_A_DRAW, _NOISE = 4.0, 0.005
+_NOISE_OF_A_DRAW = 4.0
+_NOISE = 0.005
 
 
 def prior_conflicts(

@@ -73,17 +73,21 @@ class Mixing:
             has one coefficient.
         """
         effects = effects or [(column, (0,)) for column in design.terms]
-        reads, is_default = design.variables_read(), np.array([x is not None for x in defaults])
-        columns, ratings = np.array([x for x, _ in effects]), np.array([len(x) for _, x in effects])
+        reads = design.variables_read()
+        is_default = np.array([x is not None for x in defaults])
+        columns = np.array([x for x, _ in effects])
+        ratings = np.array([len(x) for _, x in effects])
         own = [reads[column] for column in columns]
-        matrix, vectors = np.eye(len(effects)), None
+        matrix = np.eye(len(effects))
+        vectors = None
         for variables in dict.fromkeys(design.reading_numbers().values()):
             alike = np.array([x == variables for x in own])
             lower = np.array([x < variables for x in own]) & is_default
             if not lower.any() and len(set(columns[alike])) == 1:
                 continue
             vectors = _vectors(design, x, weight, effects) if vectors is None else vectors
-            block, given = alike & is_default, alike & ~is_default
+            block = alike & is_default
+            given = alike & ~is_default
             if block.any():
                 matrix[np.ix_(lower, block)] = -_regression(vectors[:, lower], vectors[:, block])
                 residuals = vectors @ matrix[:, block] / np.sqrt(ratings[block].mean())
@@ -97,7 +101,8 @@ class Mixing:
     @classmethod
     def _of(cls, matrix: Floats, defaults: Sequence[float | None]) -> Self:
         scaled = np.abs(matrix) * [x or 0.0 for x in defaults]
-        deviations, given = np.linalg.norm(scaled, axis=1), np.isnan(np.array(defaults, float))
+        deviations = np.linalg.norm(scaled, axis=1)
+        given = np.isnan(np.array(defaults, float))
         kept = (scaled > _NEGLIGIBLE * deviations[:, None]) | ((matrix != 0) & given)
         mixed = np.flatnonzero((matrix * kept != np.eye(len(matrix))).any(axis=1)).tolist()
         entries = [(i, int(j), float(matrix[i, j])) for i in mixed for j in np.flatnonzero(kept[i])]
@@ -106,7 +111,9 @@ class Mixing:
     @property
     def statement(self) -> str:
         """A sentence for a methods section, with a space before it; or nothing."""
-        return bool(self) * (
+        if not self:
+            return ""
+        return (
             " The default priors of interactions, powers and splines are independent once each "
             "column is made orthogonal to those of lower order, so they do not depend on a "
             "covariate's origin or unit. The priors listed for those effects are the marginal ones."
@@ -145,7 +152,8 @@ def _vectors(
     design: Design, x: Floats, weight: Floats, effects: Sequence[tuple[str, tuple[int, ...]]]
 ) -> Floats:
     """A short column for each effect, whose products are the covariances summed over ratings."""
-    shares, columns = weight / weight.sum(), list(design.terms)
+    shares = weight / weight.sum()
+    columns = list(design.terms)
     root = _triangle((x - shares @ x) * np.sqrt(shares)[:, None])
     ratings = np.arange(1 + max(max(own) for _, own in effects))
     each = [np.kron(np.isin(ratings, own), root[:, columns.index(name)]) for name, own in effects]

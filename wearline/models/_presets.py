@@ -137,7 +137,8 @@ def spatial_hazard(
     """
     listed: list[Options] = [terms.Field(coords, degrees=degrees, basis=basis)]
     if frailty:
-        if (asset := roles_of(as_read(data, censored=True)).asset) is None:
+        asset = roles_of(as_read(data, censored=True)).asset
+        if asset is None:
             raise DataError(
                 Message(
                     "no_ids",

@@ -80,7 +80,8 @@ def vector(name: str, priors: Sequence[Prior], dim: str, scale: Floats | None = 
     if len(families) == 1:
         return _variable(name, priors, dim, scale)
 
-    model, parts = pm.modelcontext(None), []
+    model = pm.modelcontext(None)
+    parts = []
     for n, members in enumerate(families.values()):
         model.add_coord(f"{dim}_{n}", [model.coords[dim][k] for k in members])
         own = [priors[k] for k in members]
@@ -141,7 +142,8 @@ def normal_scores(priors: Sequence[Prior], draws: Floats) -> Floats:
     """
     scores = np.zeros(draws.shape)
     for prior in set(priors):
-        own, given = [x == prior for x in priors], prior.parameters
+        own = [x == prior for x in priors]
+        given = prior.parameters
         if prior.distribution == "Normal" and set(given) == {"mu", "sigma"}:
             scores[:, own] = (draws[:, own] - given["mu"]) / given["sigma"]
             continue

@@ -66,12 +66,15 @@ class Detector(Tables):
     def score(self, frames: Frames, *, progress: bool = True) -> Scores:
         """The anomaly of every point, and the score of every frame, however few its points."""
         _check(frames, np.array([self.width, self.height]))
-        values, found = np.full((2, len(frames._scan)), np.nan), []
-        owner, xyz = np.full(len(frames._scan), -1), frames._scan.xyz
+        values = np.full((2, len(frames._scan)), np.nan)
+        found = []
+        owner = np.full(len(frames._scan), -1)
+        xyz = frames._scan.xyz
         with progress_bar("Scoring", progress, len(frames)) as show:
             for k, frame in enumerate(frames._frames):
                 distance, anomaly = self._anomalies(frame)
-                values[:, frame.rows], owner[frame.rows] = (distance, anomaly), k
+                values[:, frame.rows] = (distance, anomaly)
+                owner[frame.rows] = k
                 peak = abs(anomaly).argmax()
                 found.append(
                     (abs(anomaly[peak]), anomaly[peak], *xyz[frame.rows[peak]], len(anomaly))
@@ -123,7 +126,8 @@ class Detector(Tables):
         ).sum() - 1
         if above < 0:
             needed = np.ceil(np.log(1 - _CONFIDENCE) / np.log(1 - false_alarms))
-            above, asked = 0, false_alarms
+            above = 0
+            asked = false_alarms
             false_alarms = 1 - (1 - _CONFIDENCE) ** (1 / len(scores))
             warn(
                 f"With {len(scores)} held-out frames, up to {false_alarms:.0%} of healthy ones may "
@@ -225,7 +229,8 @@ def train(
     check_count("epochs", epochs)
     check_count("seed", seed, least=0)
     check_number("false_alarms", false_alarms, most=0.5, above=True)
-    size, rng = _check(healthy, None), np.random.default_rng(seed)
+    size = _check(healthy, None)
+    rng = np.random.default_rng(seed)
     smoothing = float(size.mean() / 25) if smoothing is None else smoothing
     check_number("smoothing", smoothing, size.max() / 200, size.max())
     if len(healthy) < 4:
@@ -238,12 +243,15 @@ def train(
         healthy, held_out = healthy[~apart], healthy[apart]
     _check(held_out, size)
     learnt = {x.local.tobytes() for x in healthy._frames}
-    if both := [x.name for x in held_out._frames if x.local.tobytes() in learnt]:
+    both = [x.name for x in held_out._frames if x.local.tobytes() in learnt]
+    if both:
         raise WearlineError(
             f"The frame {both[0]!r} is both trained on and held out. Keep the two apart."
         )
 
-    frames, encoder, network = healthy._frames, list[Floats](), method == "autoencoder"
+    frames = healthy._frames
+    encoder = list[Floats]()
+    network = method == "autoencoder"
     if network:
         need("torch", "Training the autoencoder")
     with progress_bar("Fitting the healthy surface", progress):
@@ -277,7 +285,8 @@ def _check(frames: Frames, size: Floats | None) -> Floats:
         )
     sizes = frames.table[["width", "height"]]
     size = sizes.median().to_numpy() if size is None else size
-    if len(odd := sizes[(abs(np.log(sizes / size)) > np.log(1.3)).any(axis=1)]):
+    odd = sizes[(abs(np.log(sizes / size)) > np.log(1.3)).any(axis=1)]
+    if len(odd):
         raise DataError(
             f"The frame {odd.index[0]!r} is {odd.iloc[0, 0]:.3g} by {odd.iloc[0, 1]:.3g}, and the "
             f"healthy ones are {size[0]:.3g} by {size[1]:.3g}. Cut them alike, or train a detector "

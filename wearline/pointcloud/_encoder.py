@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-SHARED, HEAD = (32, 64, 128), (128,)
+SHARED = (32, 64, 128)
+HEAD = (128,)
 
 
 def encode(layers: Sequence[Any], features: Any, pool: Callable[[Any], Any]) -> Any:

@@ -73,7 +73,8 @@ class Frames(Tables):
     def __add__(self, other: "Frames") -> "Frames":
         if not isinstance(other, Frames):
             return NotImplemented
-        scan, offset = self._scan, 0
+        scan = self._scan
+        offset = 0
         if other._scan is not scan:
             scan, offset = pooled(scan, other._scan), len(scan)
         names = other.table.index
@@ -89,7 +90,8 @@ class Frames(Tables):
     def __getitem__(self, key: Any) -> "Frames":
         places = pd.Series(range(len(self)), self.table.index)
         if not isinstance(key, slice) and (key := np.atleast_1d(key)).dtype.kind in "UO":
-            if unknown := [x for x in key.tolist() if x not in places]:
+            unknown = [x for x in key.tolist() if x not in places]
+            if unknown:
                 raise WearlineError(
                     f"There is no frame {unknown[0]!r}. {suggest(unknown[0], places.index)}"
                 )
@@ -158,7 +160,8 @@ def cut(
             f"No frame has {least} points. The scan runs from {xyz.min(axis=0).round(1).tolist()} "
             f"to {xyz.max(axis=0).round(1).tolist()}; check the size or the outlines against that."
         )
-    if few := [x for x in found if len(x[1]) < least]:
+    few = [x for x in found if len(x[1]) < least]
+    if few:
         warn(
             f"{counted(len(few), 'frame')} with fewer than {least} points left out "
             f"({listing((x[0] for x in few), 5)}; {counted(sum(len(x[1]) for x in few), 'point')} "
@@ -176,7 +179,8 @@ def cut(
 
 def plane_of(xyz: Floats, weights: Floats | None = None) -> tuple[Floats, Floats]:
     """A point of the best plane; and as rows the directions along it, up it, and out to the sky."""
-    centre, normal = np.average(xyz, axis=0, weights=weights), np.array([0.0, 0, 1])
+    centre = np.average(xyz, axis=0, weights=weights)
+    normal = np.array([0.0, 0, 1])
     if len(xyz) >= 3:
         normal = np.linalg.eigh(np.cov((xyz - centre).T, aweights=weights))[1][:, 0]
         # On a sheer wall the side is arbitrary, and this keeps it the same from frame to frame.
@@ -193,7 +197,8 @@ def _axes(normal: Floats, along: Floats) -> Floats:
 
 def _within(points: Floats, gaps: float | Floats) -> NDArray[np.bool_]:
     """All but the strays: any of the outer hundredth, along some axis, that lie beyond a gap."""
-    count, kept = len(points) // 100 + 1, np.ones(len(points), bool)
+    count = len(points) // 100 + 1
+    kept = np.ones(len(points), bool)
     for axis, gap in zip(points.T, np.broadcast_to(gaps, 3), strict=True):
         for values in (axis, -axis):
             tail = np.sort(np.partition(values, count - 1)[:count])
@@ -216,7 +221,8 @@ def _by_grid(
     middle, axes = plane_of(body)
     axes = _axes(axes[2], turn @ axes[:2])
     flat, spanned = ((x - middle) @ axes[:2].T for x in (xyz, body))
-    low, extent = spanned.min(axis=0), np.ptp(spanned, axis=0)
+    low = spanned.min(axis=0)
+    extent = np.ptp(spanned, axis=0)
     if origin is None:
         excess = extent - sides * np.round(extent / sides).clip(1)
         start = low + np.where(abs(excess) < 2 * _SLACK * sides, excess / 2, 0)

@@ -15,7 +15,8 @@ def read_las(path: Path) -> tuple[pd.DataFrame, Any]:
     laspy = need("laspy", "Reading LAS")
     try:
         with laspy.open(path) as file:
-            promised, header = file.header.point_count, file.header
+            promised = file.header.point_count
+            header = file.header
             if header.are_points_compressed:
                 need("lazrs", "Reading LAZ")
             las = file.read()
@@ -39,7 +40,8 @@ def read_las(path: Path) -> tuple[pd.DataFrame, Any]:
         )
     table = pd.DataFrame(columns)
     # The standard says to treat a withheld point as deleted.
-    if (withheld := table["withheld"].to_numpy(bool)).any():
+    withheld = table["withheld"].to_numpy(bool)
+    if withheld.any():
         if withheld.all():
             raise DataError(
                 f"{path.name} marks every point as withheld, which means deleted. If they are "
@@ -84,7 +86,8 @@ def write_las(path: Path, table: pd.DataFrame, source: Any) -> None:
         header.offsets = xyz.mean(axis=0).round()
         header.scales = np.full(3, 1e-4 if np.ptp(xyz, axis=0).max() < 2e5 else 1e-2)
     else:
-        header.offsets, header.scales = source.offsets, source.scales
+        header.offsets = source.offsets
+        header.scales = source.scales
         header.global_encoding = source.global_encoding
         header.vlrs.extend(_of_system(source.vlrs))
         header.evlrs = laspy.vlrs.vlrlist.VLRList(_of_system(source.evlrs))

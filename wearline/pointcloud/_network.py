@@ -15,7 +15,9 @@ from wearline.pointcloud._encoder import HEAD, SHARED, encode
 from wearline.pointcloud._frames import Frame
 from wearline.pointcloud._surface import REACH, Surface
 
-_SAMPLES, _POINTS, _BATCH = 512, 1024, 16
+_SAMPLES = 512
+_POINTS = 1024
+_BATCH = 16
 _LEARNT_MODES = 4
 _JITTER = 0.015  # of a half frame
 
@@ -48,7 +50,8 @@ def _samples(frames: Sequence[Frame], rng: np.random.Generator) -> list[Tensor]:
     """
     nodes = np.stack(np.meshgrid(*2 * [np.linspace(-1, 1, 48)]), axis=-1).reshape(-1, 2)
     owners = [k % len(frames) for k in range(max(_SAMPLES, len(frames)))]
-    points, weights = [], []
+    points = []
+    weights = []
     for frame in (frames[k] for k in owners):
         some = frame.local[rng.choice(len(frame.rows), _POINTS, len(frame.rows) < _POINTS)]
         points.append(some * [*(2 / frame.size), 1])
@@ -80,7 +83,8 @@ def train_network(
     decoder learns from that at each frame's refined code, so the encoder's errors do not blur it.
     """
     owners, points, sizes, weights = _samples(frames, rng)
-    noise, half = surface.bounded(frames, codes).noise, float(frames[0].size.mean()) / 2
+    noise = surface.bounded(frames, codes).noise
+    half = float(frames[0].size.mean()) / 2
     units = np.array([0.02, 0.02, 0.05, 0.02 * half])[:, None, None, None]
     fresh = units * gaussian_filter(
         rng.normal(size=(*surface.modes.shape[:3], _LEARNT_MODES)), (0, 2, 2, 0)
@@ -116,7 +120,9 @@ def train_network(
 
     for epoch in range(epochs):
         for chosen in torch.tensor(rng.permutation(len(owners))).tensor_split(batches):
-            own, size, every = points[chosen], sizes[chosen], modes()
+            own = points[chosen]
+            size = sizes[chosen]
+            every = modes()
             slid = own + torch.tensor(rng.normal(0, _JITTER, (len(own), 1, 3)) * [1, 1, 0]).float()
             with torch.no_grad():
                 plain = distances(template, every, 0 * refined[:1].expand(len(own), -1), slid, size)

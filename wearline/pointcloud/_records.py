@@ -32,7 +32,8 @@ def _reading(name: str, kind: str) -> Iterator[None]:
 
 def _split(raw: bytes, last: bytes) -> tuple[list[list[str]], bytes]:
     """The header's lines as words, and the body."""
-    if (end := re.search(b"^" + last + rb"[ \t\r]*\n", raw, re.MULTILINE)) is None:
+    end = re.search(b"^" + last + rb"[ \t\r]*\n", raw, re.MULTILINE)
+    if end is None:
         raise ValueError("its header has no end")
     lines = (line.split() for line in raw[: end.end()].decode("latin-1").splitlines())
     return [words for words in lines if words], raw[end.end() :]
@@ -68,7 +69,8 @@ def read_ply(name: str, raw: bytes) -> pd.DataFrame:
                 elements.append((words[0], int(words[1]), []))
             elif keyword == "property":
                 elements[-1][2].append(words)
-        order, skip = _PLY_ORDERS[encoding], 0
+        order = _PLY_ORDERS[encoding]
+        skip = 0
         for element, count, properties in elements:
             if encoding == "ascii" and element != "vertex":
                 skip += count
@@ -127,10 +129,12 @@ def _unpack(
     packed, size = np.frombuffer(body, "<u4", 2).tolist()
     if size != points * each or size > _LZF_RATIO * len(body):
         raise ValueError(f"its size does not fit its {points:,} points")
-    stream, result = np.frombuffer(body, np.uint8, packed, 8).copy(), np.empty(size, np.uint8)
+    stream = np.frombuffer(body, np.uint8, packed, 8).copy()
+    result = np.empty(size, np.uint8)
     if not decompress(stream, result):
         raise ValueError("its compressed points do not unpack")
-    records, plain = [np.dtype(field) for field in fields], result.tobytes()
+    records = [np.dtype(field) for field in fields]
+    plain = result.tobytes()
     starts = points * np.cumsum([0, *(x.itemsize for x in records)])
     return pd.concat(
         [_from_bytes(plain, x, points, int(k)) for x, k in zip(records, starts, strict=False)],

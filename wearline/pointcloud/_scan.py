@@ -95,14 +95,16 @@ def read_scan(
     Scan
         The points, with coordinates in metres.
     """
-    name, header = "The scan", None
+    name = "The scan"
+    header = None
     known = None if units is None else given_units(units)
     if isinstance(source, pd.DataFrame | np.ndarray):
         table = pd.DataFrame(source)
     else:
         path = existing(source)
         with path.open("rb") as file:
-            name, head = path.name, file.read(4096)
+            name = path.name
+            head = file.read(4096)
         if head.startswith(b"LASF"):
             table, header = read_las(path)
             known = known or stated_units(name, system_records(header), header.global_encoding.wkt)
@@ -121,7 +123,8 @@ def read_scan(
         raise DataError(
             f"{name}: {listing(axes)} must hold numbers. Correct them, or set columns=."
         ) from None
-    if not (whole := np.isfinite(xyz).all(axis=1)).any():
+    whole = np.isfinite(xyz).all(axis=1)
+    if not whole.any():
         raise DataError(f"{name} has no point with all three coordinates.")
     if not whole.all():
         warn(

@@ -54,7 +54,8 @@ class Scores(Tables):
         0 for none. Coordinates stay in the scan's own units, and LAS and LAZ keep its coordinate
         system. ``distance`` and ``anomaly`` are in metres.
         """
-        ending, table = Path(path).suffix.lower(), self.points
+        ending = Path(path).suffix.lower()
+        table = self.points
         check_choice("The file's ending", ending, [".csv", ".ply", ".las", ".laz"])
         self._warn_of_lost_system(Path(path).name, is_las=ending in (".las", ".laz"))
         with replacing(path) as temporary:
@@ -63,7 +64,8 @@ class Scores(Tables):
                 return
             table["frame"] = (table["frame"].cat.codes.astype(np.int32) + 1).to_numpy()
             table = table.astype(dict.fromkeys(table.select_dtypes(bool), np.uint8))
-            if words := list(table.select_dtypes(exclude="number")):
+            words = list(table.select_dtypes(exclude="number"))
+            if words:
                 warn(
                     f"{listing(words)} left out of {Path(path).name}, which holds only numbers. "
                     "CSV keeps text.",

@@ -13,7 +13,10 @@ from wearline.core._grids import bilinear
 from wearline.core._keywords import checks_keywords
 from wearline.pointcloud._scan import Scan
 
-_SIDE, _BEAM_WIDTH, _BEAM_HEIGHT, _FLANK = 2.0, 0.3, 0.2, 0.025
+_SIDE = 2.0
+_BEAM_WIDTH = 0.3
+_BEAM_HEIGHT = 0.2
+_FLANK = 0.025
 _CORNER = np.array([525_000.0, 3_840_000.0, 120.0])
 # Along the slope, up it and out of it: it rises at 45 degrees towards the north-west.
 _AXES = np.array([[0.8, 0.6, 0], [-0.6, 0.8, 1], [0.6, -0.8, 1]]) / np.sqrt([[1], [2], [2]])
@@ -69,7 +72,8 @@ def simulate_slope(
     faults = [finite(*x) for x in (("bulges", bulges), ("twists", twists))]
     if any(x.size not in (1, rows * columns) for x in faults):
         raise WearlineError(f"bulges and twists take one number, or {rows} rows of {columns}.")
-    rng, count = np.random.default_rng(seed), rows * columns
+    rng = np.random.default_rng(seed)
+    count = rows * columns
     bulge, twist = (np.resize(x, (count, 1)) for x in faults)
 
     # Thinned from four times as many, by a density that slopes and ripples.
@@ -91,7 +95,8 @@ def simulate_slope(
 
 def _beams(flat: Floats, crossings: tuple[int, int], rng: np.random.Generator) -> Floats:
     """Each beam changes evenly between its crossings."""
-    clear, nearest = np.ones(len(flat)), np.round(flat / _SIDE)
+    clear = np.ones(len(flat))
+    nearest = np.round(flat / _SIDE)
     for axis in range(2):
         on_beam = np.where(np.arange(2) == axis, nearest, flat / _SIDE)
         line, wider = (

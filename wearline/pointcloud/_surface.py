@@ -31,7 +31,8 @@ _BOUND = 4.0  # deviations of the healthy codes
 def polynomial_modes(half: float, rich: bool) -> Floats:
     """As (field, s, t, entry), for frames of some half side. A unit is a large, healthy change."""
     s, t = np.meshgrid(*2 * [np.linspace(-REACH, REACH, _MODE_NODES)], indexing="ij")
-    zero, one = 0 * s, 1 + 0 * s
+    zero = 0 * s
+    one = 1 + 0 * s
 
     def terms(*degrees: int) -> list[Floats]:
         return [
@@ -101,15 +102,14 @@ class Surface:
 
     def _template(self, frames: Sequence[Frame], codes: Floats, nodes: int) -> Floats:
         """By least squares, with a slight penalty on slopes that fills the gaps."""
-        normal, right = sparse.csr_array((nodes**2, nodes**2)), np.zeros(nodes**2)
+        normal = sparse.csr_array((nodes**2, nodes**2))
+        right = np.zeros(nodes**2)
         for frame, code in zip(frames, codes, strict=True):
             u, v, g, h = self._basis(frame) @ code
             slid = frame.local[:, :2] * 2 / frame.size + np.column_stack([u, v])
             at = bilinear(_sites(slid, nodes), (nodes, nodes))
-            normal, right = (
-                normal + at.T @ at,
-                right + (frame.local[:, 2] - h) / (1 + g).clip(0.2) @ at,
-            )
+            normal = normal + at.T @ at
+            right = right + (frame.local[:, 2] - h) / (1 + g).clip(0.2) @ at
         step = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(nodes - 1, nodes))
         penalty = 0.05 * sparse.kronsum(step.T @ step, step.T @ step)
         return spsolve((normal + penalty).tocsc(), right).reshape(nodes, nodes)
@@ -136,7 +136,8 @@ class Surface:
         Cauchy weights keep a fault from pulling the surface towards itself, and a standard normal
         prior settles what a frame of few points leaves open.
         """
-        basis, code = self._basis(frame), code.clip(*self.bounds)
+        basis = self._basis(frame)
+        code = code.clip(*self.bounds)
         for _ in range(_STEPS):
             distance, slopes = self.distances(frame, code, basis)
             noise = max(_deviation(distance), self.noise)

@@ -28,10 +28,17 @@ _DEGREES = Unit("degrees", 1.0)  # no length, so they are left as they are
 _BY_EPSG_CODE = dict(zip((9001, 9002, 9003), _UNITS.values(), strict=True))
 
 # The ids of LAS records, of GeoTIFF keys, and two values of keys.
-_WKT, _KEY_DIRECTORY, _KEY_DOUBLES = 2112, 34735, 34736
-_MODEL_TYPE, _PROJECTED_SYSTEM, _LINEAR_UNIT, _LINEAR_UNIT_SIZE = 1024, 3072, 3076, 3077
-_VERTICAL_SYSTEM, _VERTICAL_UNIT = 4096, 4099
-_GEOGRAPHIC, _USER_DEFINED = 2, 32767
+_WKT = 2112
+_KEY_DIRECTORY = 34735
+_KEY_DOUBLES = 34736
+_MODEL_TYPE = 1024
+_PROJECTED_SYSTEM = 3072
+_LINEAR_UNIT = 3076
+_LINEAR_UNIT_SIZE = 3077
+_VERTICAL_SYSTEM = 4096
+_VERTICAL_UNIT = 4099
+_GEOGRAPHIC = 2
+_USER_DEFINED = 32767
 
 Stated = tuple[Unit | None, Unit | None]  # horizontal and vertical; None where nothing is said
 
@@ -62,7 +69,8 @@ def stated_units(name: str, records: Sequence[Any], wkt_first: bool) -> tuple[Un
         except (ImportError, RuntimeError, ValueError) as error:  # pyproj's are RuntimeErrors
             fault = fault or str(error)
         else:
-            horizontal, vertical = horizontal or found[0], vertical or found[1]
+            horizontal = horizontal or found[0]
+            vertical = vertical or found[1]
     if horizontal is _DEGREES:
         warn(
             f"{name} gives its places in degrees, from which no frames can be cut. Export it in a "

@@ -6,7 +6,7 @@ from wearline.core._keywords import checks_keywords
 from wearline.inference._fit import quiet_fit
 from wearline.kernels.latent._copulas import FAMILIES
 from wearline.models._attach import attach, intact_recipe
-from wearline.models.linked._copula import Side, copula_hazard
+from wearline.models.linked._factory import Side, copula_hazard
 
 
 @checks_keywords

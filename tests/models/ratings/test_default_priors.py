@@ -55,7 +55,7 @@ def prior_covariance(x, mixing, priors, slots=None):
 def test_no_factory_that_takes_a_formula_is_left_out():
     public = [getattr(wl, name) for name in wl.__all__]
     taking = {x for x in public if "formula" in getattr(x, "__annotations__", {})}
-    assert taking == {*OF_RATINGS, *OF_TABLES, wl.network_model}
+    assert taking == {*OF_RATINGS, *OF_TABLES, wl.network_model, wl.outlook}
 
 
 @settings(max_examples=5)

@@ -33,7 +33,8 @@ def to_groups(container: Any) -> dict[str, xr.Dataset]:
 
 def with_standard_names(groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """The groups, with the sampler's statistics under ArviZ's names as well as their own."""
-    if (statistics := groups.get("sample_stats")) is None:
+    statistics = groups.get("sample_stats")
+    if statistics is None:
         return dict(groups)
     added = {
         standard: statistics[own]

@@ -23,7 +23,8 @@ def check_target(target: Path) -> None:
 
 def existing(path: PathName) -> Path:
     """The path of a file to read."""
-    if not (source := Path(path).expanduser()).is_file():
+    source = Path(path).expanduser()
+    if not source.is_file():
         raise FileNotFoundError(f"There is no file {source}.")
     return source
 

@@ -59,7 +59,8 @@ def replace_unwritable_folders() -> None:
 
 
 def _setting(variable: str, home: Path | None, default: str) -> Path | None:
-    if value := os.environ.get(variable):
+    value = os.environ.get(variable)
+    if value:
         return Path(value)
     return None if home is None else home / default
 

@@ -8,7 +8,8 @@ from importlib import import_module
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-_WIDTH, _PAUSE = 30, 0.25
+_WIDTH = 30
+_PAUSE = 0.25
 
 
 @contextmanager
@@ -39,7 +40,8 @@ def _in_notebook(text: str, total: int | None) -> Iterator[Callable[[int], None]
     def show(done: int) -> None:
         nonlocal updated
         if total and time.monotonic() - updated > _PAUSE:
-            updated, bar = time.monotonic(), "━" * (_WIDTH * done // total)
+            updated = time.monotonic()
+            bar = "━" * (_WIDTH * done // total)
             state = f"{text} {bar:·<{_WIDTH}} {done / total:4.0%} {updated - started:.0f} s"
             line.update({"text/plain": state}, raw=True)
 

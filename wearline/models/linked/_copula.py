@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, Literal, Self, TypeAlias, cast
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pymc as pm
@@ -13,17 +13,13 @@ import xarray as xr
 from wearline.core._arrays import Floats, Integers
 from wearline.core._description import Description, ReducedModel
 from wearline.core._draws import estimable
-from wearline.core._errors import DataError, WearlineError, check_choice, counted, listing
-from wearline.core._fits import FitLike, description_of, is_edited, is_fit
-from wearline.core._keywords import checks_keywords
+from wearline.core._errors import WearlineError, check_choice
 from wearline.core._messages import Message, Option
 from wearline.core._prior import Prior
 from wearline.core._types import Method, Point
-from wearline.data.inspections._edits import noting
-from wearline.data.inspections._inspections import Inspections, as_read
-from wearline.kernels.latent._copulas import FAMILIES, partner_scores_at
+from wearline.data.inspections._inspections import Inspections
+from wearline.kernels.latent._copulas import partner_scores_at
 from wearline.models import _priors
-from wearline.models._attach import attach, recipe_if_described
 from wearline.models._pytensor import Tensor
 from wearline.models.futures._unknown_frailties import ANY_TAU, gamma_frailties, rule_dataset
 from wearline.models.linked._linked_frailties import FittedSide, LinkedFrailties
@@ -33,119 +29,24 @@ from wearline.models.linked._linked_gamma import (
     tail_dependence,
 )
 from wearline.models.linked._sides import SidesLikelihood
-from wearline.models.ratings._building import describe
 from wearline.models.ratings._description import HazardModel
 from wearline.models.terms._frailty import FrailtyTerm
 from wearline.models.terms._frailty_kernels import NO_VARIANCE, GroupedPairs, settle_variances
 
 SIDES = ("first", "second")
-Side: TypeAlias = Inspections | pm.Model | FitLike
 Sides = Mapping[str, Inspections]
 
 _TAILS = {"gumbel": "upper tail", "clayton": "lower tail", "gaussian": "either tail"}
 
 
-@checks_keywords
-def copula_hazard(
-    first: Side,
-    second: Side,
-    *,
-    group: str,
-    copula: Literal["gumbel", "clayton", "gaussian"] = "gumbel",
-    priors: Mapping[str, Prior] | None = None,
-) -> pm.Model:
-    """Two kinds of inspection of the same groups, whose gamma frailties a copula joins.
-
-    Parameters
-    ----------
-    first, second
-        Each is a model whose one term is a frailty, as from `mixed_hazard`. It brings its own
-        data, scale, formula and priors. Or it is data from a reader,
-        for the formula ``"~ 1"``. One of them may be a `Fit` of
-        `mixed_hazard`: its frailties are then held at their means, for the two-step fit.
-    group
-        The column that names each pair's group, on both sides. A group may be on one side only.
-    copula
-        Gumbel's ties the fast groups most closely, and Clayton's the slow ones. Only the Gaussian
-        allows negative dependence.
-    priors
-        For ``"tau"``. The default is uniform over the family's range.
-
-    Returns
-    -------
-    pm.Model
-        A model with Kendall's ``tau``, ``tail_dependence``, ``frailty`` (group, side), and each
-        side's variables under a prefix, as in ``first_phi``. Forecast from `Fit.side`.
-    """
-    check_choice("copula", copula, FAMILIES)
-    least = -1 if copula == "gaussian" else 0
-    default = Prior("Uniform", lower=least, upper=1)
-    tau = _priors.check_priors(priors, ["tau"]).get("tau", default)
-    _priors.check_within("tau", tau, least, 1)
-
-    sides, data, held = {}, {}, {}
-    for name, side in zip(SIDES, (first, second), strict=True):
-        sides[name], data[name] = _describe_side(name, side, group)
-        if is_fit(side):
-            held[name] = cast(FitLike, side).posterior.mean(["chain", "draw"])
-    if len(held) == 2:
-        raise WearlineError("Both sides are fits, so nothing is left to fit. Give one as a model.")
-    one, two = (set(_frailty(side).groups) for side in sides.values())
-    if not one & two:
-        raise DataError(
-            f"No group is on both sides, so nothing links them: {group!r} holds "
-            f"{listing(sorted(one), 3)} on the first and {listing(sorted(two), 3)} on the second. "
-            "Spell the groups alike."
-        )
-    groups = tuple(sorted(one | two))
-    for name, own, other in zip(SIDES, (one, two), (two, one), strict=True):
-        note = (
-            f"{counted(len(one & two), 'group')} on both sides, {len(own - other):,} on this side "
-            f"only, and {len(other - own):,} on the other only."
-        )
-        data[name] = noting(data[name], note)
-
-    fixed = None
-    for name, means in held.items():
-        if means["frailty"].isnull().any():
-            raise WearlineError(f"The {name} side's fit has no frailties. fit.diagnose() says why.")
-        values = means["frailty"].reindex(group=list(groups)).values
-        listed = tuple(None if np.isnan(x) else float(x) for x in values)
-        fixed = Held(name, float(means["phi"]), listed)
-        del sides[name], data[name]
-    for name, side in sides.items():
-        term = _frailty(side)
-        unmoved = (*term.unmoved, *sorted({*groups} - {*term.groups}))
-        sides[name] = _with_frailty(side, groups=groups, unmoved=unmoved)
-    return attach(CopulaHazard(copula, tau, sides, fixed), data)
-
-
-def _frailty(side: HazardModel) -> FrailtyTerm:
+def frailty_of(side: HazardModel) -> FrailtyTerm:
+    """The one term of a side."""
     return side.frailties[0]
 
 
-def _with_frailty(side: HazardModel, **changes: Any) -> HazardModel:
-    return replace(side, terms=(replace(_frailty(side), **changes),), kind="mixed_hazard")
-
-
-def _describe_side(name: str, side: Any, group: str) -> tuple[HazardModel, Inspections]:
-    if isinstance(side, Inspections):
-        return describe("mixed_hazard", as_read(side), "~ 1", [FrailtyTerm((group,))], None, "each")
-    description: Any = None
-    data: Any = None
-    if (recipe := recipe_if_described(side)) is not None:
-        description, data = recipe.description, recipe.data
-    elif is_fit(side) and not is_edited(side):
-        description, data = description_of(side), side.data
-    terms = description.terms if isinstance(description, HazardModel) else ()
-    if len(terms) != 1 or not description.frailties or _frailty(description).per_rating:
-        raise WearlineError(
-            f"{name} must be data from a reader, an unedited model whose only term is one frailty "
-            "a group, as from mixed_hazard, or a fit of such an unedited model."
-        )
-    if description.group.casefold() != group.casefold():
-        raise WearlineError(f"{name} is grouped by {description.group!r}, not by {group!r}.")
-    return _with_frailty(description, link=None), data
+def with_frailty(side: HazardModel, **changes: Any) -> HazardModel:
+    """A side, with some fields of its frailty changed."""
+    return replace(side, terms=(replace(frailty_of(side), **changes),), kind="mixed_hazard")
 
 
 @dataclass(frozen=True)
@@ -213,7 +114,7 @@ class CopulaHazard(Description):
 
     @property
     def _groups(self) -> tuple[str, ...]:
-        return _frailty(next(iter(self.sides.values()))).groups
+        return frailty_of(next(iter(self.sides.values()))).groups
 
     @property
     def _given(self) -> Floats | None:
@@ -225,7 +126,7 @@ class CopulaHazard(Description):
         tau = _priors.scalar("tau", self.tau_prior)
         pm.Deterministic("tail_dependence", tail_dependence(self.copula, tau))
         return [
-            (*side.regression.coefficients(f"{name}_"), _frailty(side).phi(f"{name}_")[None])
+            (*side.regression.coefficients(f"{name}_"), frailty_of(side).phi(f"{name}_")[None])
             for name, side in self.sides.items()
         ], tau
 
@@ -243,7 +144,7 @@ class CopulaHazard(Description):
 
     def _grouped(self, data: Sides) -> dict[str, GroupedPairs]:
         return {
-            k: _frailty(side).grouped(side.regression, data[k]) for k, side in self.sides.items()
+            k: frailty_of(side).grouped(side.regression, data[k]) for k, side in self.sides.items()
         }
 
     def _linked(self, data: Sides) -> LinkedFrailties:
@@ -255,7 +156,8 @@ class CopulaHazard(Description):
 
     def frailty_rule(self, data: Sides, estimate: Point) -> xr.Dataset:
         """Each group's frailties given an estimate, with one quadrature for both sides."""
-        nodes, weights = np.ones((1, *estimate["frailty"].shape)), np.ones((1, len(self._groups)))
+        nodes = np.ones((1, *estimate["frailty"].shape))
+        weights = np.ones((1, len(self._groups)))
         estimate = self._with_tau(estimate)
         if estimable(estimate):
             nodes, weights = self._linked(data).conditional_rule(estimate)
@@ -296,14 +198,12 @@ class CopulaHazard(Description):
             return linked.conditional_draw(point, rng)
 
         def restore(draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
-            draws, pairs = (
-                draws.assign_coords(side=list(self.sides)),
-                [*self._grouped(data).values()],
-            )
+            draws = draws.assign_coords(side=list(self.sides))
+            pairs = [*self._grouped(data).values()]
             restored = pairs[0].draw_back(self._with_tau(draws), ("group", "side"), one, rng)
             return restored.assign(draws[["tau", "tail_dependence"]])
 
-        nested = all(_frailty(side).nests_assets(data[name]) for name, side in self.sides.items())
+        nested = all(frailty_of(side).nests_assets(data[name]) for name, side in self.sides.items())
         clusters = linked.group_logp if method == "mle" and nested else None
         return ReducedModel(
             model,
@@ -317,7 +217,7 @@ class CopulaHazard(Description):
     @property
     def group(self) -> str:
         """The column of the groups."""
-        return _frailty(next(iter(self.sides.values()))).group
+        return frailty_of(next(iter(self.sides.values()))).group
 
     def likelihood(self, data: Sides) -> SidesLikelihood:
         """Of each pair of each side, given its group's frailty."""
@@ -329,7 +229,8 @@ class CopulaHazard(Description):
 
     def frailties_at(self, point: Point, scores: Floats) -> Floats:
         """The prior's linked frailties at independent normal scores, as (group, side)."""
-        tau, given = float(point["tau"]), self._given
+        tau = float(point["tau"])
+        given = self._given
         if given is None:
             partner = partner_scores_at(self.copula, scores[:, 0], scores[:, 1], tau)
             linked = np.column_stack([scores[:, 0], partner])
@@ -374,7 +275,7 @@ class CopulaHazard(Description):
             )
         description = self.sides[name]
         if self.held is None:  # τ ties a new group's frailty on this side to that on the other
-            description = _with_frailty(description, link=(self.copula, SIDES.index(name)))
+            description = with_frailty(description, link=(self.copula, SIDES.index(name)))
             own.update(values[list(values.keys() & {"tau"})])
         names = {x: str(x).removeprefix(prefix) for x in own.variables if str(x).startswith(prefix)}
         return description, own.rename(names)

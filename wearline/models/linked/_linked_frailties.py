@@ -16,7 +16,8 @@ from wearline.kernels.latent._frailty import EVENTS, LOG_EXPOSURE, SLOPES
 from wearline.kernels.latent._grouped import GroupedTiles
 from wearline.kernels.latent._quantiles import log_frailties, quantile_table
 from wearline.kernels.simd._lanes import WIDTH
-from wearline.models._pytensor import KernelOp, Tensor
+from wearline.models._kernel_ops import KernelOp
+from wearline.models._pytensor import Tensor
 from wearline.models.ratings._regression import coefficients_at
 from wearline.models.terms._frailty_kernels import DEGREES, JUMPS, GroupFrailties
 
@@ -128,7 +129,8 @@ class LinkedFrailties:
         """The frailties given the other parameters: nodes (node, group, side), and weights."""
         link = self._link(point)
         _, peak, weights = _linked_quadrature.integrate(link)
-        nodes, ones = [], np.ones(peak.shape[1])
+        nodes = []
+        ones = np.ones(peak.shape[1])
         for z_w, z_q, _ in _linked_quadrature.RULE:
             w, q, _ = _linked_quadrature.at_node(z_w * ones, z_q * ones, peak)
             nodes.append(self._frailties(w, q, link))
@@ -143,7 +145,8 @@ class LinkedFrailties:
         """Of the frailties, by independence sampling about each group's peak."""
         link = self._link(point)
         peak = _linked_quadrature.find_peaks(link)
-        current, scores = np.full(peak.shape[1], -np.inf), peak[:2]
+        current = np.full(peak.shape[1], -np.inf)
+        scores = peak[:2]
         for z in rng.standard_t(DEGREES, (JUMPS, 2, len(current))):
             node = _linked_quadrature.at_node(z[0], z[1], peak)
             weight = node[2] + _linked.linked_logp(node[0], node[1], np.ones(len(current)), link)[1]

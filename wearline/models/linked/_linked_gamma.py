@@ -25,18 +25,23 @@ class _Log(LogTransform):
 def copula_logp(family: str, x: Tensor, y: Tensor, tau: Tensor) -> Tensor:
     """The log density at the levels exp(-x) and exp(-y), a scale that resolves both tails."""
     if family == "gumbel":
-        a, logs = 1 / (1 - tau), (pt.log(x), pt.log(y))
+        a = 1 / (1 - tau)
+        logs = (pt.log(x), pt.log(y))
         top = pt.maximum(*logs)
         log_sum = top + pt.log1p(pt.exp(-a * pt.abs(logs[0] - logs[1]))) / a
         total = pt.exp(log_sum)
         shares = (a - 1) * (logs[0] + logs[1] - 2 * log_sum)
         return x + y - total + shares + pt.log(total + tau * a) - log_sum
     if family == "clayton":
-        a, high, low = 2 * tau / (1 - tau), pt.maximum(x, y), pt.minimum(x, y)
+        a = 2 * tau / (1 - tau)
+        high = pt.maximum(x, y)
+        low = pt.minimum(x, y)
         log_sum = a * high + pt.log1p(-pt.exp(a * (low - high)) * pt.expm1(-a * low))
         return pt.log1p(a) + (1 + a) * (x + y) - (2 + 1 / a) * log_sum
-    rho, sigma = pt.sin(tau * np.pi / 2), pt.cos(tau * np.pi / 2)
-    v, w = _score(x), _score(y)
+    rho = pt.sin(tau * np.pi / 2)
+    sigma = pt.cos(tau * np.pi / 2)
+    v = _score(x)
+    w = _score(y)
     return (w**2 - ((w - rho * v) / sigma) ** 2) / 2 - pt.log(sigma)
 
 
@@ -55,7 +60,8 @@ def tail_dependence(family: str, tau: Tensor) -> Tensor:
 
 def normal_scores(frailty: Floats, phi: float) -> Floats:
     """Where frailties lie in their gamma law, as standard normal values."""
-    lower, upper = gammainc(phi, phi * frailty), gammaincc(phi, phi * frailty)
+    lower = gammainc(phi, phi * frailty)
+    upper = gammaincc(phi, phi * frailty)
     return np.where(lower < 0.5, ndtri(lower), -ndtri(upper)).clip(-12, 12)
 
 
@@ -74,7 +80,8 @@ def linked_gamma(family: str, phi: Tensor, tau: Tensor, given: Floats | None) ->
     fixed = np.full(groups, np.nan) if given is None else given
 
     def logp(value: Tensor, phi: Tensor, tau: Tensor) -> Tensor:
-        lower, upper = pt.gammainc(phi, phi * value), pt.gammaincc(phi, phi * value)
+        lower = pt.gammainc(phi, phi * value)
+        upper = pt.gammaincc(phi, phi * value)
         x = pt.switch(
             lower < 0.5, -pt.log(lower.clip(1e-300, 1)), -pt.log1p(-upper.clip(1e-300, 0.6))
         )

@@ -32,7 +32,8 @@ from wearline.kernels.measured._gaussian import (
 )
 from wearline.models import _priors
 from wearline.models._attach import attach
-from wearline.models._pytensor import KernelOp, Tensor
+from wearline.models._kernel_ops import KernelOp
+from wearline.models._pytensor import Tensor
 from wearline.models.measured._linear import (
     Linear,
     TableLikelihood,
@@ -82,7 +83,8 @@ def gaussian_field(
         ``sigma``, the observations' ``noise``, and the observed ``value`` (row).
     """
     check_choice("kernel", kernel, KERNELS)
-    table, fixed = as_table(table), dict(fixed or {})
+    table = as_table(table)
+    fixed = dict(fixed or {})
     axes = tuple(
         column_of(table, x, "coords") for x in ([coords] if isinstance(coords, str) else coords)
     )
@@ -95,7 +97,8 @@ def gaussian_field(
             f"A field takes {_MOST_SITES:,} rows at most. Average them over a grid first."
         )
     linear = Linear.learn(table, formula, priors, [x for x in _HYPERPARAMETERS if x not in fixed])
-    size, extent = linear.observed(table).std(), np.ptp(table[list(axes)].to_numpy(float), axis=0)
+    size = linear.observed(table).std()
+    extent = np.ptp(table[list(axes)].to_numpy(float), axis=0)
     if size == 0 and not {"sigma", "noise"} <= fixed.keys():
         raise DataError(f"{response} is the same in every row. Give sigma and noise in fixed=.")
     if not extent.all() and "length" not in fixed:
@@ -155,7 +158,8 @@ class GaussianField(Description):
         fixed = "; ".join(
             f"{name} = {', '.join(f'{x:g}' for x in own)}" for name, own in self.fixed.items()
         )
-        trend, coords = self.linear, ", ".join(self.coords)
+        trend = self.linear
+        coords = ", ".join(self.coords)
         return (
             f"{trend.response} is a trend in the formula {trend.design.formula}, plus a Gaussian "
             f"field over {coords} with the kernel {self.kernel}, plus normal noise."
@@ -202,7 +206,8 @@ class GaussianField(Description):
 
     def build(self, data: pd.DataFrame) -> pm.Model:
         """The model with the field integrated out, so that the rows are one observation."""
-        sites, family = self.positions(data), KERNELS.index(self.kernel)
+        sites = self.positions(data)
+        family = KERNELS.index(self.kernel)
         with pm.Model(coords={"row": range(len(data))}) as model:
             mean = self.linear.graph(*self.linear.coefficients(), data)
             length, sigma, noise = self._hyperparameters()
@@ -300,9 +305,13 @@ class Kriging:
     """A `Field` under one draw. A normal intercept is integrated out, as new data inform it too."""
 
     def __init__(self, model: GaussianField, point: Point, data: FieldLikelihood) -> None:
-        self._family, self._point, self._data = KERNELS.index(model.kernel), dict(point), data
+        self._family = KERNELS.index(model.kernel)
+        self._point = dict(point)
+        self._data = data
         self._length, sigma, noise = model.values(point)
-        self._variance, self.noise, self._offset = sigma[0] ** 2, float(noise[0]), 0.0
+        self._variance = sigma[0] ** 2
+        self.noise = float(noise[0])
+        self._offset = 0.0
         prior = model.linear.intercept_prior
         if prior.distribution == "Normal" and set(prior.parameters) == {"mu", "sigma"}:
             name = "centred_intercept" if "beta" in point else "intercept"
@@ -316,7 +325,8 @@ class Kriging:
 
     def observed_covariance(self, offset: float) -> Floats:
         """Of the data, with some variance for the intercept."""
-        sites, nugget = self._data.sites, self.noise**2 + JITTER * self._variance
+        sites = self._data.sites
+        nugget = self.noise**2 + JITTER * self._variance
         return self.prior(sites, sites) + (offset - self._offset) + nugget * np.eye(len(sites))
 
     @cached_property

@@ -28,8 +28,9 @@ from wearline.kernels.measured._frontier import mean_logp
 from wearline.models import _priors
 from wearline.models._attach import attach
 from wearline.models._conflict import prior_conflicts
+from wearline.models._kernel_ops import KernelOp
 from wearline.models._mixing import Mixing
-from wearline.models._pytensor import KernelOp, Tensor
+from wearline.models._pytensor import Tensor
 from wearline.models.measured._linear import (
     Linear,
     TableLikelihood,
@@ -86,7 +87,8 @@ def cost_frontier(
         raise WearlineError(
             "regime needs unit. For a scale that differs by regime, use determinants=."
         )
-    table, (response, rest) = as_table(table), split_formula(formula)
+    table = as_table(table)
+    response, rest = split_formula(formula)
     keys = tuple(
         column_of(table, x, name)
         for name, x in (("unit", unit), ("regime", regime))
@@ -94,15 +96,16 @@ def cost_frontier(
     )
     table, set_aside = usable_rows(table, [f"~ I({response})", rest, determinants], keys)
     design = Design.learn(determinants, table, np.ones(len(table)))
-    others = [
-        "sigma_v",
-        "sigma_u",
-        *["gamma"] * bool(design.terms),
-        *["mu"] * (inefficiency == "truncated"),
-    ]
-    linear, z = Linear.learn(table, formula, priors, others), design.matrix(table)
+    others = ["sigma_v", "sigma_u"]
+    if design.terms:
+        others.append("gamma")
+    if inefficiency == "truncated":
+        others.append("mu")
+    linear = Linear.learn(table, formula, priors, others)
+    z = design.matrix(table)
 
-    x, y = linear.centred(table), linear.observed(table)
+    x = linear.centred(table)
+    y = linear.observed(table)
     size = TableLikelihood(table, response, y, x).residuals(y).std()
     if len(table) <= x.shape[1] + 3 or size < 1e-10 * abs(y).max():
         raise DataError("The formula fits these rows exactly, so no noise is left. Give more rows.")
@@ -123,10 +126,8 @@ def cost_frontier(
     }
     _priors.check_positive("sigma_v or sigma_u", own["sigma_v"] + own["sigma_u"])
     spreads = [None if "gamma" in given else 2 / np.ptp(column) for column in z.T]
-    mixing, centre = (
-        Mixing.learn(design, z, np.ones(len(z)), spreads),
-        tuple(z.mean(axis=0).tolist()),
-    )
+    mixing = Mixing.learn(design, z, np.ones(len(z)), spreads)
+    centre = tuple(z.mean(axis=0).tolist())
     model = CostFrontier(linear, design, centre, keys, inefficiency, kind, own, set_aside, mixing)
     for finding in model.skew(table):
         warn(finding, FitWarning)
@@ -210,7 +211,8 @@ class CostFrontier(Description):
 
     def _variables(self, z: Floats) -> tuple[Tensor, ...]:
         """The centred intercept, beta, sigma_v, each cluster's log scale, and mu."""
-        coefficients, own = self.linear.coefficients(), self.own_priors
+        coefficients = self.linear.coefficients()
+        own = self.own_priors
         noise, scale = (_priors.scalar(name, own[name][0]) for name in ("sigma_v", "sigma_u"))
         shift = np.zeros(len(z))
         if "gamma" in own:
@@ -361,7 +363,8 @@ class FrontierLikelihood(TableLikelihood):
 
     def logp(self, point: Point) -> Floats:
         """Of each cluster."""
-        residual, noise = self.y - Linear.mean(point, self.x), point["sigma_v"]
+        residual = self.y - Linear.mean(point, self.x)
+        noise = point["sigma_v"]
         within = residual - (np.bincount(self.entry, residual) / self.sizes)[self.entry]
         scatter = np.bincount(self.entry, within**2) / noise**2 + np.log(self.sizes)
         deviance = scatter + (self.sizes - 1) * np.log(2 * np.pi * noise**2)

@@ -74,7 +74,8 @@ def usable_rows(
     why = pd.Series(
         np.select([x for x, _ in faults], [x for _, x in faults], ""), table[ROW].astype(str)
     )
-    if (bad := (why != "").to_numpy()).any():
+    bad = (why != "").to_numpy()
+    if bad.any():
         places = listing((f"row {row}: {reason}" for row, reason in why[bad].items()), 10)
         warn(f"{counted(bad.sum(), 'row')} of {len(table):,} set aside ({places}).", DataWarning)
     if bad.all():
@@ -102,9 +103,11 @@ class Linear:
         """Scale the defaults to the data. ``others`` are the model's further names of priors."""
         response, rest = split_formula(formula)
         design = Design.learn(rest, table, np.ones(len(table)))
-        x, y = design.matrix(table), evaluate(response, table)
+        x = design.matrix(table)
+        y = evaluate(response, table)
         given = _priors.check_priors(priors, ["intercept", "beta", *design.terms, *others])
-        size, spread = float(y.std()) or 1.0, x.std(axis=0)
+        size = float(y.std()) or 1.0
+        spread = x.std(axis=0)
         slopes = [Prior("Normal", mu=0, sigma=5 * size / own) for own in spread]
         if "beta" in given:
             slopes = _priors.for_each(given["beta"], "beta", len(slopes))
@@ -159,7 +162,8 @@ class Linear:
         if method == "mle":
             return []
         draws = posterior["centred_intercept" if self.slope_priors else "intercept"].values
-        draws, y = draws.reshape(-1, 1), self.observed(table)
+        draws = draws.reshape(-1, 1)
+        y = self.observed(table)
         if self.slope_priors:
             draws = np.hstack([draws, self.mixing.independent_draws(posterior, "beta")])
         x = self.centred(table) @ self.mixing.matrix(len(self.slope_priors))

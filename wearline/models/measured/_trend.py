@@ -28,7 +28,8 @@ from wearline.data.formulas._design import evaluate
 from wearline.kernels.measured._trend import BAND, trend_logp
 from wearline.models import _priors
 from wearline.models._attach import attach
-from wearline.models._pytensor import KernelOp, Tensor
+from wearline.models._kernel_ops import KernelOp
+from wearline.models._pytensor import Tensor
 from wearline.models.measured._linear import TableLikelihood, as_table, usable_rows
 
 _logp = KernelOp("measured._trend.trend_logp", ndim=0)
@@ -94,13 +95,16 @@ def smooth_trend(
         )
     if len(labels) > _MOST_UNITS:
         raise DataError(f"A trend takes {_MOST_UNITS:,} units at most. Fit the road in stretches.")
-    size, span = float(readings.std()), float(np.sqrt(np.mean(years**2)))
+    size = float(readings.std())
+    span = float(np.sqrt(np.mean(years**2)))
     if curve == "line":
         centre = (readings.mean() if limit is None else limit, 0.0)
         wide = (10 * size, 10 * size / span)
         steps = (0.1, 0.1 / span)[limit is not None :]
     else:
-        centre, wide, steps = (np.log(2 * span), 0.0), (2.0, 1.0), (0.1 / size,) * 2
+        centre = (np.log(2 * span), 0.0)
+        wide = (2.0, 1.0)
+        steps = (0.1 / size,) * 2
     given = _priors.check_priors(priors, ["noise", "smoothing"])
     noise = given.get("noise", Prior("LogNormal", mu=np.log(size / 4), sigma=1.5))
     smoothing = given.get("smoothing", Prior("LogNormal", mu=np.log(steps), sigma=2))
@@ -204,7 +208,9 @@ class SmoothTrend(Description):
 
     def build(self, data: pd.DataFrame) -> pm.Model:
         """The model with every unit's coefficients."""
-        own, (ties, ridge), eye = self.likelihood(data), self.ties(), np.eye(len(self.labels))
+        own = self.likelihood(data)
+        ties, ridge = self.ties()
+        eye = np.eye(len(self.labels))
         with pm.Model(coords={"unit": self.labels, "row": range(len(data))}) as model:
             noise, smoothing = self._hyperparameters()
             for k, name in enumerate(self.terms, -len(self.terms)):
@@ -216,7 +222,8 @@ class SmoothTrend(Description):
 
     def reduced(self, data: pd.DataFrame, method: Method) -> ReducedModel:
         """The coefficients are integrated out, and drawn back."""
-        own, free = self.likelihood(data), len(self.terms)
+        own = self.likelihood(data)
+        free = len(self.terms)
         with pm.Model(check_bounds=False) as model:
             noise, smoothing = self._hyperparameters()
             logs = np.eye(3)[0] * pt.log(noise)
@@ -261,7 +268,8 @@ class SmoothTrend(Description):
         self, data: pd.DataFrame, posterior: xr.Dataset, years: Floats, anchor: bool
     ) -> Floats:
         """As (draw, unit, year): the curves some years after each unit's last reading."""
-        own, units = self.likelihood(data), np.arange(len(self.labels))
+        own = self.likelihood(data)
+        units = np.arange(len(self.labels))
         rows = pd.DataFrame({"age": own.x[:, 0], "value": own.y, "unit": own.unit})
         oldest = rows["age"] == rows.groupby("unit")["age"].transform("max")
         last = rows[oldest].groupby("unit").mean()
@@ -289,7 +297,8 @@ class TrendLikelihood(TableLikelihood):
     @cached_property
     def arguments(self) -> tuple[Any, ...]:
         """Those of `trend_logp` after the first. Its search starts from a smooth fit."""
-        model, (ties, ridge) = self.model, self.model.ties()
+        model = self.model
+        ties, ridge = self.model.ties()
         form = np.r_[
             _CURVES.index(model.curve),
             model.limit or 0,

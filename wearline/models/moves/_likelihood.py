@@ -16,7 +16,8 @@ from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._runs import Runs
 from wearline.kernels.chains._multistate import MoveTiles, multistate_logp, tile_moves
 from wearline.kernels.simd._lanes import WIDTH
-from wearline.models._pytensor import KernelOp, PartsOp, Tensor
+from wearline.models._kernel_ops import KernelOp, PartsOp
+from wearline.models._pytensor import Tensor
 from wearline.models.futures._multistate import moved_by
 from wearline.models.ratings._chains import Columns, Unknowns
 from wearline.models.ratings._likelihood import RatingLikelihood
@@ -32,12 +33,10 @@ class CensoredColumns(Columns):
 
     def __init__(self, size: int, censoring: Censoring) -> None:
         super().__init__(size)
-        self.censored, self.codes = self.count, len(censoring)
-        self._sets = (
-            np.array([np.isin(np.arange(size), own) for _, own in censoring], float)
-            .reshape(-1, size)
-            .T
-        )
+        self.censored = self.count
+        self.codes = len(censoring)
+        members = [np.isin(np.arange(size), ratings) for _, ratings in censoring]
+        self._sets = np.array(members, float).reshape(-1, size).T  # as (rating, code)
         self.count += 2 * self.codes
 
     def weights(self, records: Records) -> Any:

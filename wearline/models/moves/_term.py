@@ -147,8 +147,8 @@ class MovesTerm(ProcessTerm, RecordTerm):
         codes = codes_of_pairs(pairs, self.censoring)
         names = [x for x, _ in self.censoring]
         before, after = (
-            [x if k < 0 else names[k] for x, k in zip(pairs[column], own, strict=True)]
-            for column, own in zip(("before", "after"), codes, strict=True)
+            [x if k < 0 else names[k] for x, k in zip(pairs[column], of_column, strict=True)]
+            for column, of_column in zip(("before", "after"), codes, strict=True)
         )
         given = np.where(codes[0] < 0, "", " after the records before it")
         each = zip(before, after, given, strict=True)
@@ -163,8 +163,8 @@ class MovesTerm(ProcessTerm, RecordTerm):
         truths = error_pattern(len(reach), self.errors, self.recording.certain).T
         codes = codes_of_pairs(data.pairs, self.censoring)
         first, last = (
-            possible_ratings(x, own, self.censoring, len(reach)) @ truths
-            for x, own in zip((start, end), codes, strict=True)
+            possible_ratings(rating, code, self.censoring, len(reach)) @ truths
+            for rating, code in zip((start, end), codes, strict=True)
         )
         first[from_new(data)] = np.arange(len(reach)) == 0
         timed = np.isin(end, self.exact) & (codes[1] < 0) & ((start != end) | (codes[0] >= 0))

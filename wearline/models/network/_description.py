@@ -195,7 +195,8 @@ class NetworkModel(Description):
         values = self.parameters.variables(prefix, product, state_dim)
         for term in self.frailties:
             pm.modelcontext(None).add_coord(term.dims[0], term.groups)
-            phi, name = term.phi(prefix), prefix + term.variable
+            phi = term.phi(prefix)
+            name = prefix + term.variable
             if not reduced:
                 values[term.variable] = pm.Gamma(name, phi, phi, dims=term.dims)
                 continue
@@ -215,7 +216,8 @@ class NetworkModel(Description):
 
     def ratings_in(self, table: pd.DataFrame, own: Integers) -> Integers:
         """As (row, component). A component that an asset lacks, or that is not rated, has -1."""
-        columns, places = [], self.scale.positions | {label_key(SAME): -2}
+        columns = []
+        places = self.scale.positions | {label_key(SAME): -2}
         for name in self.others:
             codes, labels = pd.factorize(table[name])
             found = np.array([*(places.get(label_key(x), -1) for x in labels), -1])[codes]
@@ -224,7 +226,8 @@ class NetworkModel(Description):
 
     def likelihood(self, data: Inspections) -> YearlyLikelihood:
         """The law of one component's yearly pairs."""
-        pairs, (start, end, *_) = data.pairs, coded_pairs(data)
+        pairs = data.pairs
+        start, end, *_ = coded_pairs(data)
         return YearlyLikelihood(
             self.parameters,
             end_chances(self.end_counts[self.position]),
@@ -289,7 +292,8 @@ class NetworkModel(Description):
     def with_past(self, rows: pd.DataFrame, histories: Histories | None) -> pd.DataFrame:
         """The rows with their ages."""
         assert histories is not None, "the fit's own data have dates"
-        header, age = find_column(AGE, rows.columns) or AGE, histories[AGE][histories.last]
+        header = find_column(AGE, rows.columns) or AGE
+        age = histories[AGE][histories.last]
         given = pd.to_numeric(rows.get(header, np.nan), errors="coerce")
         age = np.where(np.isnan(age), given, age)
         ages = {header: np.where(age >= 0, age, np.nan)} if AGE in self.defaults else {}

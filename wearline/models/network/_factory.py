@@ -9,12 +9,12 @@ import pandas as pd
 import pymc as pm
 
 from wearline.core._assets import AGE, JUST_DROPPED, YEARS_IN_RATING
-from wearline.core._classes import usually_poor
+from wearline.core._classes import Poor, poor_mask, usually_poor
 from wearline.core._errors import DataError, DataWarning, WearlineError, listing, warn
 from wearline.core._keywords import checks_keywords
 from wearline.core._messages import Message, Option
 from wearline.core._prior import Prior
-from wearline.core._scale import Label, Scale
+from wearline.core._scale import Scale
 from wearline.data.files._table import find_column
 from wearline.data.formulas._formula import parse, split_groups
 from wearline.data.inspections._edits import noting, unused_name, with_pairs
@@ -81,7 +81,7 @@ def network_model(
     terms: Sequence[Options] = (),
     priors: Mapping[str, Prior] | None = None,
     trend: bool = True,
-    poor: Sequence[Label] | Label | None = None,
+    poor: Poor | None = None,
 ) -> pm.Model:
     """What the inventory will show if the network is maintained as it has been.
 
@@ -109,8 +109,8 @@ def network_model(
         Draw every forecast towards the recent trend of the network's poor share, as far as the
         model does not contradict it. The draws of the parameters are the same without it.
     poor
-        The ratings whose share that is. The default is 4 or less on the National Bridge
-        Inventory's scale, and else the worst third of the scale.
+        The ratings whose share that is, or the best of them. The default is 4 or less on the
+        National Bridge Inventory's scale, and else the worst third of the scale.
 
     Returns
     -------
@@ -140,7 +140,7 @@ def describe_network(
     priors: Mapping[str, Prior] | None,
     *,
     trend: bool,
-    poor: Sequence[Label] | Label | None,
+    poor: Poor | None,
 ) -> tuple[NetworkModel | JointNetwork, Network]:
     """The description of `network_model`'s model, and the yearly pairs that it is fitted to."""
     components = components_of(checked_network(data, "network_model"))
@@ -255,7 +255,7 @@ def _about_years(calendar: FittedYears, timeline: Timeline) -> Message:
     )
 
 
-def _poor_trend(scale: Scale, trend: bool, poor: Any) -> PoorTrend | None:
+def _poor_trend(scale: Scale, trend: bool, poor: Poor | None) -> PoorTrend | None:
     """The trend that the options ask for."""
     if not isinstance(trend, bool | np.bool_):
         raise WearlineError(f"trend must be True or False, not {trend!r}. Give ratings in poor=.")
@@ -263,12 +263,7 @@ def _poor_trend(scale: Scale, trend: bool, poor: Any) -> PoorTrend | None:
         warn("trend=False has no use for poor. Leave that out.", UserWarning)
     if poor is None:
         poor = usually_poor(scale)
-    ratings = list(poor) if pd.api.types.is_list_like(poor) else [poor]
-    if not ratings:
-        raise WearlineError(
-            f"poor lists no rating. Give some, such as {usually_poor(scale)}, or trend=False."
-        )
-    places = np.unique(scale.encode(ratings, "poor"))
+    places = np.flatnonzero(poor_mask(poor, scale))
     return PoorTrend(tuple(places.tolist())) if trend else None
 
 

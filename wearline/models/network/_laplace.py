@@ -105,7 +105,8 @@ def approximate(
     ``checkpoint`` is called between any two short steps, and stops the work by raising.
     """
     parameters = likelihood.parameters
-    years, priors = len(parameters.years), dict(parameters.each_prior)
+    years = len(parameters.years)
+    priors = dict(parameters.each_prior)
     scale_priors = {name: priors.pop(name) for own in YEARS.values() for name in own[:2]}
     shapes: dict[str, tuple[int, ...]] = {name: (len(x),) for name, x in priors.items()}
     shapes |= {name: (len(parameters.coords[own[3]]), years) for name, own in YEARS.items()}
@@ -129,9 +130,11 @@ def approximate(
             point["beta"] = mixing @ point["beta"]
         return likelihood.inputs(point)
 
-    basis, mixing = cosines(years), parameters.mixing.matrix(len(priors.get("beta", ())))
+    basis = cosines(years)
+    mixing = parameters.mixing.matrix(len(priors.get("beta", ())))
     base = inputs(0 * mean)
-    origin, cuts = _flat(base), np.cumsum([x.size for x in base])[:-1]
+    origin = _flat(base)
+    cuts = np.cumsum([x.size for x in base])[:-1]
     linear = np.array([_flat(inputs(x)) - origin for x in np.eye(len(mean))])
 
     def log_likelihood(values: Floats) -> tuple[float, Floats]:
@@ -140,7 +143,8 @@ def approximate(
         logp, *slopes = likelihood.run([x.reshape(like.shape) for x, like in parts], gradient=True)
         return logp, linear @ _flat(slopes[: len(base)])
 
-    scales, moves = [], parameters.moves
+    scales = []
+    moves = parameters.moves
     for move in range(MOVES):
         series = [at["year_effect"][move], at["rating_year_effect"][moves == move].ravel()]
         common = np.arange(sum(map(len, series))) < years

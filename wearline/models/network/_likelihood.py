@@ -18,7 +18,8 @@ from wearline.kernels.chains._regression import distinct_rows
 from wearline.kernels.network import _likelihood as kernel
 from wearline.kernels.network._likelihood import DOWN, FIRST_SEEN, MOVES, STAY, TO_FAST, TO_SLOW
 from wearline.kernels.simd._lanes import WIDTH
-from wearline.models._pytensor import KernelOp, PartsOp, Tensor
+from wearline.models._kernel_ops import KernelOp, PartsOp
+from wearline.models._pytensor import Tensor
 from wearline.models.futures._hidden_chain import draw_from
 from wearline.models.network._parameters import Parameters
 from wearline.models.network._states import gaps_to, last_moves, moves_between
@@ -104,7 +105,8 @@ class YearlyLikelihood:
     @cached_property
     def _laid_out(self) -> tuple[kernel.Histories, Integers]:
         made = moves_between(self.start, self.end)[:, None] == np.arange(MOVES)
-        cells, blank = self.start * self.years + self.year, len(self.outcomes) * self.years
+        cells = self.start * self.years + self.year
+        blank = len(self.outcomes) * self.years
         values = np.hstack([made, self._covariates])
         return kernel.lay_out(self.runs.first, self.start, cells, self._units[1], values, blank)
 
@@ -161,12 +163,16 @@ class YearlyLikelihood:
         """Year by year, the steps and a draw of their ends: given the data so far, or the draws."""
         logits, gaps, phase_logits, slopes, offsets = self.inputs(point)
         odds = kernel.phase_odds(np.ascontiguousarray(logits), gaps).T.reshape(-1, MOVES, 2)
-        chances, runs, law = expit(phase_logits), self.runs, self
+        chances = expit(phase_logits)
+        runs = self.runs
+        law = self
         fast = chances[FIRST_SEEN + self.start[runs.first]]
         for visit in range(runs.width - 1):
             live = runs.length > visit
-            steps, now = runs.first[live] + visit, fast[live]
-            start, logit = law.start[steps], law._covariates[steps] @ slopes.T
+            steps = runs.first[live] + visit
+            now = fast[live]
+            start = law.start[steps]
+            logit = law._covariates[steps] @ slopes.T
             logit[:, DOWN] += offsets[self._units[1][steps]] if len(offsets) else 0
             own = (
                 odds[start * self.years + self.year[steps]] * np.exp(logit.clip(max=100))[..., None]
@@ -177,7 +183,8 @@ class YearlyLikelihood:
             ends = draw_from(self.ends[start, move.clip(max=MOVES - 1)], rng)
             yield steps, (ends := np.where(move == STAY, start, ends))
             if anew:
-                later, goes_on = law.start.copy(), runs.length[live] > visit + 1
+                later = law.start.copy()
+                goes_on = runs.length[live] > visit + 1
                 later[steps[goes_on] + 1] = ends[goes_on]
                 law = replace(self, start=later)
             else:

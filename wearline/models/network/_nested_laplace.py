@@ -86,16 +86,20 @@ class LatentNormal:
             found = [self._scales(x, mode, information, pull, deviation, rng) for x in self.scales]
             scales = [x for x, _ in found]
 
-        bent, rest = self.curved, ~self.curved
+        bent = self.curved
+        rest = ~self.curved
         whole = _factor(information, deviation)
         spread = deviation[bent, None] * np.linalg.cholesky(
             cho_solve((whole, True), np.eye(len(mode))[:, bent])[bent]
         )
-        inner, skew = information[np.ix_(rest, rest)], self._skew(mode, information, deviation, rng)
+        inner = information[np.ix_(rest, rest)]
+        skew = self._skew(mode, information, deviation, rng)
         group = rng.permutation(count) % _DISTINCT
-        values, scores = np.empty((count, len(mode))), _scores(_DISTINCT, int(bent.sum()), rng)
+        values = np.empty((count, len(mode)))
+        scores = _scores(_DISTINCT, int(bent.sum()), rng)
         for k in np.unique(group):
-            own, point = self._deviation([x[k] for x in scales])[rest], mode.copy()
+            own = self._deviation([x[k] for x in scales])[rest]
+            point = mode.copy()
             point[bent] += spread @ scores[k]
             factor = _factor(inner, own)
             point[rest] = self._refit(point, skew, own, factor)
@@ -112,7 +116,8 @@ class LatentNormal:
 
     def _information(self, point: Floats, deviation: Floats) -> Floats:
         """Minus the Hessian of the log-likelihood, by differences of its gradient."""
-        here, steps = self.log_likelihood(point)[1], _STEP * deviation.clip(None, 1)
+        here = self.log_likelihood(point)[1]
+        steps = _STEP * deviation.clip(None, 1)
         rows = np.array([here - self.log_likelihood(point + h)[1] for h in np.diag(steps)])
         rows /= steps[:, None]
         return (rows + rows.T) / 2
@@ -141,7 +146,8 @@ class LatentNormal:
         rng: np.random.Generator,
     ) -> tuple[Floats, float]:
         """Draws of some scales with all values integrated out, and the efficiency of that."""
-        own, size = scales.columns, len(scales.shares)
+        own = scales.columns
+        size = len(scales.shares)
         others = np.setdiff1d(np.arange(len(pull)), own)
         factor = _factor(information[np.ix_(others, others)], deviation[others])
         links = deviation[others, None] * np.column_stack(
@@ -154,7 +160,8 @@ class LatentNormal:
         # and some scales would get an infinite weight. So there it keeps only its slope.
         curvatures, axes = np.linalg.eigh(left)
         upward = axes * curvatures.clip(max=0) @ axes.T
-        left, pull = left - upward, pull - upward @ mode[own]
+        left = left - upward
+        pull = pull - upward @ mode[own]
 
         def log_evidence(values: Floats) -> float:
             self.checkpoint()
@@ -163,7 +170,8 @@ class LatentNormal:
             explained = solve_triangular(factor, spread * pull, lower=True, check_finite=False)
             return explained @ explained / 2 - np.log(factor.diagonal()).sum()
 
-        centre, root = np.zeros(size), np.eye(size)
+        centre = np.zeros(size)
+        root = np.eye(size)
         for _ in range(_ROUNDS):
             standard = _scores(_PROPOSALS * size, size, rng)
             scores = centre + standard @ root.T
@@ -198,14 +206,20 @@ class LatentNormal:
 
     def _refit(self, point: Floats, skew: Floats, deviation: Floats, factor: Floats) -> Floats:
         """The mode of the values that are not curved, by Newton's method with a fixed Hessian."""
-        rest, point, best, step = ~self.curved, point.copy(), -np.inf, np.zeros(len(skew))
+        rest = ~self.curved
+        point = point.copy()
+        best = -np.inf
+        step = np.zeros(len(skew))
         for _ in range(25):
-            (logp, gradient), own = self.log_likelihood(point), point[rest]
-            if not (value := logp + skew @ own - ((own / deviation) ** 2).sum() / 2) > best:
+            logp, gradient = self.log_likelihood(point)
+            own = point[rest]
+            value = logp + skew @ own - ((own / deviation) ** 2).sum() / 2
+            if not value > best:
                 step /= 2
                 point[rest] -= step
                 continue
-            best, slope = value, gradient[rest] + skew - own / deviation**2
+            best = value
+            slope = gradient[rest] + skew - own / deviation**2
             step = deviation * cho_solve((factor, True), deviation * slope, check_finite=False)
             point[rest] += step
             if step @ slope < 0.1:

@@ -85,10 +85,12 @@ class Parameters:
         """With the default priors. ``rates`` is the crude yearly probability of each move."""
         weight = np.ones(len(pairs))
         design = Design.learn(formula, pairs, weight)
-        x, size = design.matrix(pairs), len(scale)
+        x = design.matrix(pairs)
+        size = len(scale)
         two_valued = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
         spread = np.where(two_valued, np.ptp(x, axis=0) / 2, x.std(axis=0))
-        moves, sigmas = _allowed(size)[0], np.tile(_EFFECT / spread, MOVES)
+        moves = _allowed(size)[0]
+        sigmas = np.tile(_EFFECT / spread, MOVES)
 
         def normal(means: Any, sigmas: Any) -> tuple[Prior, ...]:
             both = np.column_stack(np.broadcast_arrays(means, sigmas)).tolist()
@@ -189,7 +191,8 @@ class Parameters:
     @cached_property
     def places(self) -> Any:
         """As (move, rating): the position along ``move_from``, or 0 if there is no such move."""
-        places, allowed = np.zeros((MOVES, len(self.scale)), np.int64), _allowed(len(self.scale))
+        places = np.zeros((MOVES, len(self.scale)), np.int64)
+        allowed = _allowed(len(self.scale))
         places[allowed] = np.arange(len(allowed[0]))
         return places
 

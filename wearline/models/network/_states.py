@@ -25,7 +25,8 @@ def last_moves(rating: Integers, follows: Mask, built: Floats) -> tuple[Mask, Fl
     ``built`` is the age by the date of construction. A renewal since then sets the age back.
     """
     move = np.where(follows, moves_between(np.roll(rating, 1), rating), STAY)
-    renewed, place = (move == UP_MORE) & (rating < RENEWED), np.arange(len(rating))
+    renewed = (move == UP_MORE) & (rating < RENEWED)
+    place = np.arange(len(rating))
     since = np.maximum.accumulate(np.where(renewed | ~follows, place, 0))
     ages = np.fmin(built, np.where(renewed[since], place - since, np.nan))
     return move != STAY, ages.clip(max=OLDEST)
@@ -51,8 +52,12 @@ class States:
     @property
     def names(self) -> list[str]:
         """Those of the columns of `columns`."""
-        names = ["moved last year", *["age", "age × rating"] * (self.log_age is not None)]
-        return names + ["worse than the others", "better than the others"] * self.joint
+        names = ["moved last year"]
+        if self.log_age is not None:
+            names += ["age", "age × rating"]
+        if self.joint:
+            names += ["worse than the others", "better than the others"]
+        return names
 
     def columns(self, rating: Integers, moved: Mask, age: Floats, gap: Floats) -> Floats:
         """Along a new last axis. An unknown age counts as the usual one."""

@@ -11,7 +11,8 @@ from wearline.kernels.chains._chain_layout import BLOCK, EMITS
 from wearline.kernels.chains._chain_tiles import Batch, ChainTiles, tile_chains
 from wearline.kernels.chains._forward import chain_logp
 from wearline.kernels.simd._lanes import WIDTH
-from wearline.models._pytensor import KernelOp, PartsOp, Tensor
+from wearline.models._kernel_ops import KernelOp, PartsOp
+from wearline.models._pytensor import Tensor
 from wearline.models.ratings._term import Records
 
 _total = KernelOp("chains._forward.chain_logp", ndim=0, gradients=5)

@@ -23,7 +23,8 @@ from wearline.kernels.chains._chain_tiles import Batch
 from wearline.kernels.chains._pointwise import pointwise_logp
 from wearline.kernels.chains._regression import distinct_rows, tile_rows
 from wearline.kernels.latent._grouped import tile_groups
-from wearline.models._pytensor import KernelOp, Tensor
+from wearline.models._kernel_ops import KernelOp
+from wearline.models._pytensor import Tensor
 from wearline.models.futures._constant import exp_hazards
 from wearline.models.futures._hidden_chain import draw_from, moved
 from wearline.models.ratings._chains import Chains, Columns, Unknowns

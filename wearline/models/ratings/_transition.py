@@ -11,7 +11,8 @@ from pymc.distributions.distribution import SymbolicRandomVariable
 from pytensor.tensor.type_other import NoneConst
 
 from wearline.core._errors import WearlineError
-from wearline.models._pytensor import KernelOp, Tensor, exponential
+from wearline.models._kernel_ops import KernelOp
+from wearline.models._pytensor import Tensor, exponential
 
 _pointwise_logp = KernelOp("chains._pointwise.pointwise_logp", ndim=1)
 

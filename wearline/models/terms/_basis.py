@@ -16,7 +16,8 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._grids import bilinear
 from wearline.core._types import Point
 from wearline.kernels.latent._spatial import at_sites
-from wearline.models._pytensor import LinearOp, Tensor
+from wearline.models._kernel_ops import LinearOp
+from wearline.models._pytensor import Tensor
 
 _MARGIN = 0.2  # of the longer side; the waves vanish at the box's walls
 _NODES_PER_WAVE = 3

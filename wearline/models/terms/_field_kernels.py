@@ -13,7 +13,8 @@ from wearline.data.inspections._internal import coded_pairs
 from wearline.kernels.chains._regression import distinct_rows
 from wearline.kernels.latent._grouped import GroupedTiles, tile_groups
 from wearline.kernels.latent._spatial import at_sites, shifted, shifted_guide
-from wearline.models._pytensor import KernelOp, Tensor
+from wearline.models._kernel_ops import KernelOp
+from wearline.models._pytensor import Tensor
 from wearline.models.ratings._regression import Regression
 from wearline.models.terms._basis import SineBasis
 from wearline.models.terms._frailty_kernels import Split

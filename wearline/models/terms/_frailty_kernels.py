@@ -23,7 +23,8 @@ from wearline.kernels.latent._frailty import (
 )
 from wearline.kernels.latent._grouped import GroupedTiles, grouped_logp, tile_groups
 from wearline.kernels.simd._lanes import WIDTH
-from wearline.models._pytensor import KernelOp, Tensor
+from wearline.models._kernel_ops import KernelOp
+from wearline.models._pytensor import Tensor
 from wearline.models.ratings._regression import Regression, coefficients_at
 from wearline.models.terms._single_pairs import SinglePairFrailties
 

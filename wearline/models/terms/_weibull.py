@@ -26,7 +26,8 @@ from wearline.data.inspections._runs import Runs, follows
 from wearline.kernels.chains._regression import distinct_rows
 from wearline.kernels.chains._weibull import make_rule, weibull_logp
 from wearline.models import _priors
-from wearline.models._pytensor import KernelOp, Tensor
+from wearline.models._kernel_ops import KernelOp
+from wearline.models._pytensor import Tensor
 from wearline.models.futures._constant import ConstantHazards
 from wearline.models.futures._weibull_stays import WeibullStays
 from wearline.models.ratings._description import HazardModel
