@@ -21,6 +21,7 @@ from joblib import cpu_count
 from wearline.core._description import Description
 from wearline.core._errors import FitWarning, WearlineError, check_count, listing, suggest, warn
 from wearline.core._keywords import passes_options_to
+from wearline.core._messages import Message, joined, message_of
 from wearline.core._scale import plain
 from wearline.core._types import Data
 from wearline.core.environment._progress import progress_bar
@@ -111,24 +112,24 @@ def fit_many(
 
 def _warn_of_findings(fits: Fits) -> None:
     """One warning with the findings of the doubtful fits. Fits with the same ones share a line."""
-    names_by_findings: dict[str, list[Any]] = {}
+    names_by_findings: dict[Message, list[Any]] = {}
     for name, result in fits.items():
         diagnosis = result.diagnose()
         if not diagnosis.ok:
-            names_by_findings.setdefault(" ".join(diagnosis.findings), []).append(plain(name))
+            names_by_findings.setdefault(joined(diagnosis.findings), []).append(plain(name))
     groups = list(names_by_findings.items())
-    lines = []
+    lines: list[str] = []
     for findings, names in groups[:_MOST_FINDINGS]:
         if names == [""]:
             lines.append(findings)
         else:
             noun = "fit" if len(names) == 1 else "fits"
-            lines.append(f"The {noun} of {listing(map(repr, names))}: {findings}")
+            lines.append(findings.placed(f"The {noun} of {listing(map(repr, names))}"))
     others = [name for _, names in groups[_MOST_FINDINGS:] for name in names]
     if others:
         lines.append(f"Also doubtful: {listing(map(repr, others))}.")
     if lines:
-        warn("\n".join(lines), FitWarning)
+        warn(joined(lines, separator="\n"), FitWarning)
 
 
 def run_tasks(
@@ -166,7 +167,8 @@ def run_tasks(
             found[name] = load(paths[name])
         else:
             jobs[name] = task, own
-    stale = {name: old for name in jobs if home and (old := _other_stamps(paths[name]))}
+    others = {name: _other_stamps(paths[name]) for name in jobs if name in paths}
+    stale = {name: files for name, files in others.items() if files}
     if stale:
         warn(
             f"{home}: another version of wearline or its libraries made {len(stale)} of the "
@@ -188,8 +190,9 @@ def run_tasks(
             found[name] = result
             show(len(found))
 
-    fits = Fits({name: x for name in tasks if isinstance(x := found[name], Fit)})
-    fits.failed = {name: x for name in tasks if isinstance(x := found[name], str)}
+    in_order = {name: found[name] for name in tasks}
+    fits = Fits({name: result for name, result in in_order.items() if isinstance(result, Fit)})
+    fits.failed = {name: result for name, result in in_order.items() if isinstance(result, str)}
     if unsaved:
         warn(
             f"{len(unsaved)} of {len(tasks)} fits could not be saved, so a later run will fit "
@@ -199,7 +202,15 @@ def run_tasks(
     if fits.failed:
         name, error = next(iter(fits.failed.items()))
         example = "" if name == "" else f", as {name!r} did"
-        warn(f"{len(fits.failed)} of {len(tasks)} fits failed{example}: {error}", FitWarning)
+        warning = Message(
+            "fits_failed",
+            "{failed} of {total} fits failed{example}: {error}",
+            failed=len(fits.failed),
+            total=len(tasks),
+            example=example,
+            error=error,
+        )
+        warn(warning, FitWarning)
     return fits
 
 
@@ -243,7 +254,7 @@ def _run(task: Task, options: dict[str, Any]) -> Fit | str:
         model = cloudpickle.loads(task) if isinstance(task, bytes) else attach(*task)
         return quiet_fit(model, **options)
     except Exception as error:
-        return f"{type(error).__name__}: {error}"
+        return message_of(error).placed(type(error).__name__)
 
 
 def _results(

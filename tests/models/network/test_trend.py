@@ -152,7 +152,7 @@ def test_the_poor_ratings_are_the_usual_ones_unless_given():
     ("options", "words"),
     [
         ({"poor": [1]}, "poor: rating 1 is not on the scale"),
-        ({"poor": []}, r"such as \[4, 3\], or trend=False"),
+        ({"poor": []}, r"lists no rating"),
         ({"trend": [4, 3]}, "True or False"),
     ],
 )
