@@ -102,6 +102,11 @@ class Message(str):
         return "".join(part if isinstance(part, str) else spell(part) for part in self.parts)
 
 
+def as_typed(number: float) -> int | float:
+    """A number as a user would give it in an `Option`: without a point if it is whole."""
+    return int(number) if float(number).is_integer() else float(number)
+
+
 def message_of(value: object) -> Message:
     """The message of an error, a warning or a text. Plain text has the kind ``"text"``."""
     if isinstance(value, BaseException) and len(value.args) == 1:

@@ -14,6 +14,7 @@ from wearline.core._errors import WearlineError, check_count, check_level, sugge
 from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names
+from wearline.core._messages import Call, Message, Option
 from wearline.core._types import Point
 from wearline.core.environment._tables import Tables
 from wearline.data.files._table import find_column
@@ -126,7 +127,11 @@ def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) ->
     rng, sample = np.random.default_rng(seed), list(points(thinned(fit.posterior, draws)))
     if not estimable(sample[0]):
         raise WearlineError(
-            "Some parameters are not estimable, so nothing can be replicated. See fit.diagnose()."
+            Message(
+                "not_estimable",
+                "Some parameters are not estimable, so nothing can be replicated. See {call}.",
+                call=Call("fit.diagnose()"),
+            )
         )
     replicas = [
         count(*_replicate(likelihood, weight, sample[n % len(sample)], rng)) for n in range(draws)
@@ -179,7 +184,14 @@ def _levels(rows: pd.DataFrame, weight: Floats, name: str, rated: bool) -> pd.Ca
         return None if rated else pd.Categorical(["all"] * len(rows))
     column = find_column(name, rows.columns)
     if column is None:
-        raise WearlineError(f"by={name!r} is not a column. {suggest(name, ['rating', *rows])}")
+        raise WearlineError(
+            Message(
+                "no_such_column",
+                "{by} is not a column. {suggestion}",
+                by=Option("by", name),
+                suggestion=suggest(name, ["rating", *rows]),
+            )
+        )
     values = rows[column]
     if pd.api.types.is_float_dtype(values) and values.nunique() > _BINS:
         edges = np.unique(_quantiles(values, weight, np.linspace(0, 1, _BINS + 1)))

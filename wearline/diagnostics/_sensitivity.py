@@ -17,6 +17,7 @@ from wearline.core._errors import FitWarning, WearlineError, warn
 from wearline.core._fits import FitLike, log_prior
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels
+from wearline.core._messages import Message, Option
 from wearline.data.inspections._parts import weights_of
 from wearline.diagnostics._convergence import MIN_ESS
 from wearline.diagnostics._pointwise import described
@@ -132,22 +133,37 @@ def prior_sensitivity(fit: FitLike) -> pd.DataFrame:
 def _check_draws(fit: FitLike, description: Description) -> None:
     """Raise unless the fit has draws that can be reweighted."""
     if fit.method in ("mle", "prior") or draw_count(fit.posterior) < 2:
-        raise WearlineError("Sensitivity needs posterior draws. Refit with method='nuts'.")
+        raise WearlineError(
+            Message(
+                "needs_draws",
+                "Sensitivity needs posterior draws. Refit with {method}.",
+                method=Option("method", "nuts"),
+            )
+        )
     if fit.method == "laplace" and description.laplace_statement is not None:
         raise WearlineError(
-            "prior_sensitivity would be noise for this fit: it reweights the draws by the exact "
-            "likelihood, and these come from an approximation over hundreds of latent effects. "
-            "Refit with other priors=, and compare the summaries."
+            Message(
+                "sensitivity_is_noise",
+                "prior_sensitivity would be noise for this fit: it reweights the draws by the "
+                "exact likelihood, and these come from an approximation over hundreds of latent "
+                "effects. Refit with other {priors}, and compare the summaries.",
+                priors=Option("priors"),
+            )
         )
 
 
 def _report_noise(count: int, error: float) -> None:
     """Refuse the fit. A trial run is only warned of, since none of its figures is meant for use."""
     needed = float(f"{2 * count * (error / _MOST_ERROR) ** 2:.1g}")
-    message = (
-        f"prior_sensitivity is noise for this fit: with its {count:,} draws, the measures have "
-        f"errors of {error:.2f} posterior deviations. Refit with about {needed:,.0f} draws over "
-        "all chains, or refit with other priors= and compare the summaries."
+    message = Message(
+        "sensitivity_is_noise",
+        "prior_sensitivity is noise for this fit: with its {count:,} draws, the measures have "
+        "errors of {error:.2f} posterior deviations. Refit with about {needed:,.0f} draws over "
+        "all chains, or refit with other {priors} and compare the summaries.",
+        count=count,
+        error=error,
+        needed=needed,
+        priors=Option("priors"),
     )
     if count >= MIN_ESS:
         raise WearlineError(message)

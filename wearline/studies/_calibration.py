@@ -134,7 +134,7 @@ def calibrate(
         below, tied = (values[1:] < values[0]).sum(axis=0), (values == values[0]).sum(axis=0)
         rows[n] = (below + tied * rng.random(len(tied))) / len(values)
         varies |= tied < len(values)
-        divergent += any("diverged" in x for x in fit.diagnose().findings)
+        divergent += any(finding.kind == "divergences" for finding in fit.diagnose().findings)
     labels = [x for name in description.units for x in entry_labels(prior[name])]
     ranks = pd.DataFrame(rows.values(), list(rows), [*labels, "log-likelihood"]).loc[:, varies]
 

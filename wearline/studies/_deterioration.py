@@ -11,6 +11,7 @@ from wearline.baselines._estimators import counting
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import DataError, DataWarning, WearlineError, counted, warn
 from wearline.core._fits import description_of
+from wearline.core._messages import Message, Option
 from wearline.data.inspections._inspections import Inspections, as_rating
 from wearline.data.inspections._internal import (
     coded_pairs,
@@ -66,9 +67,13 @@ def backtest_deterioration(
     timed = sorted({k for model in models for k in model.exactly_timed})
     if timed and (horizon is None or not set(timed) <= set(ends)):
         raise WearlineError(
-            "With exact=, the date of a record depends on what it shows, so it cannot be scored "
-            "as an inspection. If those ratings are final, give a horizon, to score who had ended "
-            "by then."
+            Message(
+                "exact_times",
+                "With {exact}, the date of a record depends on what it shows, so it cannot be "
+                "scored as an inspection. If those ratings are final, give a horizon, to score "
+                "who had ended by then.",
+                exact=Option("exact"),
+            )
         )
     fits = fit_many(
         {k: x for k, x in made.items() if isinstance(x, pm.Model)}, seed=seed, **options
@@ -122,7 +127,13 @@ def _description(made: Any) -> Any:
 def _check_both_sides(until: float, past: Inspections, scored: _Cases) -> None:
     if not len(past) or not len(scored.first):
         raise DataError(
-            f"until={until} leaves {len(past):,} pairs to fit and {len(scored.first):,} to score."
+            Message(
+                "nothing_to_score",
+                "{until} leaves {to_fit:,} pairs to fit and {to_score:,} to score.",
+                until=Option("until", until),
+                to_fit=len(past),
+                to_score=len(scored.first),
+            )
         )
 
 

@@ -9,6 +9,7 @@ import pymc as pm
 
 from wearline.core._errors import FitWarning, WearlineError, check_count, listing, suggest, warn
 from wearline.core._keywords import passes_options_to
+from wearline.core._messages import Message, Option
 from wearline.data.files._table import find_column
 from wearline.data.inspections._parts import asset_column, rows_of, some_of
 from wearline.diagnostics._compare import row_keys
@@ -49,9 +50,14 @@ def cross_validate(
     named = dict(models) if isinstance(models, Mapping) else {"model": models}
     recipes = {name: intact_recipe(model, "cross_validate") for name, model in named.items()}
     first = next(iter(recipes.values()))
-    if options.get("method") == "mle" and any("frailty" in x.named_vars for x in named.values()):
+    has_frailties = any(recipe.description.grouped is not None for recipe in recipes.values())
+    if options.get("method") == "mle" and has_frailties:
         raise WearlineError(
-            "A new group's frailty needs draws to average over. Use method='laplace'."
+            Message(
+                "needs_draws",
+                "A new group's frailty needs draws to average over. Use {method}.",
+                method=Option("method", "laplace"),
+            )
         )
     for name, recipe in recipes.items():
         if not np.array_equal(row_keys(recipe.data), row_keys(first.data)):
@@ -66,7 +72,14 @@ def cross_validate(
     groups = (x.description.group for x in recipes.values())
     by, rows = by or next(filter(None, groups), asset_column(first.data)), rows_of(first.data)
     if by is None or (column := find_column(by, rows.columns)) is None:
-        raise WearlineError(f"by= must name the column of assets or groups. {suggest(by, rows)}")
+        raise WearlineError(
+            Message(
+                "no_such_column",
+                "{by} must name the column of assets or groups. {suggestion}",
+                by=Option("by"),
+                suggestion=suggest(by, rows),
+            )
+        )
     unit, names = pd.factorize(rows[column].astype(str), sort=True, use_na_sentinel=False)
     check_count("folds", folds, least=2)
     if folds > len(names):

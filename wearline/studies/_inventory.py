@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError, DataWarning, WearlineError, counted, warn
 from wearline.core._fits import capabilities_of
+from wearline.core._messages import Message, Option, message_of
 from wearline.data.inspections._internal import ending_ratings, with_ends
 from wearline.data.inspections._networks import Network, as_known_on, first_component
 from wearline.forecast._record import Inventory, shares_on_record
@@ -86,9 +87,16 @@ def check_origin(origin: int, horizons: Integers, years: range, option: str) -> 
     """Raise unless the records have that year, and one to score after it."""
     if origin not in years or origin + horizons.min() not in years:
         raise DataError(
-            f"{option}={origin} leaves no year to {'fit' if origin < years[0] else 'score'}: the "
-            f"whole years on record are {years[0]} to {years[-1]}. Give "
-            f"{'later' if origin < years[0] else 'earlier'} years."
+            Message(
+                "origin_out_of_range",
+                "{option} leaves no year to {purpose}: the whole years on record are {first} to "
+                "{last}. Give {direction} years.",
+                option=Option(option, origin),
+                purpose="fit" if origin < years[0] else "score",
+                first=years[0],
+                last=years[-1],
+                direction="later" if origin < years[0] else "earlier",
+            )
         )
 
 
@@ -101,23 +109,34 @@ def _fits(
     options: Mapping[str, Any],
 ) -> dict[Any, dict[str, Fit]]:
     """By part and by model. A warning about a fit names it by its label."""
+    occasions = {
+        key: f"up to {origin} for {key}" if name_parts else f"up to {origin}" for key in known
+    }
     labels = {}
     made = {}
     for key, network in known.items():
         for name, make in models.items():
-            label = f"{name} up to {origin} for {key}" if name_parts else f"{name} up to {origin}"
+            label = f"{name} {occasions[key]}"
             labels[key, name] = label
             try:
                 made[label] = make(network)
             except WearlineError as error:
-                raise type(error)(f"{label}: {error}") from None
+                raise type(error)(message_of(error).placed(label)) from None
     unfitted = {label: x for label, x in made.items() if isinstance(x, pm.Model)}
     fits = fit_many(unfitted, seed=seed, progress=False, **options)
     made |= fits
-    for (_, name), label in labels.items():
+    for (key, name), label in labels.items():
         if not isinstance(made[label], Fit):
             reason = fits.failed.get(label, "It gave neither a model nor a Fit.")
-            raise WearlineError(f"{name!r} cannot be fitted{label.removeprefix(name)}. {reason}")
+            raise WearlineError(
+                Message(
+                    "fit_failed",
+                    "{name!r} cannot be fitted {occasion}. {reason}",
+                    name=name,
+                    occasion=occasions[key],
+                    reason=reason,
+                )
+            )
     return {key: {name: made[labels[key, name]] for name in models} for key in known}
 
 

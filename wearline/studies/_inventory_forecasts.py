@@ -11,6 +11,7 @@ from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import WearlineError
 from wearline.core._fits import capabilities_of
 from wearline.core._meaning import Meaning
+from wearline.core._messages import Message, Option
 from wearline.data.inspections._bands import bands_of
 from wearline.data.inspections._internal import roles_of, timeline_of, with_log_until
 from wearline.data.inspections._networks import first_component
@@ -139,8 +140,15 @@ def _of_the_true_ratings(fit: Fit, occasion: Occasion, with_chances: bool, seed:
     """Each asset is aged to the inspection that will be on record, and then perhaps misread."""
     if deterioration(fit).exactly_timed:
         raise WearlineError(
-            "With exact=, the date of a record depends on what it shows, so a yearly inventory "
-            "cannot be scored. Give one date and one horizon, as in until=2012, horizon=10."
+            Message(
+                "exact_times",
+                "With {exact}, the date of a record depends on what it shows, so a yearly "
+                "inventory cannot be scored. Give one date and one horizon, as in {until}, "
+                "{years}.",
+                exact=Option("exact"),
+                until=Option("until", 2012),
+                years=Option("years", 10),
+            )
         )
     expected = Expected.blank(occasion)
     ((request, rows),) = whole_assets(fit, _rated_rows(fit, occasion), None, FUTURES, seed)

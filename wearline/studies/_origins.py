@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from wearline.core._errors import DataError
+from wearline.core._messages import Message, Option
 from wearline.data.inspections._internal import sightings_of, timeline_of
 from wearline.data.inspections._networks import Network, components_of, first_component
 from wearline.models.network._calendar import FEWEST_YEARS, years_on_record
@@ -53,7 +54,11 @@ def checked_origins(origins: Sequence[int], network: Network) -> list[int]:
         check_origin(origin, np.ones(1, int), years, "origins")
         if origin - years[0] + 1 < FEWEST_YEARS:
             raise DataError(
-                f"origins={origin} leaves too few years to fit. Give {years[0] + FEWEST_YEARS - 1} "
-                "or later."
+                Message(
+                    "origin_too_early",
+                    "{origins} leaves too few years to fit. Give {earliest} or later.",
+                    origins=Option("origins", origin),
+                    earliest=years[0] + FEWEST_YEARS - 1,
+                )
             )
     return listed

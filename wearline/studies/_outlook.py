@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 
 from wearline.core._errors import WearlineError, check_choice, check_count
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core.environment._files import PathName
 from wearline.core.environment._progress import progress_bar
 from wearline.core.environment._tables import as_html, as_text, in_notebook
@@ -127,7 +128,11 @@ class Outlook:
             raise WearlineError(
                 f"A saved outlook is of one fit, and this has {len(self.fits)}. {self._lacking}"
                 if not self.fits
-                else "With by=, each part has a fit of its own. Save each of .fits by itself."
+                else Message(
+                    "several_fits",
+                    "With {by}, each part has a fit of its own. Save each of .fits by itself.",
+                    by=Option("by"),
+                )
             )
         (fit,) = self.fits.values()
         with_outlook(fit, self._prospect.to_save() | {"title": title}).save(path)
@@ -262,7 +267,14 @@ def outlook(
     with progress_bar(text, progress, 1 + len(origins)) as show:
         fits = fit_many(_models(parts, make, by), seed=seed, progress=False, **settings)
         for key, error in fits.failed.items():
-            raise WearlineError(f"{key or 'The network'} could not be fitted. {error}")
+            raise WearlineError(
+                Message(
+                    "fit_failed",
+                    "{part} could not be fitted. {error}",
+                    part=key or "The network",
+                    error=error,
+                )
+            )
         show(1)
         backtest = None
         if origins:
@@ -288,8 +300,13 @@ def check_years_ahead(years: int) -> None:
     check_count("years", years)
     if years > LONGEST_FORECAST:
         raise WearlineError(
-            f"years={years} is too far ahead. It is a number of years from now, such as 10, and "
-            f"not a calendar year. Give {LONGEST_FORECAST} at most."
+            Message(
+                "too_far_ahead",
+                "{years} is too far ahead. It is a number of years from now, such as 10, and not "
+                "a calendar year. Give {longest_forecast} at most.",
+                years=Option("years", years),
+                longest_forecast=LONGEST_FORECAST,
+            )
         )
 
 
@@ -299,7 +316,11 @@ def _check_sizes_of_the_past(network: Network, size: pd.Series) -> None:
             sizes_of(latest_rows(data), size)
     except WearlineError as error:
         raise WearlineError(
-            f"{error} An outlook shows the past too, so the assets that have left need a size."
+            Message(
+                "past_sizes_lacking",
+                "{error} An outlook shows the past too, so the assets that have left need a size.",
+                error=error,
+            )
         ) from None
 
 
@@ -339,7 +360,14 @@ def _models(parts: Mapping[Any, Network], make: Any, by: str | None) -> dict[Any
             if by is None:
                 raise
             raise type(error)(
-                f"The part {key!r} of {by!r} cannot be fitted by itself. {error} Or else join it "
-                "to another part, or leave out by=."
+                Message(
+                    "part_unfit",
+                    "The part {key!r} of {by!r} cannot be fitted by itself. {error} Or else join "
+                    "it to another part, or leave out {other_by}.",
+                    key=key,
+                    by=by,
+                    error=error,
+                    other_by=Option("by"),
+                )
             ) from None
     return models

@@ -9,6 +9,7 @@ import pandas as pd
 from wearline import forecast
 from wearline.core._errors import DataError, WearlineError, check_count
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._scale import Label
 from wearline.core.environment._progress import progress_bar
 from wearline.data.inspections._inspections import Inspections, as_read
@@ -156,7 +157,13 @@ def assets_needed(
     """
     data, rng = as_read(data), np.random.default_rng(seed)
     if roles_of(data).asset is None:
-        raise WearlineError("assets_needed resamples assets, so name their column with asset=.")
+        raise WearlineError(
+            Message(
+                "no_ids",
+                "assets_needed resamples assets, so name their column with {asset}.",
+                asset=Option("asset"),
+            )
+        )
     end = len(data.ratings) - 1 if rating is None else scale_of(data).position(rating, "rating")
 
     def measure(fit: Fit, size: int) -> dict[str, float]:

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from wearline.core._errors import DataError, WearlineError, counted, listing
+from wearline.core._messages import Message, Option
 from wearline.data.files._layout import HEAD, Layout, from_columns, from_rows
 from wearline.data.files._limits import check_limit, check_shape
 from wearline.data.files._table import Origin, Table
@@ -131,9 +132,17 @@ def _read_any(origin: Origin, text: bytes, separator: str, layout: Layout, lenie
         long = any(cell.strip() for cell in rows[k][width:])
         if long and not lenient:
             raise DataError(
-                f"{origin.place(lines[k])}: the row has {len(rows[k])} cells and the header has "
-                f"{width}. If a cell holds {separator!r}, put it in double quotes; if that is not "
-                "the separator, set separator=."
+                Message(
+                    "ragged_row",
+                    "{place}: the row has {cells} cells and the header has {width}. If a cell "
+                    "holds {separator!r}, put it in double quotes; if that is not the separator, "
+                    "set {other_separator}.",
+                    place=origin.place(lines[k]),
+                    cells=len(rows[k]),
+                    width=width,
+                    separator=separator,
+                    other_separator=Option("separator"),
+                )
             )
         if long or (len(rows[k]) < width and any(cell.strip() for cell in rows[k])):
             (wrong if lenient else short).append(k)
@@ -144,7 +153,12 @@ def _read_any(origin: Origin, text: bytes, separator: str, layout: Layout, lenie
         table.skipped["wrong number of cells"] = np.array([lines[k] for k in wrong], np.int64)
     if cut := [lines[k] for k in short if lines[k] in table.cells.index]:
         table.notes.append(
-            f"{counted(len(cut), 'row')} with fewer cells than the header (line "
-            f"{listing(cut, 5)}). The last cells were taken to be the missing ones."
+            Message(
+                "short_rows",
+                "{rows} with fewer cells than the header (line {lines}). The last cells were "
+                "taken to be the missing ones.",
+                rows=counted(len(cut), "row"),
+                lines=listing(cut, 5),
+            )
         )
     return table

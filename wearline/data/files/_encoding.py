@@ -4,6 +4,7 @@ import codecs
 import re
 
 from wearline.core._errors import DataError, WearlineError
+from wearline.core._messages import Message, Option
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -18,20 +19,31 @@ _NOT_WESTERN = re.compile("[^\0-\x7f]{4}|[ƒ‚†‡ˆ‰‹›˜¤¦¨¬¯¸]|
 _SAMPLE = 20_000  # lines with bytes outside ASCII
 
 
-def to_utf8(name: str, raw: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
+def to_utf8(name: str, raw: bytes, encoding: str | None) -> tuple[bytes, list[Message]]:
     """The text with plain line ends, and a note if its encoding had to be inferred."""
-    notes = []
+    notes: list[Message] = []
     if encoding is None:
         encoding = _evident(name, raw)
     if encoding is None:
         encoding = _infer(name, raw)
-        notes.append(f"Read as {_NAMES[encoding]}. If text looks wrong, set encoding=.")
+        notes.append(
+            Message(
+                "guessed_encoding",
+                "Read as {name}. If text looks wrong, set {encoding}.",
+                name=_NAMES[encoding],
+                encoding=Option("encoding"),
+            )
+        )
     try:
         if encoding != "ascii" or not raw.isascii():
             raw = raw.decode(encoding).lstrip("\ufeff").encode()
     except LookupError:
         raise WearlineError(
-            f"encoding={encoding!r} is not known. Try 'cp932' or 'cp1252'."
+            Message(
+                "unknown_encoding",
+                "{encoding} is not known. Try 'cp932' or 'cp1252'.",
+                encoding=Option("encoding", encoding),
+            )
         ) from None
     except UnicodeDecodeError as error:
         raise _undecodable(name, raw, error, f"is not valid {encoding}") from None
@@ -108,6 +120,13 @@ def _as_western(sample: bytes) -> str | None:
 def _undecodable(name: str, raw: bytes, error: UnicodeDecodeError, why: str) -> DataError:
     line = len((raw[: error.start] + b".").splitlines())
     return DataError(
-        f"{name}, line {line}: the text {why}. Set encoding=, such as 'cp932' or 'cp1252', or "
-        "save the file as UTF-8."
+        Message(
+            "undecodable_text",
+            "{name}, line {line}: the text {why}. Set {encoding}, such as 'cp932' or 'cp1252', or "
+            "save the file as UTF-8.",
+            name=name,
+            line=line,
+            why=why,
+            encoding=Option("encoding"),
+        )
     )

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from wearline.core._arrays import Integers
 from wearline.core._errors import DataError, counted, listing
+from wearline.core._messages import Message, Option
 from wearline.core._scale import fold
 from wearline.data.files._limits import check_shape
 from wearline.data.files._table import FROM_FILE, NoRowsError, Origin, Table, some_rows, whole
@@ -51,7 +52,15 @@ class Layout:
             raise DataError(f"{origin} is empty. Check that the export finished.")
         if self.header is not None:
             if self.header not in lines:
-                raise DataError(f"header={self.header!r}, but {origin} has no such {origin.noun}.")
+                raise DataError(
+                    Message(
+                        "no_such_header",
+                        "{header}, but {origin} has no such {noun}.",
+                        header=Option("header", self.header),
+                        origin=origin,
+                        noun=origin.noun,
+                    )
+                )
             place = list(lines).index(self.header)
             return self.names or rows[place], place + 1
         if self.names is not None:
@@ -87,8 +96,15 @@ class Layout:
             if 2 * filled[place] >= max(filled) and _is_header(rows[place], rows[place + 1 :]):
                 return place
         raise DataError(
-            f"{origin} seems to have no header. Give the columns' names in names=, or the "
-            f"header's {origin.noun} number in header=."
+            Message(
+                "no_header",
+                "{origin} seems to have no header. Give the columns' names in {names}, or the "
+                "header's {noun} number in {header}.",
+                origin=origin,
+                names=Option("names"),
+                noun=origin.noun,
+                header=Option("header"),
+            )
         )
 
 
@@ -138,7 +154,14 @@ def from_columns(
     ]
     if layout.names is not None and len(named) != len(layout.names):
         raise DataError(
-            f"names= has {len(layout.names)} names, but {origin} has {len(named)} columns."
+            Message(
+                "wrong_count_of_names",
+                "{names} has {given} names, but {origin} has {columns} columns.",
+                names=Option("names"),
+                given=len(layout.names),
+                origin=origin,
+                columns=len(named),
+            )
         )
     cells = pd.DataFrame({k: pd.arrays.ArrowExtensionArray(x) for k, (_, x) in enumerate(named)})
     cells = cells.set_axis([header for header, _ in named], axis=1).set_axis(lines)
@@ -152,10 +175,23 @@ def from_columns(
     }
     table = with_headers(some_rows(cells, ~drop) if drop.any() else cells, origin, skipped)
     if doubled := layout.names is None and list(head[-1]) != list(headers[: len(head[-1])]):
-        table.notes.append(f"The header has two rows, read as {listing(map(repr, table.cells))}.")
+        table.notes.append(
+            Message(
+                "header_of_two_rows",
+                "The header has two rows, read as {headers}.",
+                headers=listing(map(repr, table.cells)),
+            )
+        )
     if texts := [text for row in head[: -1 - doubled] if (text := " ".join(" ".join(row).split()))]:
         shown = listing((repr(text[:40]) for text in texts), 3)
-        table.notes.append(f"Passed over {counted(len(texts), 'row')} above the header: {shown}.")
+        table.notes.append(
+            Message(
+                "rows_above_header",
+                "Passed over {rows} above the header: {shown}.",
+                rows=counted(len(texts), "row"),
+                shown=shown,
+            )
+        )
     return table
 
 
@@ -171,7 +207,14 @@ def with_headers(cells: pd.DataFrame, origin: Origin, skipped: dict[str, Integer
         while name in headers or (name != header and name in tidy):
             name += "_"
         if name != header:
-            notes.append(f"Another column headed {header!r} goes by {name!r}.")
+            notes.append(
+                Message(
+                    "repeated_header",
+                    "Another column headed {header!r} goes by {name!r}.",
+                    header=header,
+                    name=name,
+                )
+            )
         headers[name] = None
     repeated = frozenset(
         header for header, name in zip(tidy, headers, strict=True) if header != name

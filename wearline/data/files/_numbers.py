@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wearline.core._arrays import Floats, Integers
+from wearline.core._messages import Message, Option
 from wearline.data.files._table import Table
 from wearline.data.files._text import distinct, is_gap, is_numeric, some_texts, where_marked
 
@@ -55,7 +56,7 @@ def numbers(table: Table, column: str) -> Floats:
     table.refuse_all(
         {column: wrong | np.isinf(values)},
         "is not a number.",
-        "Correct the cell, or list it in missing=.",
+        Message("way_out", "Correct the cell, or list it in {missing}.", missing=Option("missing")),
     )
     return values
 
@@ -121,12 +122,24 @@ def _mark_from_elsewhere(table: Table, column: str, position: int) -> str:
             column,
             position,
             "may have a decimal mark or a thousands separator.",
-            options="Set decimal='.' or decimal=','.",
+            options=Message(
+                "way_out",
+                "Set {decimal} or {other_decimal}.",
+                decimal=Option("decimal", "."),
+                other_decimal=Option("decimal", ","),
+            ),
         )
     mark = shown.pop()
     if comma or mark == ",":
         meaning = "a decimal mark" if comma == (mark == ",") else "a thousands separator"
         table.notes.append(
-            f"In column {column!r}, {cell!r} is read as having {meaning}. Set decimal= if not."
+            Message(
+                "guessed_decimal_mark",
+                "In column {column!r}, {cell!r} is read as having {meaning}. Set {decimal} if not.",
+                column=column,
+                cell=cell,
+                meaning=meaning,
+                decimal=Option("decimal"),
+            )
         )
     return mark

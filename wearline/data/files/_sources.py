@@ -22,6 +22,7 @@ from wearline.core._errors import (
     listing,
     suggest,
 )
+from wearline.core._messages import Message, Option
 from wearline.core._scale import fold, label_key
 from wearline.data.files._delimited import read_delimited
 from wearline.data.files._encoding import to_utf8
@@ -59,7 +60,7 @@ def load_table(sources: Sources, options: TableOptions, wanted: Sequence[str] = 
     table = tables[0] if len(tables) == 1 else stacked(tables, wanted)
     if not isinstance(options.get("text"), IfPresent):
         for name in _text_columns(options):
-            table.column(name, "text=")
+            table.column(name, "text")
     return table
 
 
@@ -98,7 +99,14 @@ def load_each(
         tables.append(replace(table, decimal=options.get("decimal"), missing=missing, text=text))
     if idle := [name for name in given if name not in used]:
         origins = listing(x.origin for x in tables)
-        raise WearlineError(f"{idle[0]}= does not apply to {origins}. Leave it out.")
+        raise WearlineError(
+            Message(
+                "idle_option",
+                "{option} does not apply to {origins}. Leave it out.",
+                option=Option(idle[0]),
+                origins=origins,
+            )
+        )
     return tables
 
 
@@ -205,7 +213,15 @@ def _member(name: str, archive: zipfile.ZipFile, member: str | None) -> str:
         return member
     tables = [x for x in files if x.lower().endswith(_TABLE_ENDINGS) and "readme" not in x.lower()]
     if len(files) != 1 and len(tables) != 1:
-        raise DataError(f"{name} holds {listing(files) or 'nothing'}. Name one table in member=.")
+        raise DataError(
+            Message(
+                "several_members",
+                "{name} holds {members}. Name one table in {member}.",
+                name=name,
+                members=listing(files) or "nothing",
+                member=Option("member"),
+            )
+        )
     return (tables or files)[0]
 
 

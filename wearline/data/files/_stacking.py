@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wearline.core._errors import DataError, WearlineError, listing, suggest
+from wearline.core._messages import Message
 from wearline.core._scale import fold
 from wearline.data.files._limits import check_shape
 from wearline.data.files._numbers import parse_numbers
@@ -71,7 +72,7 @@ def one_below_another(tables: Sequence[Table]) -> Table:
     for table, at in each:
         for reason, rows in table.skipped.items():
             skipped[reason] = np.r_[skipped.get(reason, rows[:0]), rows + at]
-    notes = [f"{table.origin}: {note}" for table in tables for note in table.notes]
+    notes = [note.placed(table.origin) for table in tables for note in table.notes]
     repeated = frozenset().union(*(x.repeated for x in tables))
     first = tables[0]
     return Table(
@@ -96,7 +97,13 @@ def stacked(tables: Sequence[Table], wanted: Sequence[str]) -> Table:
                 f"its column. {suggest(needed[0], frame.columns)}"
             )
         if lacking:
-            table.notes.append(f"It lacks {listing(map(repr, lacking))}, which count as missing.")
+            table.notes.append(
+                Message(
+                    "columns_lacking",
+                    "It lacks {columns}, which count as missing.",
+                    columns=listing(map(repr, lacking)),
+                )
+            )
     frames = [frame.reindex(columns=headers) for frame in frames]
     for header in headers:
         kinds = {x[header].dtype for x in frames}
@@ -131,6 +138,12 @@ def dated_by_file(table: Table, time: str) -> Table:
     if any(len(x) != 1 for x in years) or len(set().union(*years)) < 2:
         return table
     file = table.origin.locate(table.cells.index.to_numpy())[0]
-    table.notes.append(f"There is no column {time!r}, so each row has the year in its file's name.")
+    table.notes.append(
+        Message(
+            "dated_by_file_name",
+            "There is no column {time!r}, so each row has the year in its file's name.",
+            time=time,
+        )
+    )
     dates = np.array([float(x.pop()) for x in years])[file]
     return replace(table, cells=table.cells.assign(**{time: dates}))

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from wearline.core._arrays import Integers, Mask
 from wearline.core._errors import DataError, listing, suggest
+from wearline.core._messages import Message, Option, joined
 from wearline.core._scale import fold
 
 # A column from a file is trimmed text: plain, or as codes into its distinct texts.
@@ -92,7 +93,7 @@ class Table:
 
     cells: pd.DataFrame
     origin: Origin
-    notes: list[str] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
     skipped: dict[str, Integers] = field(default_factory=dict)
     repeated: frozenset[str] = frozenset()
     separator: str | None = None
@@ -102,17 +103,31 @@ class Table:
     way_out: str = ""
 
     def column(self, name: str, option: str, hint: str = "") -> str:
-        """The header that the user means by ``name``, which was given for ``option``."""
+        """The header that the user means by ``name``, given for the argument ``option``."""
         found = find_column(name, self.cells.columns)
         if found is None:
             raise DataError(
-                f"{self.origin} has no column {name!r}, which was asked for by {option}. "
-                f"{suggest(name, self.cells.columns)}{hint}"
+                Message(
+                    "no_such_column",
+                    "{origin} has no column {name!r}, which was asked for by {option}. "
+                    "{suggestion}{hint}",
+                    origin=self.origin,
+                    name=name,
+                    option=Option(option),
+                    suggestion=suggest(name, self.cells.columns),
+                    hint=hint,
+                )
             )
         if found in self.repeated:
             raise DataError(
-                f"{self.origin} has more than one column {found!r}, so {option} is ambiguous. "
-                "Rename one of them."
+                Message(
+                    "ambiguous_column",
+                    "{origin} has more than one column {found!r}, so {option} is ambiguous. "
+                    "Rename one of them.",
+                    origin=self.origin,
+                    found=found,
+                    option=Option(option),
+                )
             )
         return found
 
@@ -124,10 +139,21 @@ class Table:
         self, column: str, position: Any, problem: str, noun: str = "", options: str = ""
     ) -> NoReturn:
         """Raise about one cell. ``options`` is advice that names the reader's options."""
-        problem += f" {self.way_out or options}" if options else ""
+        if options:
+            problem = joined([problem, self.way_out or options])
         place = self.origin.place(self.cells.index[position])
         cell = self.cells[column].iloc[position]
-        raise DataError(f"{place}: {noun}{str(cell)!r} in column {column!r} {problem}")
+        raise DataError(
+            Message(
+                "bad_cell",
+                "{place}: {noun}{cell!r} in column {column!r} {problem}",
+                place=place,
+                noun=noun,
+                cell=str(cell),
+                column=column,
+                problem=problem,
+            )
+        )
 
     def refuse_all(
         self, wrong: Mapping[str, Mask], problem: str, options: str, noun: str = ""
@@ -146,7 +172,7 @@ class Table:
             listed = ", ".join(shown)
             if len(others) > _MOST_SHOWN:
                 listed += f" and {len(others) - _MOST_SHOWN:,} more"
-            problem += f" The same goes for {listed}."
+            problem = joined([problem, f"The same goes for {listed}."])
         column, position = first_cells[first]
         self.refuse(column, position, problem, noun, options)
 
@@ -188,6 +214,14 @@ def find_column(name: str, headers: Iterable[str]) -> str | None:
 
 def column_of(table: pd.DataFrame, name: str, option: str) -> str:
     """The header that the user means by ``name``, which was given for ``option``."""
-    if (found := find_column(name, table.columns)) is None:
-        raise DataError(f"{option}={name!r} is not a column. {suggest(name, table.columns)}")
+    found = find_column(name, table.columns)
+    if found is None:
+        raise DataError(
+            Message(
+                "no_such_column",
+                "{option} is not a column. {suggestion}",
+                option=Option(option, name),
+                suggestion=suggest(name, table.columns),
+            )
+        )
     return found

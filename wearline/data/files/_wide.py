@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from wearline.core._errors import DataError, WearlineError, listing
+from wearline.core._messages import Message, Option
 from wearline.core._scale import fold
 from wearline.data.files._dates import parse_date
 from wearline.data.files._limits import check_shape
@@ -36,27 +37,47 @@ def lengthen(table: Table, wide: Wide, time: str, rating: str, dayfirst: bool | 
             "wide must be True, a list of columns, or a dict from columns to years."
         )
     if isinstance(wide, Mapping):
-        dated = {table.column(name, "wide="): float(year) for name, year in wide.items()}
+        dated = {table.column(name, "wide"): float(year) for name, year in wide.items()}
     elif not isinstance(wide, bool):
-        chosen = [table.column(name, "wide=") for name in wide]
+        chosen = [table.column(name, "wide") for name in wide]
         if undated := [name for name in chosen if name not in dated]:
             raise DataError(
-                f"The header {undated[0]!r} is not a year or a date. Give wide= a dict from each "
-                "column to its year."
+                Message(
+                    "undated_header",
+                    "The header {header!r} is not a year or a date. Give {wide} a dict from each "
+                    "column to its year.",
+                    header=undated[0],
+                    wide=Option("wide"),
+                )
             )
         dated = {name: dated[name] for name in chosen}
     if not dated:
         raise DataError(
-            f"{table.origin} has no column headed by a year, such as '2019' or '{rating}_2019'; it "
-            f"has {listing(table.cells)}. Give wide= a dict from each column to its year."
+            Message(
+                "no_dated_column",
+                "{origin} has no column headed by a year, such as '2019' or '{rating}_2019'; it "
+                "has {columns}. Give {wide} a dict from each column to its year.",
+                origin=table.origin,
+                rating=rating,
+                columns=listing(table.cells),
+                wide=Option("wide"),
+            )
         )
     for name in dated:
-        table.column(name, "wide=")  # refuses a year that stands twice
+        table.column(name, "wide")  # refuses a year that stands twice
     rest = table.cells.drop(columns=list(dated))
     if taken := [name for name in (time, rating) if find_column(name, rest.columns)]:
         raise DataError(
-            f"With wide=, time= and rating= name new columns, and {table.origin} already has "
-            f"{taken[0]!r}. Choose another name."
+            Message(
+                "column_taken",
+                "With {wide}, {time} and {rating} name new columns, and {origin} already has "
+                "{column!r}. Choose another name.",
+                wide=Option("wide"),
+                time=Option("time"),
+                rating=Option("rating"),
+                origin=table.origin,
+                column=taken[0],
+            )
         )
     check_shape(table.origin, len(rest) * len(dated), rest.shape[1])
 
@@ -64,5 +85,9 @@ def lengthen(table: Table, wide: Wide, time: str, rating: str, dayfirst: bool | 
     cells[time] = np.repeat(list(dated.values()), len(rest))
     stacked = pa.concat_arrays([as_text(table.cells[name]) for name in dated])
     cells[rating] = pd.arrays.ArrowExtensionArray(stacked)
-    table.notes.append(f"Each cell under {listing(dated, 5)} counts as a row.")
+    table.notes.append(
+        Message(
+            "wide_table", "Each cell under {columns} counts as a row.", columns=listing(dated, 5)
+        )
+    )
     return replace(table, cells=cells)

@@ -9,6 +9,7 @@ from contextlib import closing
 from typing import Any
 
 from wearline.core._errors import DataError, listing, suggest
+from wearline.core._messages import Message, Option
 from wearline.data.files._layout import HEAD, Layout, from_rows
 from wearline.data.files._limits import check_shape
 from wearline.data.files._table import Origin, Table, find_column
@@ -48,7 +49,15 @@ def _choose(name: str, sheets: dict[str, Any], sheet: str | int | None, layout: 
     scores = {title: score(title) for title in sheets}
     best = [title for title in sheets if scores[title] == max(scores.values())]
     if len(best) > 1 and scores[best[0]][1]:
-        raise DataError(f"{name} has tables on the sheets {listing(map(repr, best))}. Set sheet=.")
+        raise DataError(
+            Message(
+                "several_sheets",
+                "{name} has tables on the sheets {sheets}. Set {sheet}.",
+                name=name,
+                sheets=listing(map(repr, best)),
+                sheet=Option("sheet"),
+            )
+        )
     return best[0]
 
 

@@ -19,6 +19,7 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.types import ASTNode
 
 from wearline.core._errors import DataWarning, WearlineError, suggest, warn
+from wearline.core._messages import Message
 from wearline.data.formulas._transforms import level_spline
 
 _NUMPY = ["abs", "clip", "exp", "log", "log10", "log1p", "log2", "maximum", "minimum", "sqrt"]
@@ -106,8 +107,15 @@ def warn_of_powers(text: str) -> None:
     """Warn where a formula multiplies a term by itself, which gives the term and not its square."""
     for written, name, power in _powers(DefaultFormulaParser().get_ast(text)):
         warn(
-            f"In the formula {text!r}, {written} is just {name}: outside I(…), a power or a "
-            f"product makes interactions. For the power itself, write I({name}**{power}).",
+            Message(
+                "idle_power",
+                "In the formula {text!r}, {written} is just {name}: outside I(…), a power or a "
+                "product makes interactions. For the power itself, write I({name}**{power}).",
+                text=text,
+                written=written,
+                name=name,
+                power=power,
+            ),
             DataWarning,
         )
 

@@ -9,6 +9,7 @@ import pandas as pd
 from formulaic.transforms import basis_spline, stateful_transform
 
 from wearline.core._errors import DataError, DataWarning, counted, suggest, warn
+from wearline.core._messages import Message
 from wearline.core._scale import label_key
 
 _FAR = 0.25  # of the range that a spline was fitted on
@@ -25,10 +26,17 @@ def level_spline(x: Any, *args: Any, _state: dict[str, Any], **options: Any) -> 
     far = np.abs(np.asarray(x) - (low + high) / 2) > (0.5 + _FAR) * (high - low)
     if far.any() and "extrapolation" not in options:
         warn(
-            f"A spline was fitted on {getattr(x, 'name', None) or 'values'} from {low:.6g} to "
-            f"{high:.6g}, and is asked for {counted(far.sum(), 'value')} far outside that, such as "
-            f"{np.asarray(x)[far][0]:.6g}. It stays level there. Check the unit, or choose with "
-            "bs(…, extrapolation='clip') or 'extend'.",
+            Message(
+                "spline_extrapolated",
+                "A spline was fitted on {covariate} from {low:.6g} to {high:.6g}, and is asked "
+                "for {values} far outside that, such as {example:.6g}. It stays level there. "
+                "Check the unit, or choose with bs(…, extrapolation='clip') or 'extend'.",
+                covariate=getattr(x, "name", None) or "values",
+                low=low,
+                high=high,
+                values=counted(far.sum(), "value"),
+                example=np.asarray(x)[far][0],
+            ),
             DataWarning,
         )
     return basis

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from wearline.core._arrays import Floats, Integers
+from wearline.core._messages import Message
 from wearline.core._scale import Scale
 from wearline.data.inspections._inspections import Inspections, Roles, count_pairs
 from wearline.data.inspections._yearly import inventory_years, recent_weights, smoothed_counts
@@ -46,7 +47,13 @@ def in_finer_bands(data: Inspections) -> Inspections:
     roles = replace(data._roles, bands=tuple(bands.tolist()), band_scale=data._scale.groups)
     first_parts = np.searchsorted(bands, np.arange(size))
     finer = _recoded(data, Scale.parse(labels), roles, np.searchsorted(used, parts), first_parts)
-    return finer._noting(f"Each rating is cut into {count} equal parts of its measure.")
+    return finer._noting(
+        Message(
+            "finer_bands",
+            "Each rating is cut into {count} equal parts of its measure.",
+            count=count,
+        )
+    )
 
 
 def in_own_bands(data: Inspections) -> Inspections:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from wearline.core._arrays import Integers, Mask
 from wearline.core._errors import WearlineError
+from wearline.core._messages import Message, Option
 from wearline.core._scale import Scale, label_key
 
 # Each code, with the positions of its ratings on the scale.
@@ -35,8 +36,14 @@ def parse_censored(censored: Any, scale: Scale) -> Censoring:
         places = tuple(sorted({scale.position(x, f"censored[{code!r}]") for x in ratings}))
         if label_key(code) in scale.positions or len(places) < 2 or not str(code).strip():
             raise WearlineError(
-                f"censored: the code {code!r} must stand for two ratings or more, and not be on "
-                "the scale itself. To merge a code with one rating, use an inner list in scale=."
+                Message(
+                    "bad_censoring",
+                    "censored: the code {code!r} must stand for two ratings or more, and not be "
+                    "on the scale itself. To merge a code with one rating, use an inner list in "
+                    "{scale}.",
+                    code=code,
+                    scale=Option("scale"),
+                )
             )
         found.append((str(code), places))
     return tuple(found)

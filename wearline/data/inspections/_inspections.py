@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import DataError, WearlineError, check_year, counted, listing
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._scale import Label, Scale, label_key
 from wearline.data.files._table import column_of, find_column
 from wearline.data.inspections._censoring import CENSORED, CENSORED_AFTER, Censoring
@@ -200,7 +201,13 @@ class Inspections:
     def _others_than(self, standing: Iterable[Any] | str) -> pd.Index:
         """The ids that a user's list of the standing assets leaves out."""
         if self._roles.asset is None:
-            raise WearlineError("standing lists assets by id. Name the column of ids in asset=.")
+            raise WearlineError(
+                Message(
+                    "standing_needs_ids",
+                    "standing lists assets by id. Name the column of ids in {asset}.",
+                    asset=Option("asset"),
+                )
+            )
         known = self.latest.index
         if isinstance(standing, str) and standing == "all":
             return known[:0]
@@ -416,10 +423,16 @@ def as_read(data: Inspections, censored: bool = False) -> Inspections:
 
 def check_uncensored(data: Inspections) -> None:
     """Raise for whatever would take a censored record for the best of its ratings."""
-    if codes := [code for code, _ in data._roles.censored]:
+    codes = [code for code, _ in data._roles.censored]
+    if codes:
         raise DataError(
-            "These data have censored records. hazard_model can fit them, but this needs every "
-            f"rating to be known. Read them again with missing={codes} in place of censored=."
+            Message(
+                "censored_records",
+                "These data have censored records. hazard_model can fit them, but this needs "
+                "every rating to be known. Read them again with {missing} in place of {censored}.",
+                missing=Option("missing", codes),
+                censored=Option("censored"),
+            )
         )
 
 
@@ -429,8 +442,13 @@ def read_flags(table: pd.DataFrame, name: str, option: str) -> NDArray[np.bool_]
     flags = cells.map({x: _FLAGS.get(label_key(x)) for x in cells.unique()})
     if flags.isna().any():
         raise DataError(
-            f"{option}={name!r} must hold true and false, yes and no, or 1 and 0, not "
-            f"{cells[flags.isna()].iloc[0]!r}. Correct those cells."
+            Message(
+                "not_flags",
+                "{option} must hold true and false, yes and no, or 1 and 0, not {cell!r}. Correct "
+                "those cells.",
+                option=Option(option, name),
+                cell=cells[flags.isna()].iloc[0],
+            )
         )
     return flags.to_numpy(bool)
 

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers
+from wearline.core._messages import Message
 from wearline.core._scale import Scale
 from wearline.data.inspections._inspections import Inspections, Roles
 from wearline.data.inspections._report import Report
@@ -107,7 +108,12 @@ def reweighted(data: Inspections, weight: Floats) -> Inspections:
     return replace(data, pairs=pairs, improved=improved, _roles=roles)._subset(weight > 0)
 
 
-def account_in_brief(report: Report) -> str:
+def account_in_full(report: Report) -> Message:
+    """What a report prints: `account_in_brief`, and the table of pairs."""
+    return report._in_full()
+
+
+def account_in_brief(report: Report) -> Message:
     """The rows read, used and set aside, and the reader's notes, without the table of pairs."""
     return report._brief()
 

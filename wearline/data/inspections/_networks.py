@@ -9,6 +9,7 @@ import pandas as pd
 
 from wearline.core._arrays import Integers, Mask
 from wearline.core._errors import DataError, WearlineError, counted, listing
+from wearline.core._messages import Message, Option
 from wearline.data.files._table import column_of
 from wearline.data.inspections._inspections import Inspections, count_pairs
 from wearline.data.inspections._sightings import Sightings
@@ -139,7 +140,13 @@ def keys_of(network: Network, column: str, option: str) -> pd.Series:
     each = []
     for data in components_of(network).values():
         if data.records is None:
-            raise WearlineError(f"{option}= needs a file with a row for each inspection.")
+            raise WearlineError(
+                Message(
+                    "needs_histories",
+                    "{option} needs a file with a row for each inspection.",
+                    option=Option(option),
+                )
+            )
         ids = data.records[data._roles.asset].astype(str)
         values = data.records[column_of(data.records, column, option)]
         each.append(values.groupby(ids).last().astype(object))
@@ -147,8 +154,14 @@ def keys_of(network: Network, column: str, option: str) -> pd.Series:
     unknown = keys.index[keys.isna()]
     if len(unknown):
         raise DataError(
-            f"{option}={column!r} is missing for {counted(len(unknown), 'asset')} "
-            f"({listing(unknown, 5)}). Fill it in, or name another column."
+            Message(
+                "missing_key",
+                "{option} is missing for {assets} ({examples}). Fill it in, or name another "
+                "column.",
+                option=Option(option, column),
+                assets=counted(len(unknown), "asset"),
+                examples=listing(unknown, 5),
+            )
         )
     return keys
 

@@ -10,6 +10,7 @@ import pandas as pd
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import AGE, JUST_DROPPED, YEARS_IN_RATING
 from wearline.core._errors import DataError, WearlineError
+from wearline.core._messages import Message, Option
 from wearline.data.inspections._runs import from_new
 
 if TYPE_CHECKING:
@@ -114,7 +115,13 @@ def pair_ages(data: "Inspections", purpose: str) -> Floats:
     if AGE in data.pairs and pd.api.types.is_numeric_dtype(data.pairs[AGE]):
         return data.pairs[AGE].where(data.pairs[AGE] >= 0).to_numpy(float, na_value=np.nan)
     raise DataError(
-        f"{purpose} needs each asset's age, and the data have no origin for their histories. Give "
-        "read_inspections the year of construction, as built='year_built', or built=0 if time is "
-        "an age."
+        Message(
+            "no_ages",
+            "{purpose} needs each asset's age, and the data have no origin for their histories. "
+            "Give read_inspections the year of construction, as {built}, or {other_built} if time "
+            "is an age.",
+            purpose=purpose,
+            built=Option("built", "year_built"),
+            other_built=Option("built", 0),
+        )
     )

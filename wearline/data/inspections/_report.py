@@ -9,6 +9,7 @@ import pandas as pd
 
 from wearline.core._arrays import Integers
 from wearline.core._errors import counted
+from wearline.core._messages import Message, joined, message_of
 from wearline.core.environment._tables import in_notebook
 from wearline.data.files._table import Origin
 
@@ -98,15 +99,19 @@ class Report:
     def _reasons_table(self) -> pd.DataFrame:
         return self._reasons().rename(columns={"where": f"first {self._origin.noun}s"})
 
-    def _brief(self) -> str:
+    def _brief(self) -> Message:
         lines = [self._headline()]
         for reason, rows, where in self._reasons().itertuples(index=False):
             noun = self._origin.noun + ("s" if rows > 1 else "")
             lines.append(f"{rows:>9,}  {reason} ({noun} {where})")
-        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+        return joined([*lines, *(message_of(note).placed("Note") for note in self.notes)], "\n")
+
+    def _in_full(self) -> Message:
+        table = f"Pairs by rating\n{self.transitions.to_string()}"
+        return joined([self._brief(), table], "\n\n")
 
     def __repr__(self) -> str:
-        return f"{self._brief()}\n\nPairs by rating\n{self.transitions.to_string()}"
+        return str(self._in_full())
 
     def _repr_html_(self) -> str:
         parts = [f"<p><strong>{html.escape(self._headline())}</strong></p>"]

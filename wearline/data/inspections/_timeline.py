@@ -13,6 +13,7 @@ import pandas as pd
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import DataError, WearlineError, counted, listing
+from wearline.core._messages import Message, Option, as_typed
 from wearline.data.inspections import _calendar, _standing
 from wearline.data.inspections._calendar import BegunYear, Clock
 from wearline.data.inspections._sightings import SAME_DATE, Sightings, year_of
@@ -104,8 +105,15 @@ class Timeline:
         first = self.believable[0]
         if not first <= today <= self.recorded_to + _MOST_YEARS_ON:
             raise WearlineError(
-                f"today={today:.10g} must lie between the first record, of {first:.6g}, and "
-                f"{self.recorded_to + _MOST_YEARS_ON:.6g}. Give a year, such as {self.year}."
+                Message(
+                    "today_out_of_range",
+                    "{today} must lie between the first record, of {first:.6g}, and {latest:.6g}. "
+                    "Give a year, such as {year}.",
+                    today=Option("today", as_typed(today)),
+                    first=first,
+                    latest=self.recorded_to + _MOST_YEARS_ON,
+                    year=self.year,
+                )
             )
 
     def believes(self, time: Floats) -> Mask:
@@ -195,20 +203,26 @@ class Timeline:
             return ""
         first, last = self.believable
         named = listing((f"{stray.time:.6g} for {stray.asset}" for stray in self.strays), 5)
-        return (
-            f"The records have {counted(len(self.strays), 'date')} far from all the others, which "
-            f"run from {first:.6g} to {last:.6g}: {named}. Such a record does not set today's date "
-            "or rating, but a model of hazards still fits its pair. Correct the date if it is a "
-            "slip."
+        return Message(
+            "stray_dates",
+            "The records have {dates} far from all the others, which run from {first:.6g} to "
+            "{last:.6g}: {named}. Such a record does not set today's date or rating, but a model "
+            "of hazards still fits its pair. Correct the date if it is a slip.",
+            dates=counted(len(self.strays), "date"),
+            first=first,
+            last=last,
+            named=named,
         )
 
     def about_small_times(self) -> str:
         """A sentence, if assets are left out by times that may be ages; or nothing."""
         if not self.absent or (self.recorded_to or np.inf) >= _calendar.FIRST_CALENDAR_YEAR:
             return ""
-        return (
+        return Message(
+            "times_may_be_ages",
             "The times are no calendar years, and are taken to count from one common start. If "
-            "they are ages, give --built 0, or in Python built=0, and every asset stands."
+            "they are ages, give {built}, and every asset stands.",
+            built=Option("built", 0),
         )
 
     def about_begun_year(self) -> str:
@@ -216,10 +230,14 @@ class Timeline:
         if self.begun is None or self.recorded_to is None or self.begun.year <= self.recorded_to:
             return ""
         due = f", where {self.begun.due:,} were due" if self.begun.due else ""
-        return (
-            f"The year {self.begun.year} has only begun: it rates "
-            f"{counted(self.begun.rated, 'asset')}{due}. So the network is that of "
-            f"{self.last_year}, with each asset at its latest rating."
+        return Message(
+            "year_begun",
+            "The year {year} has only begun: it rates {assets}{due}. So the network is that of "
+            "{last_year}, with each asset at its latest rating.",
+            year=self.begun.year,
+            assets=counted(self.begun.rated, "asset"),
+            due=due,
+            last_year=self.last_year,
         )
 
 

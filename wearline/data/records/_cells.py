@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import DataWarning, WearlineError, check_choice, counted, listing, warn
+from wearline.core._messages import Message, Option, as_typed
 from wearline.core._scale import Scale, ScaleLike, fold, label_key
 from wearline.data.files._numbers import numbers, parse_numbers
 from wearline.data.files._table import Table
@@ -49,12 +50,24 @@ class Rater:
         check_choice("worse", worse, [None, "above", "below"])
         if thresholds is None:
             if worse is not None:
-                raise WearlineError("worse= says how to cut a measure, so it needs thresholds=.")
+                raise WearlineError(
+                    Message(
+                        "worse_needs_thresholds",
+                        "{worse} says how to cut a measure, so it needs {thresholds}.",
+                        worse=Option("worse"),
+                        thresholds=Option("thresholds"),
+                    )
+                )
             return cls(levels, censoring=parse_censored(censored, levels))
         if censored:
             raise WearlineError(
-                "censored= is for codes among ratings, and thresholds= for a measure. Cut the "
-                "measure first."
+                Message(
+                    "censored_measure",
+                    "{censored} is for codes among ratings, and {thresholds} for a measure. Cut "
+                    "the measure first.",
+                    censored=Option("censored"),
+                    thresholds=Option("thresholds"),
+                )
             )
         cuts = np.atleast_1d(thresholds)
         if cuts.dtype.kind not in "iuf" or cuts.shape != (len(levels) - 1,) or np.isnan(cuts).any():
@@ -63,7 +76,13 @@ class Rater:
                 f"the scale {levels}."
             )
         if worse is None and len(cuts) == 1:
-            raise WearlineError("One threshold shows no direction. Set worse='above' or 'below'.")
+            raise WearlineError(
+                Message(
+                    "no_direction",
+                    "One threshold shows no direction. Set {worse} or 'below'.",
+                    worse=Option("worse", "above"),
+                )
+            )
         sign = -1 if worse == "below" or (worse is None and cuts[1] < cuts[0]) else 1
         ordered = sign * cuts.astype(float)
         if worse is not None and (np.diff(ordered) < 0).all():
@@ -113,12 +132,23 @@ class Rater:
             codes = [code for code, _ in self.censoring]
             return (
                 f"is neither on the scale {self.scale} nor among the codes {codes}.",
-                "Correct the cell; or add it to censored= if it means one of several ratings, and "
-                "otherwise to scale= or missing=.",
+                Message(
+                    "way_out",
+                    "Correct the cell; or add it to {censored} if it means one of several "
+                    "ratings, and otherwise to {scale} or {missing}.",
+                    censored=Option("censored"),
+                    scale=Option("scale"),
+                    missing=Option("missing"),
+                ),
             )
         return (
             f"is not on the scale {self.scale}.",
-            "Correct the cell, add it to scale=, or list it in missing=.",
+            Message(
+                "way_out",
+                "Correct the cell, add it to {scale}, or list it in {missing}.",
+                scale=Option("scale"),
+                missing=Option("missing"),
+            ),
         )
 
     def codes(self, table: Table, column: str) -> Integers:
@@ -130,25 +160,50 @@ class Rater:
     def _positions(self, table: Table, column: str, keys: list[str]) -> dict[str, int]:
         known = self.scale.positions
         if clash := table.missing & known.keys():
-            raise WearlineError(f"{min(clash)!r} is both in scale= and in missing=.")
+            raise WearlineError(
+                Message(
+                    "rating_marked_missing",
+                    "{rating!r} is both in {scale} and in {missing}.",
+                    rating=min(clash),
+                    scale=Option("scale"),
+                    missing=Option("missing"),
+                )
+            )
         if known.keys() & set(keys):
             return known  # among Arabic numerals, an X or an I is more likely a mark than a number
         swap = _ARABIC | {arabic: roman for roman, arabic in _ARABIC.items()}
         if not (known.keys() <= swap.keys() and {swap[key] for key in known} & set(keys)):
             return known
-        table.notes.append(f"In column {column!r}, Roman and Arabic numerals are taken as equal.")
+        table.notes.append(
+            Message(
+                "roman_numerals",
+                "In column {column!r}, Roman and Arabic numerals are taken as equal.",
+                column=column,
+            )
+        )
         return {swap[key]: place for key, place in known.items()}
 
 
 def _warn_of_placeholders(table: Table, column: str, values: Floats) -> None:
-    if codes := placeholders(values):
-        marked, named = np.isin(values, codes), listing(f"{x:.12g}" for x in codes)
+    codes = placeholders(values)
+    if codes:
+        marked = np.isin(values, codes)
+        named = listing(map(as_typed, codes))
         others = values[~marked & ~np.isnan(values)]
         table.notes.append(
-            f"Column {column!r} holds {named} in {counted(marked.sum(), 'row')} (first at "
-            f"{table.origin.place(table.cells.index[marked.argmax()])}), apart from the other "
-            f"values of {others.min():.6g} to {others.max():.6g}. It is cut into a rating like "
-            f"them. If it means 'not measured', set missing=[{named}]."
+            Message(
+                "placeholders",
+                "Column {column!r} holds {named} in {rows} (first at {place}), apart from the "
+                "other values of {least:.6g} to {most:.6g}. It is cut into a rating like them. If "
+                "it means 'not measured', set {missing}.",
+                column=column,
+                named=named,
+                rows=counted(marked.sum(), "row"),
+                place=table.origin.place(table.cells.index[marked.argmax()]),
+                least=others.min(),
+                most=others.max(),
+                missing=Option("missing", [as_typed(code) for code in codes]),
+            )
         )
         warn(table.notes[-1], DataWarning)
 
@@ -167,7 +222,12 @@ def ids(table: Table, columns: Sequence[str]) -> pd.Categorical:
     order = pc.sort_indices(coded.dictionary).to_numpy()
     categories = coded.dictionary.take(order)
     if len(pc.utf8_lower(categories).unique()) < len(categories):
-        table.notes.append("Some ids differ only in letter case. They count as different assets.")
+        table.notes.append(
+            Message(
+                "ids_differ_in_case",
+                "Some ids differ only in letter case. They count as different assets.",
+            )
+        )
     ranks = np.full(len(order) + 1, -1, np.int32)
     ranks[order] = np.arange(len(order))
     places = ranks[coded.indices.fill_null(-1).to_numpy()]
@@ -235,8 +295,14 @@ def _note_marks(table: Table, column: str) -> None:
     marked = np.array([label_key(text) in table.missing for text in texts.to_pylist()], bool)
     if count := int(marked[codes].sum()):
         table.notes.append(
-            f"missing= also blanks {counted(count, 'cell')} of column {column!r}. If those are "
-            "real values, blank the marks in their own column instead."
+            Message(
+                "marks_blank_values",
+                "{missing} also blanks {cells} of column {column!r}. If those are real values, "
+                "blank the marks in their own column instead.",
+                missing=Option("missing"),
+                cells=counted(count, "cell"),
+                column=column,
+            )
         )
 
 
@@ -275,13 +341,23 @@ def _numbers_would_merge_codes(table: Table, column: str, texts: Any) -> bool:
     alike = " and ".join(map(repr, spellings[values == values[merged].iloc[0]]))
     if spellings[merged].str.match(r"0\d").any() or spellings.str.fullmatch(_SECTION).all():
         table.notes.append(
-            f"Column {column!r} stays text, since {alike} look like different codes. If it is a "
-            "measure, spell each value one way."
+            Message(
+                "kept_as_text",
+                "Column {column!r} stays text, since {alike} look like different codes. If it is "
+                "a measure, spell each value one way.",
+                column=column,
+                alike=alike,
+            )
         )
         return True
     table.notes.append(
-        f"In column {column!r}, {alike} are read as one number. If they are different codes, "
-        "the column must be read as text."
+        Message(
+            "codes_merged",
+            "In column {column!r}, {alike} are read as one number. If they are different codes, "
+            "the column must be read as text.",
+            column=column,
+            alike=alike,
+        )
     )
     return False
 
@@ -296,6 +372,13 @@ def _categories(table: Table, column: str, codes: Integers, texts: Any) -> Any:
         usual = {fold(text): text for _, text in ranked}
         if others := sorted({text for _, text in ranked} - set(usual.values())):
             merged = listing((f"{text!r} as {usual[fold(text)]!r}" for text in others), 3)
-            table.notes.append(f"In column {column!r}, read {merged}.")
+            table.notes.append(
+                Message(
+                    "spellings_merged",
+                    "In column {column!r}, read {merged}.",
+                    column=column,
+                    merged=merged,
+                )
+            )
         texts = pa.array([text and usual[fold(text)] for text in tidy], pa.string())
     return texts.to_pandas().array.take(codes)

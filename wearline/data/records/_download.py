@@ -13,6 +13,7 @@ import requests
 
 from wearline.core._errors import DataWarning, WearlineError, check_choice, counted, warn
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message
 from wearline.core.environment._files import PathName, replacing
 from wearline.core.environment._progress import progress_bar
 
@@ -168,8 +169,16 @@ def _fetch(url: str, home: Path) -> Path:
     _write(body.content, unconfirmed)
     rows = counted(len(_lines(body.content)) - 1, "row")
     warn(
-        f"{url} came without its length, so more may belong after its {rows}. It is used now, and "
-        f"fetched again next time. If it is whole, move {unconfirmed} to {home} to keep it.",
+        Message(
+            "unconfirmed_download",
+            "{url} came without its length, so more may belong after its {rows}. It is used now, "
+            "and fetched again next time. If it is whole, move {unconfirmed} to {home} to keep "
+            "it.",
+            url=url,
+            rows=rows,
+            unconfirmed=unconfirmed,
+            home=home,
+        ),
         DataWarning,
     )
     return unconfirmed

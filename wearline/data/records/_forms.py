@@ -10,6 +10,7 @@ import pandas as pd
 
 from wearline.core._arrays import Floats, Mask
 from wearline.core._errors import DataError, DataWarning, listing, warn
+from wearline.core._messages import Message
 from wearline.core._scale import fold
 from wearline.data.files._numbers import numbers
 from wearline.data.files._sources import Sources, load_table
@@ -52,8 +53,14 @@ class Form:
             raise
         except DataError as error:
             raise DataError(
-                f"{error} No option applies to the table in {option}, so it must be a CSV file "
-                f"in UTF-8 or a workbook of one sheet, with a header. {self.layout}"
+                Message(
+                    "unreadable_form",
+                    "{error} No option applies to the table in {option}, so it must be a CSV file "
+                    "in UTF-8 or a workbook of one sheet, with a header. {layout}",
+                    error=error,
+                    option=option,
+                    layout=self.layout,
+                )
             ) from None
         table = replace(table, way_out=self.way_out)
         if isinstance(source, pd.DataFrame):
@@ -68,7 +75,16 @@ class Form:
         for reason, rows in table.skipped.items():
             if reason != "empty row":
                 where = table.origin.places(rows)
-                warn(f"{table.origin}: left out as a {reason}: {where}.", DataWarning)
+                warn(
+                    Message(
+                        "rows_left_out",
+                        "{origin}: left out as a {reason}: {where}.",
+                        origin=table.origin,
+                        reason=reason,
+                        where=where,
+                    ),
+                    DataWarning,
+                )
         return table, headers
 
     def _headers(self, table: Table) -> dict[str, str]:
@@ -91,9 +107,14 @@ class Form:
         """Name the columns that are not understood, if there are any."""
         if unknown:
             warn(
-                f"{table.origin}: these columns are not understood, and not used: "
-                f"{listing(map(repr, unknown), 30)}. {self.layout} Rename any that holds one of "
-                "those.",
+                Message(
+                    "unused_columns",
+                    "{origin}: these columns are not understood, and not used: {columns}. "
+                    "{layout} Rename any that holds one of those.",
+                    origin=table.origin,
+                    columns=listing(map(repr, unknown), 30),
+                    layout=self.layout,
+                ),
                 DataWarning,
             )
 
@@ -113,8 +134,16 @@ def warn_of_gaps(table: Table, column: str, gaps: Mask, meaning: str) -> None:
         marks = listing(dict.fromkeys(repr(cells[row]) for row in marked))
         places = table.origin.places(table.cells.index[marked].to_numpy())
         warn(
-            f"{table.origin}, {places}: {marks} in column {column!r} is taken as an empty cell, "
-            f"which means {meaning}. Correct it if that is wrong.",
+            Message(
+                "marks_as_empty",
+                "{origin}, {places}: {marks} in column {column!r} is taken as an empty cell, "
+                "which means {meaning}. Correct it if that is wrong.",
+                origin=table.origin,
+                places=places,
+                marks=marks,
+                column=column,
+                meaning=meaning,
+            ),
             DataWarning,
         )
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import counted
-from wearline.core._messages import Message
+from wearline.core._messages import Message, message_of
 from wearline.core._scale import Scale
 from wearline.data.inspections._inspections import CONFLICTING, Inspections, Roles
 from wearline.data.inspections._past import constructions
@@ -44,12 +44,15 @@ def pair_histories(
     origin, rebuilt = constructions([x[order] for x in built], follows, when, improved=seen < was)
     if rebuilt.any():
         ledger.table.notes.append(
-            f"{counted(rebuilt.sum(), 'reconstruction')} between two inspections. Each starts "
-            "a new history."
+            Message(
+                "reconstructions",
+                "{reconstructions} between two inspections. Each starts a new history.",
+                reconstructions=counted(rebuilt.sum(), "reconstruction"),
+            )
         )
     strays = about_strays_among(ledger.asset[order], when, int((~follows).sum()))
     if strays:
-        ledger.table.notes.append(strays)
+        ledger.table.notes.append(message_of(strays))
     continues = follows & ~rebuilt
     leads = np.roll(continues, -1)
     asked = {"all": True, "single": ~leads, "none": False}[from_new]

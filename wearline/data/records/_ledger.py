@@ -8,7 +8,7 @@ import pandas as pd
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import DataWarning, warn
-from wearline.core._messages import Message, Option, message_of
+from wearline.core._messages import Message, Option
 from wearline.core._scale import Scale
 from wearline.data.files._table import Table
 from wearline.data.files._threads import each_column
@@ -63,10 +63,10 @@ class Ledger:
             self.entries.append(entries(self.rows[where], reason, detail, asset))
             self.usable[where] = False
 
-    def caution(self, message: str) -> None:
+    def caution(self, message: Message) -> None:
         """Note something that the user must not miss."""
         self.table.notes.append(message)
-        warn(message_of(message).placed(self.table.origin), DataWarning)
+        warn(message.placed(self.table.origin), DataWarning)
 
     def parse(self, parser: Callable[[Table, str], Any], column: str, fill: Any) -> Any:
         """Parse a column in the usable rows only, so that a row set aside can raise no error."""
@@ -88,7 +88,14 @@ class Ledger:
             while name in RESERVED or (name != header and name in headers):
                 name += "_"
             if name != header:
-                table.notes.append(f"The table's own column {header!r} goes by {name!r}.")
+                table.notes.append(
+                    Message(
+                        "column_renamed",
+                        "The table's own column {header!r} goes by {name!r}.",
+                        header=header,
+                        name=name,
+                    )
+                )
             columns[name] = (
                 _chosen(known[header], usable) if header in known else covariate(table, header)
             )
@@ -140,11 +147,7 @@ class Ledger:
         drops = _Changes.of(end - start, seen & (end > start), counts)
         self._check_direction(rises, drops, scale)
         if not kept.any():
-            hint = " To pair single surveys with construction, set from_new='single'."
-            self.caution(
-                "No pair of inspections is left. The report says what became of each row."
-                + hint * self.unpaired_from_new
-            )
+            self._caution_of_no_pairs()
         pairs = frame(kept)
         weight = None if roles.weight is None else pairs[roles.weight].to_numpy(float)
         report = Report(
@@ -157,6 +160,12 @@ class Ledger:
         )
         rows = np.array([self.rows[_chosen(x, kept)] for x in (first, second)]).T
         return Inspections(pairs, frame(~kept), report, scale, roles, rows, records)
+
+    def _caution_of_no_pairs(self) -> None:
+        template = "No pair of inspections is left. The report says what became of each row."
+        if self.unpaired_from_new:
+            template += " To pair single surveys with construction, set {from_new}."
+        self.caution(Message("no_pairs", template, from_new=Option("from_new", "single")))
 
     def _check_direction(self, rises: _Changes, drops: _Changes, scale: Scale) -> None:
         """Warn if most changes are improvements.

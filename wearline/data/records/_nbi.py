@@ -14,6 +14,7 @@ import pandas as pd
 from wearline.core._arrays import Integers
 from wearline.core._errors import WearlineError, check_choice, counted
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._scale import Scale, ScaleLike
 from wearline.data.files._sources import Sources, load_each
 from wearline.data.files._stacking import one_below_another
@@ -71,7 +72,13 @@ def read_nbi(
     check_choice("component", component, [*COMPONENTS, LOWEST])
     check_choice("from_new", from_new, ["single", "all", "none"])
     if options.get("text"):
-        raise WearlineError("text= does not apply to read_nbi, whose codes are text. Leave it out.")
+        raise WearlineError(
+            Message(
+                "idle_option",
+                "{text} does not apply to read_nbi, whose codes are text. Leave it out.",
+                text=Option("text"),
+            )
+        )
     rate = Rater(Scale.parse(scale))
     files = load_each(sources, options, lenient=True)
     table = one_below_another([read_items(x, component) for x in files])
@@ -156,14 +163,22 @@ def _places(table: Table) -> dict[str, pd.Series]:
     astray = far_outside(state, latitude, longitude)
     if lacking.any():
         table.notes.append(
-            f"{counted(lacking.sum(), 'row')} with a missing or impossible latitude or longitude. "
-            "It is NaN there, and bad_coordinates is true."
+            Message(
+                "bad_coordinates",
+                "{rows} with a missing or impossible latitude or longitude. It is NaN there, and "
+                "bad_coordinates is true.",
+                rows=counted(lacking.sum(), "row"),
+            )
         )
     if astray.any():
         table.notes.append(
-            f"{counted(astray.sum(), 'row')} with a place far outside its state (first at "
-            f"{table.origin.place(state.index[astray.argmax()])}). The place is NaN there, and "
-            "bad_coordinates is true."
+            Message(
+                "outside_the_state",
+                "{rows} with a place far outside its state (first at {place}). The place is NaN "
+                "there, and bad_coordinates is true.",
+                rows=counted(astray.sum(), "row"),
+                place=table.origin.place(state.index[astray.argmax()]),
+            )
         )
     places = {"latitude": latitude.mask(astray), "longitude": longitude.mask(astray)}
     return places | {"bad_coordinates": lacking | astray}
@@ -191,7 +206,15 @@ def _check_ids(ledger: Ledger, tidy: pd.DataFrame) -> None:
             a, b = (set(files.get_group(k)["structure"]) for k in (one, other))
             if len(a & b) < min(len(a), len(b)) / 2:
                 ledger.caution(
-                    f"The ids of {origin.names[one]} and {origin.names[other]} do not match: they "
-                    f"share {len(a & b):,} of {min(len(a), len(b)):,} in state {state}. The others "
-                    "cannot be paired. If the state renumbered its bridges, map item 8 first."
+                    Message(
+                        "ids_do_not_match",
+                        "The ids of {first_file} and {second_file} do not match: they share "
+                        "{shared:,} of {total:,} in state {state}. The others cannot be paired. "
+                        "If the state renumbered its bridges, map item 8 first.",
+                        first_file=origin.names[one],
+                        second_file=origin.names[other],
+                        shared=len(a & b),
+                        total=min(len(a), len(b)),
+                        state=state,
+                    )
                 )

@@ -14,6 +14,7 @@ import pandas as pd
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataError, counted, listing
+from wearline.core._messages import Message
 from wearline.core._scale import fold
 from wearline.data.files._dates import parse_date, year_last
 from wearline.data.files._numbers import parse_numbers
@@ -78,8 +79,12 @@ def read_items(table: Table, component: str) -> Table:
     else:
         cells["090"], cells[DATED] = cells[EDITION], ~np.isnan(cells[EDITION])
         table.notes.append(
-            f"Without item 90, each row is dated by {year!r}, so an inspection that stands in two "
-            "editions counts twice. Export the inspection date too if you can."
+            Message(
+                "dated_by_edition",
+                "Without item 90, each row is dated by {year!r}, so an inspection that stands in "
+                "two editions counts twice. Export the inspection date too if you can.",
+                year=year,
+            )
         )
     items = pd.DataFrame(cells, table.cells.index)
     items["rating"] = _lowest(items) if component == LOWEST else text(COMPONENTS[component])
@@ -128,11 +133,16 @@ def _measure(table: Table, header: str) -> Floats:
     values, wrong = parse_numbers(table, header)
     if wrong.any():
         table.notes.append(
-            f"{counted(wrong.sum(), 'cell')} of {header} read as missing, not being a number "
-            f"(first at line {table.cells.index[wrong.argmax()]})."
+            Message(
+                "not_numbers",
+                "{cells} of {header} read as missing, not being a number (first at line {line}).",
+                cells=counted(wrong.sum(), "cell"),
+                header=header,
+                line=table.cells.index[wrong.argmax()],
+            )
         )
     if feet := re.search(r"\((sq\.? ?|square )?(ft\.?|feet)\)", fold(header)):
-        table.notes.append("Feet are converted to metres.")
+        table.notes.append(Message("feet_converted", "Feet are converted to metres."))
         return values * _FOOT ** (2 if feet[1] else 1)
     return values
 

@@ -19,6 +19,7 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._scale import Label, ScaleLike, fold
 from wearline.data.files._numbers import numbers
 from wearline.data.files._sources import Sources, load_table
@@ -82,9 +83,16 @@ def read_table(source: Sources, **options: Unpack[TableOptions]) -> pd.DataFrame
     frame = pd.DataFrame({header: covariate(table, header) for header in table.cells}, copy=False)
     for reason, rows in table.skipped.items():
         if reason != "empty row":
-            table.notes.append(f"Left out as a {reason}: {table.origin.places(rows)}.")
-            warn(f"{table.origin}: {table.notes[-1]}", DataWarning)
-    frame.attrs["notes"] = table.notes
+            table.notes.append(
+                Message(
+                    "rows_left_out",
+                    "Left out as a {reason}: {place}.",
+                    reason=reason,
+                    place=table.origin.places(rows),
+                )
+            )
+            warn(table.notes[-1].placed(table.origin), DataWarning)
+    frame.attrs["notes"] = [str(note) for note in table.notes]  # pandas copies and writes these
     return frame
 
 
@@ -240,12 +248,25 @@ def read_inspections(
     check_choice("from_new", from_new, [None, "single", "all", "none"])
     check_choice("dayfirst", dayfirst, [None, True, False])
     if from_new is not None and built is None:
-        raise WearlineError("from_new= pairs assets with their construction, so it needs built=.")
+        raise WearlineError(
+            Message(
+                "from_new_needs_built",
+                "{from_new} pairs assets with their construction, so it needs {built}.",
+                from_new=Option("from_new"),
+                built=Option("built"),
+            )
+        )
     named = {"asset": _listed(asset), "time": [time], "rating": [rating]}
     named["built"] = [] if isinstance(built, Real) else _listed(built)
     if not named["asset"] and built is None and wide is False:
         raise WearlineError(
-            "asset= must name the column of ids. For one survey of assets without ids, give built=."
+            Message(
+                "no_ids",
+                "{asset} must name the column of ids. For one survey of assets without ids, give "
+                "{built}.",
+                asset=Option("asset"),
+                built=Option("built"),
+            )
         )
     table = load_table(source, options, _flat(named))
     if not named["asset"]:
@@ -255,11 +276,22 @@ def read_inspections(
     if wide is not False:
         table = lengthen(table, wide, time, rating, dayfirst)
         if time_format is not None:
-            raise WearlineError("time_format= does not apply to wide=. Give that a dict of years.")
+            raise WearlineError(
+                Message(
+                    "idle_option",
+                    "{time_format} does not apply to {wide}. Give that a dict of years.",
+                    time_format=Option("time_format"),
+                    wide=Option("wide"),
+                )
+            )
         time_format = "years"
     hint = ""
     if dated_columns(table, rating):
-        hint = " For a column of ratings for each year, set wide=True."
+        hint = Message(
+            "may_be_wide",
+            " For a column of ratings for each year, set {wide}.",
+            wide=Option("wide", True),
+        )
     ledger = Ledger(_spelt_as(table, named, hint), named["asset"])
 
     places = ledger.parse(rate, rating, MISSING)
@@ -281,14 +313,24 @@ def read_inspections(
         starts = [np.full(len(years), float(built))]
     if starts and ledger.usable.any() and calendar != any((x > 1000).any() for x in starts):
         ledger.caution(
-            "built= holds no time like those in time=: one is an age and the other a year, "
-            "or it is empty."
+            Message(
+                "built_unlike_time",
+                "{built} holds no time like those in {time}: one is an age and the other a year, "
+                "or it is empty.",
+                built=Option("built"),
+                time=Option("time"),
+            )
         )
     elif named["built"] and last and (ahead := np.fmin.reduce(starts) > last + 1).any():
         ledger.caution(
-            f"{counted(ahead.sum(), 'row')} with a construction after the last inspection of all "
-            f"(first at {table.origin.place(ledger.rows[ahead.argmax()])}), which cannot be used. "
-            "A spreadsheet may have put a year of two digits in the wrong century."
+            Message(
+                "built_after_the_records",
+                "{rows} with a construction after the last inspection of all (first at {place}), "
+                "which cannot be used. A spreadsheet may have put a year of two digits in the "
+                "wrong century.",
+                rows=counted(ahead.sum(), "row"),
+                place=table.origin.place(ledger.rows[ahead.argmax()]),
+            )
         )
 
     parsed |= _codes(ledger, rate, {CENSORED: rating})
@@ -312,16 +354,26 @@ def _codes(ledger: Ledger, rate: Rater, columns: Mapping[str, str]) -> dict[str,
     """The new columns that hold the codes of censoring in some columns of ratings, or else ""."""
     if not rate.censoring:
         return {}
-    if taken := [
-        x for x in (CENSORED, CENSORED_AFTER) if find_column(x, ledger.table.cells.columns)
-    ]:
-        raise DataError(f"censored= makes a column {taken[0]!r}, and the table has one. Rename it.")
+    headers = ledger.table.cells.columns
+    taken = [name for name in (CENSORED, CENSORED_AFTER) if find_column(name, headers)]
+    if taken:
+        raise DataError(
+            Message(
+                "column_taken",
+                "{censored} makes a column {column!r}, and the table has one. Rename it.",
+                censored=Option("censored"),
+                column=taken[0],
+            )
+        )
     names = np.array([*(code for code, _ in rate.censoring), ""], object)
     found = {name: ledger.parse(rate.codes, x, -1) for name, x in columns.items()}
     count = sum(int((x >= 0).sum()) for x in found.values())
     ledger.table.notes.append(
-        f"{counted(count, 'censored rating')}. The table of pairs has each under the best that it "
-        "may be."
+        Message(
+            "censored_ratings",
+            "{censored_ratings}. The table of pairs has each under the best that it may be.",
+            censored_ratings=counted(count, "censored rating"),
+        )
     )
     return {name: names[x] for name, x in found.items()}
 
@@ -332,12 +384,26 @@ def _numbered(table: Table) -> tuple[Table, list[str]]:
     ids, name = pd.Series(lines).astype(str), "asset"
     if len(table.origin.names) > 1:
         ids = pd.Series(np.array(table.origin.names)[files]) + ":" + ids
-    note = f"No asset= was named, so each row is an asset, and its {table.origin.noun} is its id."
+    note = Message(
+        "rows_as_assets",
+        "No {asset} was named, so each row is an asset, and its {noun} is its id.",
+        asset=Option("asset"),
+        noun=table.origin.noun,
+    )
     table.notes.append(note)
-    if header := find_column("asset", table.cells.columns) or find_column(
-        "id", table.cells.columns
-    ):
-        warn(f"{table.origin}: {note} If {header!r} holds ids, set asset={header!r}.", DataWarning)
+    header = find_column("asset", table.cells.columns) or find_column("id", table.cells.columns)
+    if header:
+        warn(
+            Message(
+                "ids_not_named",
+                "{origin}: {note} If {header!r} holds ids, set {asset}.",
+                origin=table.origin,
+                note=note,
+                header=header,
+                asset=Option("asset", header),
+            ),
+            DataWarning,
+        )
     while find_column(name, table.cells.columns):
         name += "_"
     return replace(table, cells=table.cells.assign(**{name: ids.to_numpy()})), [name]
@@ -364,13 +430,25 @@ def _implied_unit(ledger: Ledger, column: str, intervals: Floats) -> str:
     for unit, pattern in _UNIT_IN_HEADER.items():
         if re.search(pattern, fold(column)):
             raise DataError(
-                f"{ledger.table.origin}: the header {column!r} suggests {unit}, and intervals are "
-                f"taken to be years. Set interval_unit={unit!r}, or 'years'."
+                Message(
+                    "unit_in_header",
+                    "{origin}: the header {column!r} suggests {unit}, and intervals are taken to "
+                    "be years. Set {interval_unit}, or 'years'.",
+                    origin=ledger.table.origin,
+                    column=column,
+                    unit=unit,
+                    interval_unit=Option("interval_unit", unit),
+                )
             )
     if len(intervals) and np.median(intervals) > 100:
         ledger.caution(
-            f"Most intervals in column {column!r} are over 100 years. If they are days or months, "
-            "set interval_unit=."
+            Message(
+                "long_intervals",
+                "Most intervals in column {column!r} are over 100 years. If they are days or "
+                "months, set {interval_unit}.",
+                column=column,
+                interval_unit=Option("interval_unit"),
+            )
         )
     return "years"
 
@@ -388,15 +466,27 @@ def _spelt_as(table: Table, named: dict[str, list[str]], hint: str = "") -> Tabl
     roles: dict[str, tuple[str, str]] = {}
     for role, names in named.items():
         for name in names:
-            header = table.column(name, f"{role}=", hint)
+            header = table.column(name, role, hint)
             if header in roles:
                 raise DataError(
-                    f"{roles[header][0]}= and {role}= both name the column {header!r}. Each "
-                    "needs its own."
+                    Message(
+                        "column_named_twice",
+                        "{option} and {other_option} both name the column {header!r}. Each needs "
+                        "its own.",
+                        option=Option(roles[header][0]),
+                        other_option=Option(role),
+                        header=header,
+                    )
                 )
             if name in RESERVED and role not in RESERVED:
                 raise DataError(
-                    f"Pairs have a column {name!r} of their own, so rename the one for {role}=."
+                    Message(
+                        "reserved_column",
+                        "Pairs have a column {name!r} of their own, so rename the one for "
+                        "{option}.",
+                        name=name,
+                        option=Option(role),
+                    )
                 )
             roles[header] = role, name
     return replace(

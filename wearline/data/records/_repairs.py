@@ -11,6 +11,7 @@ import pandas as pd
 from wearline.core._assets import Histories
 from wearline.core._errors import DataWarning, counted, listing, warn
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Call, Message, Option, message_of
 from wearline.core._scale import fold
 from wearline.core.environment._tables import as_html, in_notebook
 from wearline.data.files._sources import Sources, load_table
@@ -85,20 +86,26 @@ def read_repairs(
     """
     keys = [asset] if isinstance(asset, str) else list(asset)
     table = load_table(source, options, [*keys, kind])
-    id_columns = [table.column(key, "asset=") for key in keys]
-    kind_column = table.column(kind, "kind=")
+    id_columns = [table.column(key, "asset") for key in keys]
+    kind_column = table.column(kind, "kind")
     understood = [*id_columns, kind_column]
     ledger = Ledger(table, id_columns)
     kinds = kinds_in(table, kind_column)
     ledger.set_aside(kinds.codes < 0, "repair of no kind")
     spelt = pd.Series(kinds.categories)
     if len(alike := spelt[spelt.map(lambda x: fold(x).rstrip(".")).duplicated(keep=False)]):
-        ledger.caution(f"{listing(alike)} count as different kinds. Spell each kind one way.")
+        ledger.caution(
+            Message(
+                "kinds_alike",
+                "{kinds} count as different kinds. Spell each kind one way.",
+                kinds=listing(alike),
+            )
+        )
     found = {"asset": np.asarray(ledger.asset, object), "kind": np.asarray(kinds, object)}
     for name, column in (("date", date), ("by", by or find_column("by", table.cells.columns))):
         found[name] = np.full(len(kinds), np.nan)
         if column is not None and ledger.usable.any():
-            header = table.column(column, f"{name}=")
+            header = table.column(column, name)
             understood.append(header)
             found[name] = ledger.parse(
                 lambda rows, x: times(rows, x, dayfirst, time_format), header, np.nan
@@ -108,7 +115,13 @@ def read_repairs(
     # Undated repairs may well come in twos, but not the same work on the same day.
     again = pd.DataFrame(found).duplicated(["asset", "kind", "date"]) & ~np.isnan(found["date"])
     if count := int((again & ledger.usable).sum()):
-        ledger.caution(f"{counted(count, 'row')} set aside for repeating an asset, kind and date.")
+        ledger.caution(
+            Message(
+                "repeated_repairs",
+                "{rows} set aside for repeating an asset, kind and date.",
+                rows=counted(count, "row"),
+            )
+        )
     ledger.set_aside(again.to_numpy(), _TWICE)
     origin = table.origin
     if isinstance(source, pd.DataFrame):
@@ -122,11 +135,23 @@ def _name_unused_columns(ledger: Ledger, understood: list[str], undated: int) ->
     unused = [header for header in ledger.table.cells if header not in understood]
     if not unused:
         return
-    note = f"Not used: {counted(len(unused), 'column')}, {listing(map(repr, unused), 30)}."
+    note = Message(
+        "unused_columns",
+        "Not used: {columns}, {headers}.",
+        columns=counted(len(unused), "column"),
+        headers=listing(map(repr, unused), 30),
+    )
     if undated:
         ledger.caution(
-            f"{note} No date is known for {counted(undated, 'repair')}. If such a column holds "
-            "it, name that in date= or by= of read_repairs."
+            Message(
+                "undated_repairs",
+                "{note} No date is known for {repairs}. If such a column holds it, name that in "
+                "{date} or {by} of read_repairs.",
+                note=note,
+                repairs=counted(undated, "repair"),
+                date=Option("date"),
+                by=Option("by"),
+            )
         )
     else:
         ledger.table.notes.append(note)
@@ -183,18 +208,26 @@ def with_repairs(data: Inspections, log: Repairs, column: str) -> Inspections:
     unused = entries(left.index.to_numpy(), reasons, left["kind"].array, left["asset"].array)
     if len(left):
         why = listing(f"{n:,} as a {x}" for x, n in pd.Series(reasons).value_counts().items())
-        hint = (
-            f" Ids must be spelt alike. The log's look like {left['asset'].iloc[0]!r}, and the "
-            f"inspections' like {data.latest.index[0]!r}."
-        )
         seen = left["asset"].map(data.latest[time]).astype(float)
         late = int((left["date"].fillna(left["by"] - 2 * _SAME_DATE) > seen - _SAME_DATE).sum())
-        kept = f" Forecasts do count the {late:,} made since an asset's last inspection."
-        warn(
-            f"{len(left):,} of {counted(len(log.table), 'repair')} set aside: {why}. The fit's "
-            f"data.report lists them.{kept * bool(late)}{hint * (not known.any())}",
-            DataWarning,
+        warning = Message(
+            "repairs_set_aside",
+            "{count:,} of {repairs} set aside: {why}. The fit's {call} lists them.",
+            count=len(left),
+            repairs=counted(len(log.table), "repair"),
+            why=why,
+            call=Call("data.report"),
         )
+        if late:
+            warning = warning.followed_by(
+                f"Forecasts do count the {late:,} made since an asset's last inspection."
+            )
+        if not known.any():
+            warning = warning.followed_by(
+                f"Ids must be spelt alike. The log's look like {left['asset'].iloc[0]!r}, and the "
+                f"inspections' like {data.latest.index[0]!r}."
+            )
+        warn(warning, DataWarning)
     report = data.report._beside(
         log._origin, len(placed), pd.concat([log._entries, unused]), data._rows.max(initial=0)
     )
@@ -221,21 +254,36 @@ def _place(log: pd.DataFrame, spans: pd.DataFrame) -> pd.DataFrame:
     return placed.assign(offset=offset.round(10), rule=np.array(list(rules))[placed["rank"]])
 
 
-def _notes(placed: pd.DataFrame, log: Repairs, unexplained: int) -> list[str]:
+def _notes(placed: pd.DataFrame, log: Repairs, unexplained: int) -> list[Message]:
     sentences = {
         "after": "on an inspection's own date, taken to follow it",
         "before": "on the date of an inspection that shows an improvement, taken to precede it",
         "only": "with no date, placed in the asset's only interval or only improvement",
     }
     noun = log._origin.noun
-    notes = [
-        f"{counted(len(rows), 'repair')} {sentence} ({noun} {listing(sorted(rows), 5)})."
-        for rule, sentence in sentences.items()
-        if len(rows := placed.index[placed["rule"] == rule])
-    ]
+    notes = [message_of(note).placed(log._origin) for note in log._notes]
+    for rule, sentence in sentences.items():
+        rows = placed.index[placed["rule"] == rule]
+        if len(rows):
+            notes.append(
+                Message(
+                    "repairs_placed",
+                    "{repairs} {sentence} ({noun} {rows}).",
+                    repairs=counted(len(rows), "repair"),
+                    sentence=sentence,
+                    noun=noun,
+                    rows=listing(sorted(rows), 5),
+                )
+            )
     if unexplained:
-        notes.append(f"{counted(unexplained, 'improvement')} with no repair on record.")
-    return [*(f"{log._origin}: {note}" for note in log._notes), *notes]
+        notes.append(
+            Message(
+                "unexplained_improvements",
+                "{improvements} with no repair on record.",
+                improvements=counted(unexplained, "improvement"),
+            )
+        )
+    return notes
 
 
 def events_of(text: Any) -> list[Event]:

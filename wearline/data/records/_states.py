@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Mask
+from wearline.core._messages import Message
 from wearline.core._scale import fold
 
 # By FIPS code: the name, and the southern, northern, western and eastern limits in degrees.
@@ -78,14 +79,15 @@ _WITHOUT_ZERO = {"14": "01", "20": "02", "49": "04", "56": "05", "69": "06", "88
 
 def state_codes(
     cells: pd.Series, latitude: pd.Series, longitude: pd.Series
-) -> tuple[pd.Series, list[str]]:
+) -> tuple[pd.Series, list[Message]]:
     """One file's item 1 as FIPS codes, and notes on those that had lost a zero.
 
     The places, in degrees without a sign, tell such a code from another state's.
     """
     written = {text: _digits(text) for text in cells.unique()}
     with_region = any(len(x) == 3 for x in written.values())
-    codes, notes = {}, []
+    codes = {}
+    notes = []
     for text, digits in written.items():
         codes[text] = digits.zfill(2)[:2] if digits.isdecimal() else digits or None
         if (other := _WITHOUT_ZERO.get(digits)) is None or fold(text) in _BY_NAME:
@@ -95,8 +97,12 @@ def state_codes(
         if digits not in _LIMITS or in_other > in_own or (in_other == in_own and with_region):
             codes[text] = other
             notes.append(
-                f"The state code {digits} is read as 0{digits}, {_LIMITS[other][0]}, with its "
-                "zero lost."
+                Message(
+                    "state_code_padded",
+                    "The state code {digits} is read as 0{digits}, {state}, with its zero lost.",
+                    digits=digits,
+                    state=_LIMITS[other][0],
+                )
             )
     return cells.map(codes).astype(cells.dtype), notes
 

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, suggest
+from wearline.core._messages import Message, Option, joined
 from wearline.data.files._dates import fractional_year, lacks_century, parse_date, year_last
 from wearline.data.files._numbers import numbers, parse_numbers
 from wearline.data.files._table import Table
@@ -36,14 +37,20 @@ _LOOKALIKES = (
         rf"\d+\.{_MONTH}",
         r"\d+\.\d\d",
         "a year and month, or a fractional year",
-        "'%Y.%m' or 'years'",
+        "%Y.%m",
+        "'years'",
     ),
-    ("age", rf"{_MONTH}\.(19|20)\d?\d?", r"\d+\.\d{4}", "a month and year", "'%m.%Y' or 'years'"),
-    ("excel", r"\d+", r"0\d+", "a date without separators", "'%m%d%y' or the like"),
+    ("age", rf"{_MONTH}\.(19|20)\d?\d?", r"\d+\.\d{4}", "a month and year", "%m.%Y", "'years'"),
+    ("excel", r"\d+", r"0\d+", "a date without separators", "%m%d%y", "the like"),
 )
 _SAMPLE = 5000
 _BY_LENGTH = {5: "excel", 6: "%Y%m", 8: "%Y%m%d"}
-_WAY_OUT = "Correct the cell, list it in missing=, or set time_format=."
+_WAY_OUT = Message(
+    "way_out",
+    "Correct the cell, list it in {missing}, or set {time_format}.",
+    missing=Option("missing"),
+    time_format=Option("time_format"),
+)
 
 
 def times(
@@ -66,8 +73,14 @@ def times(
     short = np.array(["%y" in (time_format or "") or lacks_century(x) for x in texts.to_pylist()])
     if (ahead := ahead & short[codes]).any():
         table.notes.append(
-            f"In column {column!r}, years of two digits that would lie after {int(limit)} are read "
-            f"as in the century before, such as {texts[codes[ahead.argmax()]].as_py()!r}."
+            Message(
+                "century_guessed",
+                "In column {column!r}, years of two digits that would lie after {limit} are read "
+                "as in the century before, such as {example!r}.",
+                column=column,
+                limit=int(limit),
+                example=texts[codes[ahead.argmax()]].as_py(),
+            )
         )
     return years - 100 * ahead
 
@@ -86,7 +99,12 @@ def _times(
     ):
         known = [*PER_YEAR, "excel", "a pattern such as '%d/%m/%Y'"]
         raise WearlineError(
-            f"time_format={time_format!r} is not known. {suggest(time_format, known)}"
+            Message(
+                "unknown_time_format",
+                "{time_format} is not known. {suggestion}",
+                time_format=Option("time_format", time_format),
+                suggestion=suggest(time_format, known),
+            )
         )
     if time_format in PER_YEAR:
         return numbers(table, column) / PER_YEAR[time_format]
@@ -100,7 +118,13 @@ def _times(
         if time_format in ("age", "year"):
             return values
         if time_format == "excel":
-            table.notes.append(f"The numbers in column {column!r} are read as Excel dates.")
+            table.notes.append(
+                Message(
+                    "excel_dates",
+                    "The numbers in column {column!r} are read as Excel dates.",
+                    column=column,
+                )
+            )
         table = replace(table, cells=pd.DataFrame({column: values}, table.cells.index))
     return _each(table, column, lambda text: by_format(text, time_format))
 
@@ -145,12 +169,12 @@ def _kind_of_number(table: Table, column: str, values: Floats) -> str:
     kind = max(within, key=lambda kind: within[kind].sum())
     if (odd := given & ~within[kind]).any():
         problem = "is unlike the column's other times" if within[kind].any() else "is not a time"
-        table.refuse(column, odd.argmax(), f"{problem}. {_WAY_OUT}")
+        table.refuse(column, odd.argmax(), joined([f"{problem}.", _WAY_OUT]))
 
     # A sample shows the form, and spares turning a million fractional years into text.
     cells = table.cells[column]
     texts = distinct(cells.iloc[:_SAMPLE] if is_numeric(cells) else cells)[1]
-    for suspect, every, some, meaning, formats in _LOOKALIKES:
+    for suspect, every, some, meaning, pattern, alternative in _LOOKALIKES:
         if kind == suspect and len(texts) > 1:
             dates = texts.filter(~where_marked(table, texts, is_gap))
             marked = dates.filter(pc.match_substring_regex(dates, f"^({some})$"))
@@ -159,12 +183,22 @@ def _kind_of_number(table: Table, column: str, values: Floats) -> str:
                     table,
                     column,
                     marked[0].as_py(),
-                    f"may be {meaning}. Set time_format={formats}.",
+                    Message(
+                        "ambiguous_time",
+                        "may be {meaning}. Set {time_format} or {alternative}.",
+                        meaning=meaning,
+                        time_format=Option("time_format", pattern),
+                        alternative=alternative,
+                    ),
                 )
     if kind == "age" and (values >= 50).any():
         padded = texts.filter(pc.match_substring_regex(texts, r"^0\d$"))
         if len(padded):
-            problem = "looks like a year without its century. Set time_format='%y' or 'years'."
+            problem = Message(
+                "ambiguous_time",
+                "looks like a year without its century. Set {time_format} or 'years'.",
+                time_format=Option("time_format", "%y"),
+            )
             _refuse(table, column, padded[0].as_py(), problem)
     return kind
 
@@ -196,8 +230,14 @@ def _day_is_first(table: Table, column: str) -> bool | None:
             table,
             column,
             short[0],
-            "has a year of two digits, which may stand first or last. If last, set dayfirst=True "
-            "or dayfirst=False; if first, set time_format=, such as '%y/%m/%d'.",
+            Message(
+                "ambiguous_time",
+                "has a year of two digits, which may stand first or last. If last, set {dayfirst} "
+                "or {other_dayfirst}; if first, set {time_format}, such as '%y/%m/%d'.",
+                dayfirst=Option("dayfirst", True),
+                other_dayfirst=Option("dayfirst", False),
+                time_format=Option("time_format"),
+            ),
         )
     day_first = [text for text, (first, _, _) in dates.items() if first > 12]
     month_first = [text for text, (_, second, _) in dates.items() if second > 12]
@@ -215,7 +255,12 @@ def _day_is_first(table: Table, column: str) -> bool | None:
             table,
             column,
             unequal[0],
-            "may have the day or the month first, and no date in the column settles it. Set "
-            "dayfirst=True or dayfirst=False.",
+            Message(
+                "ambiguous_time",
+                "may have the day or the month first, and no date in the column settles it. Set "
+                "{dayfirst} or {other_dayfirst}.",
+                dayfirst=Option("dayfirst", True),
+                other_dayfirst=Option("dayfirst", False),
+            ),
         )
     return bool(day_first)
