@@ -12,7 +12,7 @@ import wearline as wl
 from tests.inventories import COMPONENTS, FLAGS, LAST, inventory
 from tests.support import laplace, mle
 from wearline.cli import main
-from wearline.report._answer import percent
+from wearline.report._phrases import percent
 
 POOR = {"classes": {"poor": [4]}, "size": "area"}
 # Every irregularity at once, with editions and with dates; and then each pair of them somewhere.

@@ -6,8 +6,10 @@ import wearline as wl
 from wearline.cli import main
 from wearline.cli._arguments import parser
 from wearline.cli._budgets import check_reading
-from wearline.cli._flags import Respeller
-from wearline.core._errors import listing
+from wearline.cli._flags import Speller
+from wearline.cli._networks import without_warnings
+from wearline.core._errors import warn
+from wearline.core._messages import Call, Message, Option, message_of
 
 
 @pytest.mark.parametrize(
@@ -18,6 +20,8 @@ from wearline.core._errors import listing
         ("plan --years 0", "--years must be from 1 to 500"),
         ("plan --target 10", "--target must be a share from 0 to 1"),
         ("plan --target 0.1 --target-year 2034", "past the horizon of 20 years"),
+        ("plan --limit 10", "--limit must be a share from 0 to 1"),
+        ("plan --limit 0.1 --target 0.1", "Give only --limit"),
         ("plan --target-year 5", "Give both"),
         ("plan --discount-rate 4", "such as 0.04 for 4%"),
         ("plan --budget 5,6,7 --years 10", "has 3 amounts"),
@@ -75,18 +79,46 @@ def test_a_budget_that_could_mean_either_is_never_read_in_silence():
         budget("1,500,000,2,000,000")
 
 
+def speller(command):
+    return Speller(parser().commands[command])
+
+
 @pytest.mark.parametrize(
-    ("command", "message", "respelt"),
+    ("command", "advice", "spelt"),
     [
-        ("fit", "Raise draws=2000.", "Raise --draws 2000."),
-        ("outlook", "It failed. Raise draws=2000.", "It failed. Raise draws=2000 (in Python)."),
-        ("outlook", "Use method='nuts'.", "Use --method nuts."),
-        ("outlook", "Use method='mle'.", "Use method='mle' (in Python)."),
-        ("fit", "See fit.diagnose().", "See fit.diagnose() (in Python)."),
-        ("plan", "The work 'patch size=2' is new.", "The work 'patch size=2' is new."),
-        ("plan", f"{listing(['seed=3', 'B2'])} lack size=.", "'seed=3', B2 lack --size."),
-        ("plan", "years=2.csv, line 4: set sheet=.", "years=2.csv, line 4: set --sheet."),
+        ("fit", Option("draws", 2000), "--draws 2000"),
+        ("outlook", Option("draws", 2000), "draws=2000 (in Python)"),
+        ("outlook", Option("method", "nuts"), "--method nuts"),
+        ("outlook", Option("method", "mle"), "method='mle' (in Python)"),
+        ("fit", Call("fit.diagnose()"), "fit.diagnose() (in Python)"),
+        ("plan", Option("size"), "--size"),
+        ("check", Option("wide", True), "--wide"),
+        ("check", Option("dayfirst", False), "--no-dayfirst"),
+        ("check", Option("wide", False), "wide=False (in Python)"),
+        ("check", Option("missing", [-1, 999]), "--missing=-1,999"),
+        ("check", Option("time_format", "%y"), "--time-format '%y'"),
     ],
 )
-def test_advice_names_the_commands_own_flags_and_leaves_names_alone(command, message, respelt):
-    assert Respeller(parser(), command, [command, "in/years=2.csv"])(message) == respelt
+def test_advice_names_only_the_commands_own_flags(command, advice, spelt):
+    error = wl.WearlineError(Message("advice", "Try {advice}.", advice=advice).placed("a.csv"))
+    assert speller(command)(error) == f"a.csv: Try {spelt}."
+
+
+def test_the_users_own_text_is_never_respelt():
+    message = Message(
+        "advice", "{name} lacks {size}.", name="patch size=2 {x}", size=Option("size")
+    )
+    assert speller("plan")(message.placed("years=2.csv")) == (
+        "years=2.csv: patch size=2 {x} lacks --size."
+    )
+
+
+def test_a_warning_is_held_back_by_its_kind_and_not_its_words():
+    @without_warnings("mostly_improvements")
+    def read():
+        warn(Message("mostly_improvements", "Other words."), wl.DataWarning)
+        warn(Message("other", "Most changes are improvements."), wl.DataWarning)
+
+    with pytest.warns(wl.DataWarning) as caught:
+        read()
+    assert [message_of(warning.message).kind for warning in caught] == ["other"]

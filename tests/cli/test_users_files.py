@@ -6,7 +6,7 @@ import pytest
 
 from tests.inventories import FLAGS, plain
 from wearline.cli import main
-from wearline.report._answer import percent
+from wearline.report._phrases import percent
 
 DECKS = ["bridges.csv", *FLAGS, "--rating", "deck"]
 PLAN = ["plan", *DECKS, "--actions", "a.csv", "--budget", "9", "--method", "mle", "--years", "2"]

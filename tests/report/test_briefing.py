@@ -6,11 +6,12 @@ import pytest
 
 import wearline as wl
 from tests.support import expm, gamma_nodes, laplace, massachusetts, mle, nyc, read
-from wearline.report._briefing import Briefing, Question
+from wearline.report._fit_figures import about_the_tie, inspection_table, tail_in_words
+from wearline.voi._briefing import Briefing, Question
 
 
 def briefing(fit, inspect=5):
-    return Briefing(fit, Question(10, 0.9, inspect, 5))
+    return Briefing(fit, Question(years=10, level=0.9, inspect=inspect, failure_cost=5))
 
 
 def exact_value(hazards, rating):
@@ -32,7 +33,7 @@ def coastal():
 
 
 def test_each_asset_waits_at_its_own_hazards(coastal):
-    listed = briefing(coastal, 600).to_inspect[1]["value"]
+    listed = inspection_table(briefing(coastal, 600).shortlist)["value"]
     for (coast, rating), own in coastal.data.latest.groupby(["coastal", "rating"], observed=True):
         hazards = wl.forecast.hazards(coastal, at={"coastal": coast}).values.reshape(-1, 4)
         found = listed.reindex(own.index, fill_value=0.0).to_numpy()
@@ -41,9 +42,9 @@ def test_each_asset_waits_at_its_own_hazards(coastal):
 
 def test_assets_that_tie_are_not_picked_as_if_they_were_special(coastal):
     tied = len(coastal.data.latest.query("coastal == 1 and rating == 2"))
-    assert list(briefing(coastal).to_inspect[1].index) == [f"any 5 of {tied}"]
-    assert f"{tied} assets are worth the same" in briefing(coastal).tie
-    assert briefing(coastal, tied).tie == ""
+    assert list(inspection_table(briefing(coastal).shortlist).index) == [f"any 5 of {tied}"]
+    assert f"{tied} assets are worth the same" in about_the_tie(briefing(coastal).shortlist)
+    assert about_the_tie(briefing(coastal, tied).shortlist) == ""
     note = wl.voi.inspection(coastal, {"wait": {5: 9}, "fix": 2}, years=3, budget=2).note
     assert "are worth the same, and the list has room for 2" in note
 
@@ -57,7 +58,9 @@ def test_after_an_estimate_the_value_is_joint_over_an_unknown_frailty():
     nodes = gamma_nodes(fit.posterior["phi"].item())[:, None]
     exact = exact_value(nodes * np.exp(fit.posterior["intercept"].values.ravel()), 1)
     assert exact > 0.005
-    assert briefing(fit, 500).to_inspect[1]["value"]["new"] == pytest.approx(exact, abs=3e-4)
+    assert inspection_table(briefing(fit, 500).shortlist)["value"]["new"] == pytest.approx(
+        exact, abs=3e-4
+    )
 
 
 def test_one_verdict_says_which_part_failed(coastal, tmp_path):
@@ -76,16 +79,18 @@ def test_one_verdict_says_which_part_failed(coastal, tmp_path):
 
 def test_massachusetts_is_briefed_on_the_decks_that_it_has(real):
     found = briefing(mle(massachusetts(real)), 4000)
-    heading, figures, left_out, _ = found.tail
+    heading, figures, (left_out, _) = tail_in_words(found)
     assert "of 3,292" in heading
     assert "(now 37)" in figures
     assert "as having left the network" in left_out
-    assert (found.fit.data.latest["data_year"][found.to_inspect[1].index] == found.origin).all()
+    assert (
+        found.fit.data.latest["data_year"][inspection_table(found.shortlist).index] == found.origin
+    ).all()
 
 
 def test_every_new_york_deck_on_the_list_is_worth_inspecting(real):
     fit = mle(nyc(real, merged=True), "~ x1 + x2")
-    listed = briefing(fit, 10_000).to_inspect[1][:5]
+    listed = inspection_table(briefing(fit, 10_000).shortlist)[:5]
     assert len(listed) == 5
     for name, row in fit.data.latest.loc[listed.index].iterrows():
         hazards = wl.forecast.hazards(fit, at=row[["x1", "x2"]].to_dict()).values[0]

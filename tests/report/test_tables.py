@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import wearline as wl
-from wearline.report._tables import _cell
+from wearline.report._cells import _cell
 
 NAMES = ["=1+1", "[a]|b_c & 50% #1", r"\input{x} $y^2$ ~<b>", "*-- @A1"]
 TABLE = pd.DataFrame(

@@ -4,6 +4,7 @@ import argparse
 import re
 
 from wearline.core._errors import DataWarning, WearlineError, warn
+from wearline.core._messages import Message
 
 _CURRENCY = re.compile(r"[$€£¥]")
 _THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+(\.\d+)?")
@@ -26,11 +27,12 @@ def budgets(text: str) -> Budgets:
     whole = [_number(text.replace(",", ""), text)]
     if ",0" in text or "." in text:
         return Budgets(whole)
+    yearly = _yearly(text, text)
     looks_whole = text.index(",") == 1
-    found = Budgets(whole if looks_whole else _yearly(text, text))
-    found.text = text
-    found.other = _yearly(text, text) if looks_whole else whole
-    return found
+    amounts = Budgets(whole if looks_whole else yearly)
+    amounts.text = text
+    amounts.other = yearly if looks_whole else whole
+    return amounts
 
 
 def _amounts(piece: str, text: str) -> list[float]:
@@ -71,6 +73,13 @@ def check_reading(read: Budgets, years: int | None) -> None:
         return
     all_alike = len(read) >= 3 and read.text.index(",") == 3
     if len(read) > 1 and (years == len(read) or (years is None and all_alike)):
-        warn(f"--budget {read.text} is read as {len(read)} yearly budgets. {ways}", DataWarning)
+        warning = Message(
+            "budget_read_as_yearly",
+            "--budget {text} is read as {count} yearly budgets. {ways}",
+            text=read.text,
+            count=len(read),
+            ways=ways,
+        )
+        warn(warning, DataWarning)
         return
     raise WearlineError(f"--budget {read.text} may be one amount or {len(yearly)}. {ways}")

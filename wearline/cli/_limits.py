@@ -3,37 +3,47 @@
 import math
 from argparse import Namespace
 
-from wearline.core._errors import WearlineError
+from wearline.cli._flags import flag_of
+from wearline.core._checks import check_number
+from wearline.core._errors import WearlineError, check_count
 
 MOST_YEARS = 500
 MOST_YEARS_OF_AN_OUTLOOK = 200
 PLANNED_YEARS = 20
 
-_SHARES = {"limit": 0.1, "target": 0.05, "discount_rate": 0.04}  # each with an example
-_LEAST_COUNTS = {"seed": 0, "workers": 1, "target_year": 1}
+_EXAMPLES_OF_SHARES = {"limit": 0.1, "target": 0.05, "discount_rate": 0.04}
+_LEAST_COUNTS = {"seed": 0, "workers": 1, "target_year": 1, "inspect": 0}
 
 
 def check_options(options: Namespace) -> None:
     """Raise at the first flag whose value is beyond its limits."""
-    given = {name: value for name, value in vars(options).items() if value is not None}
-    if "years" in given:
-        _check_years(given["years"], options.command)
-    for name in _SHARES.keys() & given.keys():
-        if not 0 <= given[name] <= 1:
-            raise WearlineError(
-                f"{_flag(name)} must be a share from 0 to 1, such as {_SHARES[name]:g} for "
-                f"{_SHARES[name]:.0%}, not {given[name]:g}."
-            )
-    for name in _LEAST_COUNTS.keys() & given.keys():
-        if given[name] < _LEAST_COUNTS[name]:
-            raise WearlineError(
-                f"{_flag(name)} must be a whole number of at least {_LEAST_COUNTS[name]}, not "
-                f"{given[name]}."
-            )
+    for name, value in vars(options).items():
+        if value is None:
+            continue
+        if name == "years":
+            _check_years(value, options.command)
+        elif name == "level":
+            _check_level(value)
+        elif name == "failure_cost":
+            check_number(flag_of(name), value)
+        elif name in _EXAMPLES_OF_SHARES:
+            _check_share(name, value)
+        elif name in _LEAST_COUNTS:
+            check_count(flag_of(name), value, least=_LEAST_COUNTS[name])
 
 
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+def _check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise WearlineError(f"--level must lie strictly between 0 and 1, such as 0.9, not {level}.")
+
+
+def _check_share(name: str, share: float) -> None:
+    example = _EXAMPLES_OF_SHARES[name]
+    if not 0 <= share <= 1:
+        raise WearlineError(
+            f"{flag_of(name)} must be a share from 0 to 1, such as {example:g} for {example:.0%}, "
+            f"not {share:g}."
+        )
 
 
 def _check_years(years: float, command: str) -> None:
@@ -47,7 +57,7 @@ def _check_years(years: float, command: str) -> None:
 
 
 def planned_years(options: Namespace) -> int:
-    """The horizon of a plan, once the budgets and the target are known to fit it."""
+    """The horizon of a plan, once the budgets and the year of the limit are known to fit it."""
     budgets = options.budget
     if not all(math.isfinite(amount) and amount >= 0 for amount in budgets):
         raise WearlineError("--budget must be an amount of 0 or more, or one for each year.")
@@ -58,8 +68,8 @@ def planned_years(options: Namespace) -> int:
             f"--budget has {len(budgets)} amounts, and --years is {years}. Give one amount for "
             "every year, or one for all."
         )
-    if options.target_year is not None and options.target is None:
-        raise WearlineError("--target-year is the year of a --target. Give both, or neither.")
+    if options.target_year is not None and options.limit is None:
+        raise WearlineError("--target-year is the year of a --limit. Give both, or neither.")
     if (options.target_year or 0) > years:
         raise WearlineError(
             f"--target-year {options.target_year} lies past the horizon of {years} years. It is a "

@@ -2,17 +2,20 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pandas as pd
-
 import wearline as wl
+from wearline.cli._outputs import stem_of
 from wearline.cli._reading import on_the_timeline, read_component
-from wearline.core._errors import DataError, WearlineError
+from wearline.cli._values import words
+from wearline.core._errors import WearlineError
+from wearline.core._messages import message_of
 from wearline.data.files._stacking import each_source
-from wearline.data.inspections._inspections import Inspections, read_flags
-from wearline.data.inspections._networks import components_of, keys_of, split_network
+from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._only import only_flagged
 
 _EXAMPLES: dict[str, dict[str, Any]] = {
     "network": {
@@ -41,76 +44,89 @@ class Source(NamedTuple):
     """
 
     components: dict[str, Inspections]
-    files: list[Any]
+    files: list[str]
     stem: str
     notes: list[str]
+
+    def default_output(self, command: str) -> Path:
+        """A fit's name in the current folder, from which the report's follows."""
+        return Path(f"{self.stem}_{command}.nc")
 
 
 def read_network(options: Namespace, component: str) -> Source:
     """Read, fetching first if need be. It fills in the options that the source implies."""
-    if sum(map(bool, (options.files, options.nbi, options.state, options.example))) != 1:
+    _check_one_source(options)
+    if options.example:
+        _fill_in_example(options, component)
+    if options.state:
+        options.nbi = _fetched_files(options)
+    if options.nbi:
+        options.component = options.component or component
+        options.size = options.size or "deck_area"
+    files = each_source(options.nbi or options.files)
+    stem = "_".join(options.state) if options.state else stem_of(options, files)
+
+    components = on_the_timeline(_read_components(options), options)
+    notes: list[str] = []
+    if options.only is not None:
+        components, note = only_flagged(components, options.only)
+        notes.append(note)
+    return Source(components=components, files=files, stem=stem, notes=notes)
+
+
+def _check_one_source(options: Namespace) -> None:
+    sources = [options.files, options.nbi, options.state, options.example]
+    if len([source for source in sources if source]) != 1:
         raise WearlineError("Give one of FILE, --nbi with its files, --state, and --example.")
     if bool(options.state) != bool(options.editions):
         raise WearlineError(
             "--state and --editions go together, as in --state MD --editions 2005-2024."
         )
-    if options.example:
-        options.files = [str(wl.example_file(options.example))]
-        implied = _EXAMPLES[options.example] | ({"rating": "deck"} if component == "deck" else {})
-        vars(options).update({k: x for k, x in implied.items() if getattr(options, k) is None})
-    if options.state:
-        from wearline.data.records._download import STATES
 
-        fetch: dict[str, Any] = {"folder": options.folder, "progress": not options.quiet}
-        states = STATES if options.state == ["all"] else options.state
-        options.nbi = [
-            x for state in states for x in wl.download_nbi(state, options.editions, **fetch)
-        ]
-    files = each_source(options.nbi or options.files)
-    stem = stem_of(options, files)
-    if options.nbi:
-        options.component, options.size = (
-            options.component or component,
-            options.size or "deck_area",
+
+def _fill_in_example(options: Namespace, component: str) -> None:
+    options.files = [str(wl.example_file(options.example))]
+    implied = dict(_EXAMPLES[options.example])
+    if component == "deck":
+        implied["rating"] = "deck"
+    for name, value in implied.items():
+        if vars(options)[name] is None:
+            setattr(options, name, value)
+
+
+def _fetched_files(options: Namespace) -> list[Path]:
+    from wearline.data.records._download import STATES
+
+    states = STATES if options.state == ["all"] else options.state
+    files = []
+    for state in states:
+        files += wl.download_nbi(
+            state, options.editions, folder=options.folder, progress=not options.quiet
         )
-    names = [None] if options.rating is None else [x.strip() for x in options.rating.split(",")]
-    with warnings.catch_warnings():
-        # That warning is for models which set improvements aside.
-        if options.command == "outlook":
-            warnings.filterwarnings("ignore", ".*Most changes are improvements", wl.DataWarning)
-        found = {str(x): read_component(Namespace(**vars(options) | {"rating": x})) for x in names}
-    found = on_the_timeline(found, options)
-    notes = []
-    if options.only is not None:
-        found, note = _only(found, options.only)
-        notes.append(note)
-    return Source(found, files, "_".join(options.state or [stem]), notes)
+    return files
 
 
-def stem_of(options: Namespace, files: list[Any]) -> str:
-    """What the results are named after."""
-    if options.nbi:
-        return "nbi"
-    if len(files) > 1:
-        return "inspections"
-    if options.command != "fit" and options.example:
-        return files[0].name.partition(".")[0]
-    return files[0].stem
+def _read_components(options: Namespace) -> dict[str, Inspections]:
+    """The data for each column that ``--rating`` names, or else the files' one series."""
+    columns = [None] if options.rating is None else words(options.rating)
+    components = {}
+    for column in columns:
+        of_one_column = Namespace(**{**vars(options), "rating": column})
+        components[str(column)] = read_component(of_one_column)
+    return components
 
 
-def _only(components: dict[str, Inspections], column: str) -> tuple[dict[str, Inspections], str]:
-    """The assets with a 1 in a column, and a sentence on the others."""
-    values = keys_of(components, column, "only").to_frame(column)
-    chosen = pd.Series(read_flags(values, column, "only"), values.index)
-    if not chosen.any():
-        raise DataError(f"No asset has a 1 in {column!r} at its last record, so --only keeps none.")
-    note = (
-        f"--only leaves out {int((~chosen).sum()):,} of the file's {len(chosen):,} assets, which "
-        f"have no 1 in {column!r} at their last record."
-    )
-    return components_of(split_network(components, chosen)[True]), note
-
-
-def default_page(source: Source, command: str) -> Path:
-    """A name in the current folder, from which the report's follows."""
-    return Path(f"{source.stem}_{command}.nc")
+@contextmanager
+def without_warnings(kind: str) -> Iterator[None]:
+    """Hold back the warnings of one kind. The others are given at the end."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield
+    finally:
+        for warning in caught:
+            if message_of(warning.message).kind != kind:
+                warnings.warn_explicit(
+                    warning.message, warning.category, warning.filename, warning.lineno
+                )

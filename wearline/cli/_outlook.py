@@ -7,31 +7,32 @@ from pathlib import Path
 from typing import Any
 
 import wearline as wl
-from wearline.cli._networks import default_page, read_network
-from wearline.cli._outputs import check_holds_nothing_but_a_fit, check_output, page_path
+from wearline.cli._networks import read_network, without_warnings
+from wearline.cli._outputs import check_fit_output, page_path
 from wearline.cli._reading import given
 from wearline.core._errors import WearlineError, warn
+from wearline.core._messages import Spell
 from wearline.forecast._record import LOWEST
-from wearline.report._answer import wrapped
 from wearline.report._page import publish
-from wearline.studies._outlook import as_printed
+from wearline.report._phrases import wrapped
+from wearline.studies._outlook import Outlook, as_printed
 
 
-def run(options: Namespace) -> None:
+def run(options: Namespace, spell: Spell) -> None:
     """Read the files, call `wearline.outlook`, and print, save and write what it gives."""
     if options.by and options.output:
         raise WearlineError("--by makes a fit for each part, and --output saves one. Leave it out.")
     if options.scheduler is not None and options.workers is not None:
         raise WearlineError("A cluster has its own workers. Give --scheduler or --workers.")
-    source = read_network(options, LOWEST)
+    with without_warnings("mostly_improvements"):  # that is for models which set them aside
+        source = read_network(options, LOWEST)
     output = Path(options.output).expanduser() if options.output else None
     if output is not None:
-        check_output(output, source.files, "Saving the fit", "--output")
-        check_holds_nothing_but_a_fit(output)
+        check_fit_output(output, source.files)
     page = None
     if not options.no_report:
-        named = output or default_page(source, "outlook")
-        page = page_path(options.report, named, source.files, "--report", "outlook")
+        beside = output or source.default_output("outlook")
+        page = page_path(options.report, beside=beside, inputs=source.files, kind="outlook")
 
     components = source.components
     data = components if len(components) > 1 else next(iter(components.values()))
@@ -45,21 +46,26 @@ def run(options: Namespace) -> None:
             **workers,
         )
 
-    document, details = as_printed(outlook, options.by)
-    document = document.respelt(options.with_flags)
-    blocks = [*details, *map(wrapped, source.notes)]
-    print("\n\n".join([document.answer().as_text(), *blocks]), end="\n\n")
-    if outlook.fits:
-        fitted = f"Fitted by {options.method}, seed {options.seed or 0}"
-        if output is not None:
-            outlook.save(output, title=options.title)
-            fitted += f", and saved to {output}"
-        print(fitted)
-    elif output is not None:
-        warn(f"Nothing was fitted, so {output} was not written.", UserWarning)
+    document, results = as_printed(outlook, options.by, spell)
+    notes = [wrapped(spell(note)) for note in source.notes]
+    print("\n\n".join([document.answer().as_text(spell), *results, *notes]), end="\n\n")
+    _save(outlook, output, options)
     if page is not None:
-        publish(document, page, options.title, not options.quiet)
+        publish(document, page, title=options.title, progress=not options.quiet, spell=spell)
         print(f"The report is in {page}")
+
+
+def _save(outlook: Outlook, output: Path | None, options: Namespace) -> None:
+    """Say how the outlook was fitted, and save the fit if there is an ``output`` for it."""
+    if not outlook.fits:
+        if output is not None:
+            warn(f"Nothing was fitted, so {output} was not written.", UserWarning)
+        return
+    line = f"Fitted by {options.method}, seed {options.seed or 0}"
+    if output is not None:
+        outlook.save(output, title=options.title)
+        line += f", and saved to {output}"
+    print(line)
 
 
 @contextmanager

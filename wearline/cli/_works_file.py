@@ -4,7 +4,6 @@ import hashlib
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pooch
@@ -14,18 +13,14 @@ from wearline.core.environment._files import replacing
 from wearline.core.environment._tables import spreadsheet_safe
 
 
-def write_works(works: pd.DataFrame, path: Path, was_named: bool, inputs: list[Any]) -> Path:
+def write_works(works: pd.DataFrame, path: Path, *, was_named: bool, inputs: list[str]) -> Path:
     """Write the list, beside ``path`` if a user's edits are there. Give where it went.
 
     A file that no plan is known to have written is replaced only if the user named it. None of
     the plan's own ``inputs`` ever is.
     """
-    read = {Path(name).expanduser().resolve() for name in inputs}
-    target = path
-    if path.resolve() in read or not _may_replace(path, was_named):
-        beside = (path.with_stem(f"{path.stem}_{number}") for number in count(2))
-        unread = (other for other in beside if other.resolve() not in read)
-        target = next(other for other in unread if _may_replace(other, was_named=False))
+    target = _free_path(path, was_named, inputs)
+    if target != path:
         warn(
             f"{path} may hold your own work, so it is kept, and the new list goes to {target}. To "
             "replace a list that you have changed, delete it first.",
@@ -42,6 +37,19 @@ def write_works(works: pd.DataFrame, path: Path, was_named: bool, inputs: list[A
         _receipt(target).parent.mkdir(parents=True, exist_ok=True)
         _receipt(target).write_text(_digest(target.read_bytes()))
     return target
+
+
+def _free_path(path: Path, was_named: bool, inputs: list[str]) -> Path:
+    """The path if it may be replaced, or else the first such with a number after its name."""
+    input_paths = {Path(name).expanduser().resolve() for name in inputs}
+    if path.resolve() not in input_paths and _may_replace(path, was_named):
+        return path
+    numbered = (path.with_stem(f"{path.stem}_{number}") for number in count(2))
+    return next(
+        other
+        for other in numbered
+        if other.resolve() not in input_paths and _may_replace(other, was_named=False)
+    )
 
 
 def _may_replace(path: Path, was_named: bool) -> bool:

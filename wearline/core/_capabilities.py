@@ -78,6 +78,11 @@ class Capabilities:
         return None
 
     @property
+    def extended(self) -> "Extended | None":
+        """The way back to `markov_hazard`, in a model that adds terms to it."""
+        return None
+
+    @property
     def is_of_inventory(self) -> bool:
         """Whether it forecasts a yearly inventory as maintained, and so gives an outlook."""
         return False
@@ -128,6 +133,20 @@ class Grouped(Protocol):
 
         ``frailty_node`` and ``frailty_weight`` lie along ``node`` and ``group``.
         """
+
+
+class Extended(Protocol):
+    """A description that adds terms to `markov_hazard`."""
+
+    @property
+    def kind(self) -> str:
+        """The name of the factory that made it."""
+
+    def without_terms(self) -> "Description":
+        """The description of `markov_hazard` with the same formula and priors."""
+
+    def plain_data(self, data: Data) -> Data:
+        """The pairs that `markov_hazard` would keep."""
 
 
 class Linked(Protocol):

@@ -35,6 +35,8 @@ class Call:
 
 
 Part: TypeAlias = str | Option | Call
+# Puts a message, an error or a warning into words: `str` for Python, and a `Speller` for a command.
+Spell: TypeAlias = Callable[[object], str]
 
 
 class Message(str):

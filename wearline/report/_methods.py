@@ -1,7 +1,7 @@
 """What was fitted and how, in sentences for a methods section."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -9,10 +9,12 @@ from wearline.core._description import LaplaceStatement
 from wearline.core._errors import counted, listing
 from wearline.core._fits import check_fit, description_of, is_edited, side_name
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import joined
 from wearline.core._prior import Prior
 from wearline.core._types import Data
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import coded_pairs, roles_of, scale_of
+from wearline.data.inspections._report import Report
 
 if TYPE_CHECKING:
     from wearline.inference._result import Fit
@@ -49,37 +51,47 @@ def methods(fit: "Fit") -> str:
         The text.
     """
     check_fit(fit, "methods")
-    parts = [about_data(fit.data), about_model(fit), about_priors(fit), about_method(fit)]
-    return "\n\n".join(filter(None, [*parts, about_versions(fit)]))
+    paragraphs = [
+        about_data(fit.data),
+        about_model(fit),
+        _about_priors(fit),
+        about_method(fit),
+        about_versions(fit),
+    ]
+    return "\n\n".join(filter(None, paragraphs))
 
 
 def about_data(data: Data) -> str:
-    """Empty if there are none."""
+    """How much data was used, and what was set aside. It is empty if a fit keeps no data."""
+    if data is None:
+        return ""
     if isinstance(data, Mapping):
-        return " ".join(f"{name.capitalize()}: {about_data(x)}" for name, x in data.items())
-    if not isinstance(data, Inspections):
-        return "" if data is None else f"The data are {counted(len(data), 'row')}."
-    asset, report = roles_of(data).asset, data.report
-    assets = "" if asset is None else f" of {counted(data.pairs[asset].nunique(), 'asset')}"
-    weight = (
-        ""
-        if roles_of(data).weight is None
-        else f", with a total weight of {coded_pairs(data).weight.sum():,.10g}"
-    )
+        return " ".join(f"{name.capitalize()}: {about_data(side)}" for name, side in data.items())
+    if isinstance(data, Inspections):
+        return f"{_about_pairs(data)} {_about_rows(data.report)}"
+    return f"The data are {counted(len(data), 'row')}."
+
+
+def _about_pairs(data: Inspections) -> str:
+    roles = roles_of(data)
+    text = f"The data are {counted(len(data), 'pair')} of inspections"
+    if roles.asset is not None:
+        text += f" of {counted(data.pairs[roles.asset].nunique(), 'asset')}"
+    if roles.weight is not None:
+        text += f", with a total weight of {coded_pairs(data).weight.sum():,.10g}"
+    return f"{text}, on the scale {scale_of(data)} from best to worst."
+
+
+def _about_rows(report: Report) -> str:
+    opening = f"Of {counted(report.rows_read, 'row')} read"
+    if not report.counts:
+        return f"{opening}, none was set aside."
     reasons = listing((f"{reason}: {count:,}" for reason, count in report.counts.items()), 50)
-    aside = (
-        f"{sum(report.counts.values()):,} were set aside ({reasons})"
-        if reasons
-        else "none was set aside"
-    )
-    return (
-        f"The data are {counted(len(data), 'pair')} of inspections{assets}{weight}, on the scale "
-        f"{scale_of(data)} from best to worst. Of {counted(report.rows_read, 'row')} read, {aside}."
-    )
+    return f"{opening}, {sum(report.counts.values()):,} were set aside ({reasons})."
 
 
 def about_model(fit: "Fit") -> str:
-    """With a caution where the model is not a factory's own."""
+    """The model in words, with a caution if it is not a factory's own."""
     description = description_of(fit)
     if description is None:
         return "The model was written by hand in PyMC, so its form and priors are not recorded."
@@ -114,46 +126,50 @@ def table_of_priors(fit: "Fit") -> pd.DataFrame:
 
 def about_centring(fit: "Fit") -> str:
     """A sentence with a space before it, if the intercepts' priors are not those of a summary."""
-    centred = any(str(name).endswith("centred_intercept") for name in fit.posterior)
-    return " An intercept's prior applies at the mean of the covariates." * centred
+    if any(str(name).endswith("centred_intercept") for name in fit.posterior):
+        return " An intercept's prior applies at the mean of the covariates."
+    return ""
 
 
-def about_priors(fit: "Fit") -> str:
-    """`table_of_priors`, as a sentence."""
-    each = "; ".join(f"{labels} ~ {prior}" for labels, prior in table_of_priors(fit).to_numpy())
-    return (
-        f"The priors, in PyMC's parametrisation, are: {each}.{about_centring(fit)}" if each else ""
-    )
+def _about_priors(fit: "Fit") -> str:
+    statements = [f"{labels} ~ {prior}" for labels, prior in table_of_priors(fit).to_numpy()]
+    if not statements:
+        return ""
+    listed = "; ".join(statements)
+    return f"The priors, in PyMC's parametrisation, are: {listed}.{about_centring(fit)}"
 
 
 def _prior(prior: Prior) -> str:
-    def number(x: Any) -> str:
-        return f"[{', '.join(map(number, x))}]" if isinstance(x, tuple | list) else f"{x:.4g}"
+    parameters = [f"{name}={_number(value)}" for name, value in prior.parameters.items()]
+    return f"{prior.distribution}({', '.join(parameters)})"
 
-    parameters = ", ".join(f"{name}={number(x)}" for name, x in prior.parameters.items())
-    return f"{prior.distribution}({parameters})"
+
+def _number(value: object) -> str:
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(_number, value))}]"
+    return f"{value:.4g}"
 
 
 def about_method(fit: "Fit") -> str:
-    """And what the diagnosis found."""
-    settings, diagnosis = fit.settings, fit.diagnose()
-    chains = settings.get("chains", 1)
-    words = settings | {
+    """How the draws were made, and what the diagnosis found."""
+    chains = fit.settings.get("chains", 1)
+    fields = fit.settings | {
         "chains": counted(chains, "chain"),
-        "total": chains * settings.get("draws", 1),
+        "total": chains * fit.settings.get("draws", 1),
     }
     approximated = _own_approximation(fit)
     if approximated is None:
-        text = _METHODS[fit.method].format(**words)
+        method = _METHODS[fit.method].format(**fields)
     else:
-        text = f"{approximated.method} {_OWN_DRAWS.format(**words)}"
+        method = f"{approximated.method} {_OWN_DRAWS.format(**fields)}"
     if fit.method == "prior":
-        return text
-    return " ".join(
-        [text, f"Checks: {diagnosis.checks}.", *(f"Warning: {x}" for x in diagnosis.findings)]
-    )
+        return method
+    diagnosis = fit.diagnose()
+    warnings = [finding.placed("Warning") for finding in diagnosis.findings]
+    return joined([method, f"Checks: {diagnosis.checks}.", *warnings])
 
 
 def about_versions(fit: "Fit") -> str:
-    """Those that made the draws."""
-    return f"Software: {', '.join(f'{name} {x}' for name, x in fit.versions.items())}."
+    """The versions of the software that made the draws."""
+    versions = [f"{name} {version}" for name, version in fit.versions.items()]
+    return f"Software: {', '.join(versions)}."

@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, cast
+
+from matplotlib.axes import Axes
 
 from wearline.core._errors import listing
 from wearline.core._meaning import Meaning
 from wearline.forecast._prospect import MODEL, Prospect
 from wearline.forecast._shares import unit_of
 from wearline.plots._fan import fan_chart
-from wearline.report import _outlook_tables, _sections
-from wearline.report._answer import Document, Section
+from wearline.report import _appendix, _outlook_tables, _sections
+from wearline.report._document import Block, Document, Remark, Section
 from wearline.report._markup import folded, grid, paragraph, picture
 from wearline.report._outlook_answer import answer
+
+if TYPE_CHECKING:
+    from wearline.inference._result import Fit
 
 NO_BACKTEST = "To see how past forecasts fared, run 'wearline outlook', or wl.outlook in Python."
 _CAPTION = "The share on record, and its mean forecast. The bands hold 50% and 90% of the futures."
@@ -21,20 +26,26 @@ _CAPTION = "The share on record, and its mean forecast. The bands hold 50% and 9
 def document(prospect: Prospect, lacking: str = NO_BACKTEST) -> Document:
     """The plan of the report. ``lacking`` says why there is no backtest, or no forecast."""
     heading = "The years to come" if prospect.fits else "The network today"
-    evidence: list[Section] = [(heading, partial(_years, prospect))]
+    evidence = [Section(heading, partial(_years, prospect))]
     if prospect.past is not None:
-        evidence.append(("How past forecasts fared", partial(_past, prospect)))
-    fits: dict[Any, Any] = dict(prospect.fits)
-    appendix: list[Section] = []
-    if len(fits) == 1:
-        evidence.append(("Assets to watch", partial(_watch, prospect)))
-        appendix = _sections.appendix(*fits.values())
-    elif fits:
-        evidence.append(("Each network", partial(_parts, prospect)))
-        first = next(iter(fits))
-        appendix = [(f"Model, as fitted to {first}", partial(_sections.model, fits[first]))]
+        evidence.append(Section("How past forecasts fared", partial(_past, prospect)))
+    appendix = []
+    if prospect.fits:
+        first_part = next(iter(prospect.fits))
+        first_fit = cast("Fit", prospect.fits[first_part])
+        if len(prospect.fits) == 1:
+            evidence.append(Section("Assets to watch", partial(_watch, prospect)))
+            appendix = _appendix.appendix(first_fit)
+        else:
+            evidence.append(Section("Each network", partial(_parts, prospect)))
+            model = partial(_appendix.model, first_fit)
+            appendix = [Section(f"Model, as fitted to {first_part}", model)]
     return Document(
-        partial(answer, prospect, lacking), partial(chart, prospect), evidence, appendix, "outlook"
+        answer=partial(answer, prospect, lacking),
+        chart=partial(chart, prospect),
+        evidence=evidence,
+        appendix=appendix,
+        kind="outlook",
     )
 
 
@@ -46,14 +57,16 @@ def heading_of_shares(prospect: Prospect) -> str:
 
 def notes(prospect: Prospect) -> list[str]:
     """Who is not counted, and why."""
-    found = prospect.census.notes()
+    sentences = prospect.census.notes()
     departed = [key for key in prospect.parts if key not in prospect.fits]
     if prospect.fits and departed:
-        found.append(f"No asset stands in {listing(departed, 5)}, so nothing is forecast there.")
-    return found
+        sentences.append(
+            f"No asset stands in {listing(departed, 5)}, so nothing is forecast there."
+        )
+    return sentences
 
 
-def draw(prospect: Prospect, ax: Any = None) -> Any:
+def draw(prospect: Prospect, ax: Axes | None = None) -> Axes:
     """The fan chart of the last class."""
     past = None if prospect.past is None else prospect.past_forecasts
     shares = prospect.shares if prospect.fits else None
@@ -64,21 +77,22 @@ def draw(prospect: Prospect, ax: Any = None) -> Any:
 def chart(prospect: Prospect) -> Iterator[str]:
     """The fan chart as markup, if there is a forecast to draw."""
     if prospect.fits:
-        yield picture(_CAPTION, partial(draw, prospect), 3.1)
+        yield picture(_CAPTION, partial(draw, prospect), height=3.1)
 
 
-def _years(prospect: Prospect) -> Iterator[str]:
+def _years(prospect: Prospect) -> Iterator[Block]:
     yield paragraph(f"{heading_of_shares(prospect)}:")
     yield grid(_outlook_tables.years_to_come(prospect))
-    yield from (paragraph(note, "aside") for note in notes(prospect))
+    for note in notes(prospect):
+        yield Remark(note, "aside")
     yield _sections.departed(prospect.census)
 
 
-def _parts(prospect: Prospect) -> Iterator[str]:
+def _parts(prospect: Prospect) -> Iterator[Block]:
     yield grid(_outlook_tables.by_part(prospect), len(prospect.fits))
 
 
-def _past(prospect: Prospect) -> Iterator[str]:
+def _past(prospect: Prospect) -> Iterator[Block]:
     assert prospect.past is not None
     yield paragraph(
         "The model was fitted again to the records up to some past years, and its forecasts "
@@ -92,7 +106,7 @@ def _past(prospect: Prospect) -> Iterator[str]:
     yield folded("Every forecast", grid(prospect.past.xs(MODEL), 400))
 
 
-def _watch(prospect: Prospect) -> Iterator[str]:
+def _watch(prospect: Prospect) -> Iterator[Block]:
     name = prospect.classes.names[-1]
     asked = prospect.question
     yield paragraph(

@@ -4,30 +4,43 @@ import numpy as np
 
 from wearline.core._errors import counted, listing
 from wearline.core._fits import capabilities_of
+from wearline.core._messages import joined, message_of
 from wearline.data.inspections._sightings import year_of
-from wearline.forecast._prospect import MODEL, Prospect
+from wearline.forecast._prospect import Prospect
 from wearline.forecast._shares import unit_of
+from wearline.forecast._track_record import TrackRecord, track_record
 from wearline.forecast._watch import are_alike
 from wearline.report import _outlook_tables
-from wearline.report._answer import Answer, classes_today, joined, percent, with_range
+from wearline.report._document import Answer
 from wearline.report._fit_answer import estimation_failure
+from wearline.report._phrases import ADVICE_TO_PLAN, classes_today, enumerated, percent, with_range
 
-_TIE = 0.1  # scores within this share of the model's count as level with it
+_LEANS = {-1: ", mostly too low", 0: "", 1: ", mostly too high"}
 _APART = (
     "Each network was fitted apart, with years of its own. If good and bad years come to all at "
     "once, the range is too narrow."
 )
-_PLAN = "For a list of works within a budget, run 'wearline plan'."
 
 
 def answer(prospect: Prospect, lacking: str) -> Answer:
-    """``lacking`` says why there is no backtest, or no forecast at all."""
+    """What an outlook says first. ``lacking`` says why it has no backtest, or no forecast."""
     if not prospect.fits:
-        counted_only = "These shares are counted in the records, and rest on no model."
-        return Answer(_today(prospect), lacking, _PLAN, counted_only, True)
-    trust, sound = _trust(prospect, lacking)
-    advice = f"{_advice(prospect)} {_PLAN}".strip()
-    return Answer(_today(prospect), _ahead(prospect), advice, trust, sound)
+        return Answer(
+            today=_today(prospect),
+            ahead=lacking,
+            advice=ADVICE_TO_PLAN,
+            trust="These shares are counted in the records, and rest on no model.",
+            sound=True,
+        )
+    record = None if prospect.past is None else track_record(prospect)
+    fits_are_sound = all(fit.diagnose().ok for fit in prospect.fits.values())
+    return Answer(
+        today=_today(prospect),
+        ahead=_ahead(prospect),
+        advice=joined([_advice(prospect), ADVICE_TO_PLAN]),
+        trust=_trust(prospect, record, lacking),
+        sound=fits_are_sound and (record is None or record.is_sound),
+    )
 
 
 def _today(prospect: Prospect) -> str:
@@ -71,74 +84,69 @@ def _ahead(prospect: Prospect) -> str:
 def _advice(prospect: Prospect) -> str:
     if len(prospect.fits) > 1:
         highest = _outlook_tables.by_part(prospect).index[:-1][:3]
-        return f"The share will be highest in {joined(highest)}."
+        return f"The share will be highest in {enumerated(highest)}."
     if not len(prospect.watch):
         return ""
     text = (
         f"Of the assets not yet {prospect.classes.names[-1]}, watch "
-        f"{joined(prospect.watch.index[:3])}: they are expected to add most to that share."
+        f"{enumerated(prospect.watch.index[:3])}: they are expected to add most to that share."
     )
     if are_alike(prospect.watch):
         text += " Others come so close that the order means little."
     return text
 
 
-def _trust(prospect: Prospect, untested: str) -> tuple[str, bool]:
-    """The words, and whether every check passed."""
-    failures = {key: estimation_failure(fit) for key, fit in prospect.fits.items()}
-    failed = [key for key, text in failures.items() if text]
-    sentences = []
-    if failed and len(prospect.fits) > 1:
-        sentences.append(f"For {listing(failed, 5)}: {failures[failed[0]]}")
-    elif failed:
-        sentences.append(failures[failed[0]])
-
-    sound = not failed
-    if prospect.past is None:
-        sentences.append(f"This forecast has not been tested. {untested}")
+def _trust(prospect: Prospect, record: TrackRecord | None, why_untested: str) -> str:
+    sentences = [_first_failure(prospect)]
+    if record is None:
+        sentences += ["This forecast has not been tested.", why_untested]
     else:
-        verdict, fared_well = _past_forecasts(prospect)
-        sentences += verdict
-        sound = sound and fared_well
-
+        sentences += [_about_past_errors(record), *_about_simple_rules(prospect, record)]
     models = [capabilities_of(fit) for fit in prospect.fits.values()]
     sentences += dict.fromkeys(note for model in models for note in model.omissions)
     if len(prospect.fits) > 1:
         sentences.append(_APART)
-    return " ".join(sentences), sound
+    return joined(sentences)
 
 
-def _past_forecasts(prospect: Prospect) -> tuple[list[str], bool]:
-    """How they fared, and whether that was well."""
-    past = prospect.past_forecasts
-    gaps = 100 * (past["forecast"] - past["observed"])
-    lean = ""
-    if abs(gaps.mean()) > 0.6 * gaps.abs().mean():
-        lean = ", mostly too high" if gaps.mean() > 0 else ", mostly too low"
-    sentences = [
-        f"Made in {joined(past.index.unique('origin'))}, the same forecast was off by "
-        f"{gaps.abs().mean():.1f} percentage points on average{lean}, and its range held the "
-        f"outcome in {past['covered'].sum()} of {counted(len(past), 'case')}."
-    ]
-    errors = prospect.past_errors
-    # A rule must lead by more than the simulation's own error, or the seed would decide.
-    wins = errors.drop(columns=MODEL).lt(errors[MODEL] * (1 - _TIE), axis=0)
-    for rule in wins.columns[wins.any()]:
-        horizons = _spans(list(wins.index[wins[rule]]))
-        unit = "year" if horizons == "1" else "years"
-        sentence = f"The simple rule '{rule}' did better {horizons} {unit} ahead"
+def _first_failure(prospect: Prospect) -> str:
+    """The parts whose fits have findings, and the first of those; or nothing."""
+    failed = [part for part, fit in prospect.fits.items() if not fit.diagnose().ok]
+    if not failed:
+        return ""
+    failure = estimation_failure(prospect.fits[failed[0]])
+    if len(prospect.fits) == 1:
+        return failure
+    return message_of(failure).placed(f"For {listing(failed, 5)}")
+
+
+def _about_past_errors(record: TrackRecord) -> str:
+    return (
+        f"Made in {enumerated(record.origins)}, the same forecast was off by "
+        f"{record.mean_error:.1f} percentage points on average{_LEANS[record.lean]}, and its range "
+        f"held the outcome in {record.covered} of {counted(record.cases, 'case')}."
+    )
+
+
+def _about_simple_rules(prospect: Prospect, record: TrackRecord) -> list[str]:
+    if not record.better_rules:
+        return ["None of three simple rules did clearly better."]
+    sentences = []
+    for rule, years in record.better_rules.items():
+        unit = "year" if years == [1] else "years"
+        sentence = f"The simple rule '{rule}' did better {_spans(years)} {unit} ahead"
         if rule == "nothing changes":
             sentence += f", and says {percent(prospect.census.shares(prospect.classes).iloc[-1])}"
         sentences.append(f"{sentence}.")
-    beaten = wins.any(axis=1)
-    if not beaten.any():
-        sentences.append("None of three simple rules did clearly better.")
-    return sentences, bool(past["covered"].mean() >= 0.7 and beaten.mean() <= 0.5)
+    return sentences
 
 
 def _spans(years: list[int]) -> str:
-    """Such as '1 and 4 to 10'."""
-    words = []
+    """Some years in order, with their runs shortened, such as '1 and 4 to 10'."""
+    spans = []
     for run in np.split(years, np.flatnonzero(np.diff(years) > 1) + 1):
-        words += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else list(map(str, run))
-    return joined(words)
+        if len(run) > 2:
+            spans.append(f"{run[0]} to {run[-1]}")
+        else:
+            spans.extend(map(str, run))
+    return enumerated(spans)

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from wearline.forecast._prospect import Prospect
+from wearline.report._phrases import with_interval
 
 _YEARS_SHOWN = (0, 1, 2, 4, 10, 20, 30)
 
@@ -21,28 +22,28 @@ def years_to_come(prospect: Prospect) -> pd.DataFrame:
     }
     if "limit" in shares.attrs:
         heading = f"chance of over {100 * shares.attrs['limit']:g}% {names[-1]}"
-        columns[heading] = [chance(x) for x in shares["over_limit"].sel(year=ahead).values]
+        columns[heading] = list(map(chance, shares["over_limit"].sel(year=ahead).values))
     return pd.DataFrame(columns, pd.Index(prospect.year + np.array(ahead), name="year"))
 
 
 def by_part(prospect: Prospect) -> pd.DataFrame:
     """Each part's share in the last class, now and at the horizon, the highest first."""
-    last_class = {key: x.isel(condition=-1) for key, x in prospect.shares_by_part.items()}
+    last_class = {key: shares.isel(condition=-1) for key, shares in prospect.shares_by_part.items()}
     order = sorted(last_class, key=lambda key: -float(last_class[key].isel(year=-1).mean()))
-    rows = [[_cell(last_class[key].isel(year=k)) for k in (0, -1)] for key in order]
+    rows = [[_cell(last_class[key].isel(year=end)) for end in (0, -1)] for key in order]
     return pd.DataFrame(rows, order, ["now", f"in {prospect.question.years} years"])
 
 
 def record_of_forecasts(prospect: Prospect) -> pd.DataFrame:
     """By horizon: each method's error in the last class, in points; and the model's hits."""
     covered = prospect.past_forecasts["covered"].groupby("horizon")
-    hits = covered.agg(lambda x: f"{x.sum()} of {len(x)}")
+    hits = covered.agg(lambda held: f"{held.sum()} of {len(held)}")
     table = prospect.past_errors.assign(**{"within its range": hits})
     return table.rename_axis(index="years ahead", columns=None)
 
 
 def chance(probability: float) -> str:
-    """In per cent, and never as certain."""
+    """A probability in per cent, and never as certain."""
     if probability < 0.01:
         return "under 1%"
     if probability > 0.99:
@@ -53,6 +54,4 @@ def chance(probability: float) -> str:
 def _cell(draws: xr.DataArray) -> str:
     mean = 100 * float(draws.mean())
     low, high = 100 * np.quantile(draws, [0.05, 0.95])
-    if high - low <= 0.05:
-        return f"{mean:.1f}"
-    return f"{mean:.1f} ({low:.1f} to {high:.1f})"
+    return with_interval(mean, low, high)

@@ -1,4 +1,4 @@
-"""The report: one HTML file that loads nothing and runs nothing."""
+"""The page of a report: one HTML file that loads nothing and runs nothing."""
 
 import re
 import warnings
@@ -6,83 +6,20 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from wearline.core._errors import WearlineError, warn
-from wearline.core._fits import capabilities_of, check_fit, saved_outlook
-from wearline.core._keywords import checks_keywords
-from wearline.core.environment._files import PathName, check_target, replacing
+from wearline.core._messages import Message, Spell, message_of
+from wearline.core.environment._files import check_target, replacing
 from wearline.core.environment._progress import progress_bar
-from wearline.forecast._prospect import USUAL_YEARS, Prospect
-from wearline.report import _outlook, _sections
-from wearline.report._answer import Document, Section
-from wearline.report._briefing import Briefing, Question
-from wearline.report._fit_answer import answer
+from wearline.report._document import Block, Document, Remark
 from wearline.report._markup import element, paragraph
-
-if TYPE_CHECKING:
-    from wearline.inference._result import Fit
 
 _OPENING = """<!DOCTYPE html>
 <html lang=en>
 <meta charset=utf-8>
 <meta name=generator content=wearline>
 """
-_OF_ASSETS = {
-    "Forecasts": _sections.forecasts,
-    "Risk": _sections.risk,
-    "What to inspect": _sections.inspect,
-}
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-
-
-@checks_keywords
-def write(
-    fit: "Fit",
-    path: PathName,
-    *,
-    title: str | None = None,
-    years: float | None = None,
-    level: float = 0.9,
-    inspect: int = 5,
-    failure_cost: float = 5,
-    progress: bool = True,
-) -> None:
-    """Write a report of any fit, as one self-contained HTML file.
-
-    Its first screen has the answer in plain words: the network today, where it is heading, what to
-    do next, and how far to trust that. The evidence follows, and then an appendix with the data,
-    model, priors and convergence. A part that the fit cannot support says why.
-
-    Parameters
-    ----------
-    fit, path
-        What to report, and where. The name must end in ``.html``.
-    title
-        The default is the file's name.
-    years, level
-        The horizon and the level of the risk. The default horizon is that of the outlook which
-        saved the fit, and else 10. Such a fit also keeps its classes, sizes and backtest.
-    inspect, failure_cost
-        How many assets to list; and what reaching the worst rating within the horizon costs, in
-        repairs.
-    progress
-        Show progress.
-    """
-    document, saved_title = planned_report(fit, years, level, inspect, failure_cost)
-    publish(document, Path(path).expanduser(), title or saved_title, progress)
-
-
-def planned_report(
-    fit: "Fit", years: float | None, level: float, inspect: int, failure_cost: float
-) -> tuple[Document, str | None]:
-    """From the arguments of `write`; and the title, if an outlook saved the fit with one."""
-    check_fit(fit, "A report")
-    saved = saved_outlook(fit) or {}
-    if years is None:
-        years = saved["question"]["years"] if saved else USUAL_YEARS
-    briefing = Briefing(fit, Question(years, level, inspect, failure_cost))
-    return document_of(briefing), saved.get("title")
 
 
 def check_page(path: Path) -> None:
@@ -107,91 +44,94 @@ def kind_of_report(path: Path) -> str | None:
     return "report" if "<h2>Predictive checks" in page else "outlook"
 
 
-def publish(document: Document, path: Path, title: str | None, progress: bool) -> None:
-    """Work a report out, and write it."""
+def publish(
+    document: Document, path: Path, *, title: str | None, progress: bool, spell: Spell = str
+) -> None:
+    """Work a report out, and write it. Any warnings stand in the page, and reach the caller too."""
     check_page(path)
-    planned, said = [*document.evidence, *document.appendix], dict[str, type[Warning]]()
-    with progress_bar("Writing the report", progress, len(planned) + 1) as show:
-        first = _filled(lambda: first_screen(document), said, warnings_last=True)
-        parts = [f"<section id=answer>{first}</section>"]
-        links = " ".join(
-            f"<a href=#s{k}>{element('span', x[0])}</a>" for k, x in enumerate(planned)
-        )
-        parts.append(f"<nav>{links}</nav>")
-        for k, (heading, section) in enumerate(planned):
-            show(k + 1)
-            opening = {0: "The evidence", len(document.evidence): "Appendix"}.get(k)
-            part = element("p", opening, "part") if opening else ""
-            parts.append(
-                f"<section id=s{k}>{part}{element('h2', heading)}{_filled(section, said)}</section>"
-            )
-    name = title or path.stem
-    page = [
-        f"{_OPENING}<meta name=kind content={document.kind}>",
-        f'<meta http-equiv=Content-Security-Policy content="{_POLICY}">',
-        '<meta name=viewport content="width=device-width, initial-scale=1">',
-        element("title", name),
-        f"<style>{files(__package__).joinpath('_page.css').read_text('utf-8')}</style>",
-        f"<header>{element('h1', name)}</header><main>",
-        *parts,
-        "</main></html>\n",
-    ]
+    writer = _SectionWriter(spell)
+    sections = [*document.evidence, *document.appendix]
+    with progress_bar("Writing the report", progress, len(sections) + 1) as show:
+        answer = writer.markup(partial(first_screen, document, spell), warnings_last=True)
+        links = [
+            f"<a href=#s{number}>{element('span', section.heading)}</a>"
+            for number, section in enumerate(sections)
+        ]
+        body = [f"<section id=answer>{answer}</section>", f"<nav>{' '.join(links)}</nav>"]
+        parts_by_first_section = {0: "The evidence", len(document.evidence): "Appendix"}
+        for number, section in enumerate(sections):
+            show(number + 1)
+            part = paragraph(parts_by_first_section.get(number), "part")
+            heading = element("h2", section.heading)
+            content = writer.markup(section.blocks)
+            body.append(f"<section id=s{number}>{part}{heading}{content}</section>")
     with replacing(path) as temporary:
-        temporary.write_text("\n".join(page), "utf-8")
-    for message, category in said.items():
+        temporary.write_text(_whole_page(title or path.stem, document.kind, body), "utf-8")
+    for message, category in writer.warned.items():
         warn(message, category)
 
 
-def first_screen(document: Document) -> Iterator[str]:
+def _whole_page(title: str, kind: str, body: list[str]) -> str:
+    style = files(__package__).joinpath("_page.css").read_text("utf-8")
+    lines = [
+        f"{_OPENING}<meta name=kind content={kind}>",
+        f'<meta http-equiv=Content-Security-Policy content="{_POLICY}">',
+        '<meta name=viewport content="width=device-width, initial-scale=1">',
+        element("title", title),
+        f"<style>{style}</style>",
+        f"<header>{element('h1', title)}</header><main>",
+        *body,
+        "</main></html>\n",
+    ]
+    return "\n".join(lines)
+
+
+def first_screen(document: Document, spell: Spell = str) -> Iterator[str]:
     """The answer and its chart, as markup."""
-    found = document.answer()
-    *first, (lead, trust) = found.parts()
-    yield from (f"<p>{element('strong', f'{x}.')} {element('span', text)}</p>" for x, text in first)
-    style = "sound" if found.sound else "warning"
-    yield f"<p class={style}>{element('strong', f'{lead}.')} {element('span', trust)}</p>"
+    answer = document.answer()
+    *statements, trust = (
+        f"{element('strong', f'{lead}.')} {element('span', text)}"
+        for lead, text in answer.parts(spell)
+    )
+    for statement in statements:
+        yield f"<p>{statement}</p>"
+    style = "sound" if answer.sound else "warning"
+    yield f"<p class={style}>{trust}</p>"
     yield from document.chart()
 
 
-def document_of(briefing: Briefing) -> Document:
-    """The plan of a fit's report."""
-    fit = briefing.fit
-    model = capabilities_of(fit)
-    checks: Section = "Predictive checks", partial(_sections.checks, briefing)
-    if model.is_of_inventory:
-        years = max(1, round(briefing.question.years))
-        own = _outlook.document(Prospect.of_fit(fit, years, fit.settings["seed"]))
-        return Document(own.answer, own.chart, [*own.evidence, checks], own.appendix)
-    sides: dict[str, Briefing] = {"": briefing} if model.deterioration else {}
-    if model.linked is not None:
-        sides = {
-            f": {x} side": Briefing(fit.side(x), briefing.question) for x in model.linked.sides
-        }
-    evidence: list[Section] = [
-        (heading + name, partial(section, own))
-        for name, own in sides.items()
-        for heading, section in _OF_ASSETS.items()
-    ]
-    if model.frontier is not None:
-        evidence.append(("Efficiency", partial(_sections.scores, fit)))
-    chart = partial(_sections.fleet, next(iter(sides.values()))) if sides else tuple
-    return Document(partial(answer, briefing), chart, [*evidence, checks], _sections.appendix(fit))
+class _SectionWriter:
+    """Turns blocks into markup. ``warned`` gathers the warnings, so that each is shown once."""
 
+    def __init__(self, spell: Spell) -> None:
+        self._spell = spell
+        self.warned: dict[Message, type[Warning]] = {}
 
-def _filled(
-    section: Callable[[], Iterable[str]],
-    said: dict[str, type[Warning]],
-    warnings_last: bool = False,
-) -> str:
-    """A section, with any refusal or new warning in it for the reader to see."""
-    parts: list[str] = []
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        try:
-            parts.extend(section())
-        except WearlineError as error:
-            parts.append(paragraph(f"Left out: {error}", "note"))
-    new = {str(x.message): x.category for x in caught or () if str(x.message) not in said}
-    said |= new
-    # A library's deprecations reach the caller, but are nothing to the report's reader.
-    shown = [x for x, category in new.items() if issubclass(category, UserWarning | RuntimeWarning)]
-    notes = [paragraph(x, "warning") for x in shown]
-    return "\n".join([*parts, *notes] if warnings_last else [*notes, *parts])
+    def markup(self, make: Callable[[], Iterable[Block]], warnings_last: bool = False) -> str:
+        """A section, with any refusal or new warning in it for the reader to see."""
+        blocks: list[Block] = []
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            try:
+                blocks.extend(make())
+            except WearlineError as error:
+                blocks.append(Remark(message_of(error).placed("Left out"), "note"))
+        remarks = self._new_warnings(caught or [])
+        ordered = [*blocks, *remarks] if warnings_last else [*remarks, *blocks]
+        return "\n".join(map(self._finished, ordered))
+
+    def _new_warnings(self, caught: list[warnings.WarningMessage]) -> list[Block]:
+        remarks: list[Block] = []
+        for warning in caught:
+            message = message_of(warning.message)
+            if message in self.warned:
+                continue
+            self.warned[message] = warning.category
+            # A library's deprecations reach the caller, but are nothing to the report's reader.
+            if issubclass(warning.category, UserWarning | RuntimeWarning):
+                remarks.append(Remark(message, "warning"))
+        return remarks
+
+    def _finished(self, block: Block) -> str:
+        if isinstance(block, Remark):
+            return paragraph(self._spell(block.message), block.style)
+        return block

@@ -14,10 +14,10 @@ from matplotlib.axes import Axes
 
 from wearline.core._errors import WearlineError, check_choice, check_count
 from wearline.core._keywords import checks_keywords
-from wearline.core._messages import Message, Option
+from wearline.core._messages import Message, Option, Spell
 from wearline.core.environment._files import PathName
 from wearline.core.environment._progress import progress_bar
-from wearline.core.environment._tables import as_html, as_text, in_notebook
+from wearline.core.environment._tables import as_html, in_notebook
 from wearline.data.inspections._bands import in_finer_bands
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import latest_rows, scale_of, standing_rows
@@ -40,9 +40,10 @@ from wearline.models.network._future import LONGEST_FORECAST
 from wearline.plots._fonts import legible
 from wearline.report import _outlook as outlook_report
 from wearline.report import _outlook_tables
-from wearline.report._answer import Document, wrapped
+from wearline.report._document import Document
 from wearline.report._markup import paragraph
 from wearline.report._page import first_screen, publish
+from wearline.report._terminal import outlook_results
 from wearline.studies._inventory import Design, backtest_inventory
 from wearline.studies._inventory_scores import InventoryBacktest
 from wearline.studies._origins import YEARS_TO_FIT, checked_origins, usual_origins
@@ -119,7 +120,7 @@ class Outlook:
     @checks_keywords
     def write(self, path: PathName, *, title: str | None = None) -> None:
         """Write the report, as one self-contained HTML file."""
-        publish(self._document, Path(path).expanduser(), title, progress=False)
+        publish(self._document, Path(path).expanduser(), title=title, progress=False)
 
     @checks_keywords
     def save(self, path: PathName, *, title: str | None = None) -> None:
@@ -141,23 +142,8 @@ class Outlook:
     def _document(self) -> Document:
         return outlook_report.document(self._prospect, self._lacking)
 
-    def _details(self, by: str = "part") -> list[str]:
-        """The notes and the tables that follow the answer in a terminal."""
-        prospect = self._prospect
-        blocks = [f"{outlook_report.heading_of_shares(prospect)}\n{as_text(self.table)}"]
-        blocks += map(wrapped, outlook_report.notes(prospect))
-        if len(prospect.parts) > 1 and self.fits:
-            blocks.append(f"By {by}\n{as_text(_outlook_tables.by_part(prospect), max_rows=None)}")
-        if self.backtest is not None:
-            errors = _outlook_tables.record_of_forecasts(prospect)
-            blocks.append(
-                "Errors of past forecasts in percentage points (CRPS); the less, the better\n"
-                + as_text(errors, float_format="{:.2f}".format)
-            )
-        return blocks
-
     def __repr__(self) -> str:
-        return "\n\n".join([self._document.answer().as_text(), *self._details()])
+        return "\n\n".join([self._document.answer().as_text(), *outlook_results(self._prospect)])
 
     def _repr_html_(self) -> str:
         heading = paragraph(f"{outlook_report.heading_of_shares(self._prospect)}:")
@@ -165,9 +151,9 @@ class Outlook:
         return in_notebook(*first_screen(self._document), heading, as_html(self.table), *notes)
 
 
-def as_printed(found: Outlook, by: str | None) -> tuple[Document, list[str]]:
+def as_printed(result: Outlook, by: str | None, spell: Spell) -> tuple[Document, list[str]]:
     """For the command: the plan of the report, and the tables and notes that follow its answer."""
-    return found._document, found._details(by or "part")
+    return result._document, list(outlook_results(result._prospect, by or "part", spell))
 
 
 @checks_keywords

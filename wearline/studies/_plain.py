@@ -3,12 +3,12 @@
 import pandas as pd
 
 from wearline.core._errors import WearlineError
-from wearline.core._fits import description_of
+from wearline.core._fits import capabilities_of
 from wearline.core._keywords import checks_keywords
+from wearline.forecast._request import deterioration
 from wearline.inference._fit import fit as run
 from wearline.inference._result import Fit
 from wearline.models._attach import attach
-from wearline.models.ratings._description import HazardModel
 
 
 @checks_keywords
@@ -32,19 +32,19 @@ def beside_plain(fit: Fit, *, level: float = 0.9, progress: bool = True) -> pd.D
     pd.DataFrame
         The two summaries, side by side.
     """
-    model = description_of(fit)
-    if not isinstance(model, HazardModel) or not model.terms:
+    extended = capabilities_of(fit).extended
+    if extended is None:
         raise WearlineError("beside_plain takes a fit of a model that extends markov_hazard.")
-    if not model.moves.one_way:
+    if not deterioration(fit).moves.one_way:
         raise WearlineError(
             "beside_plain sets the same rates side by side, and markov_hazard lacks these moves. "
             "Fit it by itself, and compare the two fits' forecast.intensities."
         )
-    data = model.plain_data(fit.data)
-    plain = run(attach(HazardModel(model.regression), data), **fit.settings, progress=progress)
-    kinds = model.kind, "markov_hazard"
-    tables = {kind: x.summary(level=level) for kind, x in zip(kinds, (fit, plain), strict=True)}
-    shown = ["estimate", "std_error"] if fit.method == "mle" else ["mean"]
-    return pd.concat(
-        {name: x[shown + [c for c in x if c.endswith("%")]] for name, x in tables.items()}, axis=1
-    )
+    model = attach(extended.without_terms(), extended.plain_data(fit.data))
+    fits = {extended.kind: fit, "markov_hazard": run(model, **fit.settings, progress=progress)}
+    centre = ["estimate", "std_error"] if fit.method == "mle" else ["mean"]
+    tables = {}
+    for kind, fitted in fits.items():
+        summary = fitted.summary(level=level)
+        tables[kind] = summary[centre + [name for name in summary if name.endswith("%")]]
+    return pd.concat(tables, axis=1)

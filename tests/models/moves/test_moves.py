@@ -14,7 +14,7 @@ from tests.models.moves import panels
 from tests.support import DRAWS, massachusetts, mle, read, run
 from wearline import forecast
 from wearline.plots._prevalence import prevalence_table
-from wearline.report._briefing import Briefing, Question
+from wearline.voi._briefing import Briefing, Question
 
 PIPES = {"moves": panels.PIPE_MOVES, "exact": [4]}
 
@@ -147,7 +147,10 @@ def test_under_the_true_model_no_share_drifts_though_assets_end_and_records_are_
 
 def test_the_report_counts_every_end_and_no_asset_that_has_ended(tmp_path):
     fit, rates = fitted()
-    briefing, last = Briefing(fit, Question(10, 0.95, 5, 5.0)), fit.data.latest
+    briefing, last = (
+        Briefing(fit, Question(years=10, level=0.95, inspect=5, failure_cost=5.0)),
+        fit.data.latest,
+    )
     now, then = briefing.ended
     assert briefing.futures[0, 0, 0].sum() == (fit.data.standing["rating"] < 4).sum()
     assert "ended in 4" in briefing.futures.attrs["left_out"]

@@ -214,6 +214,15 @@ class HazardModel(Description):
             return data
         return some_of(data, ~data.pairs[column].to_numpy(bool))
 
+    @property
+    def extended(self) -> Self | None:
+        """The model itself, if it has any terms."""
+        return self if self.terms else None
+
+    def without_terms(self) -> "HazardModel":
+        """The description of `markov_hazard` with the same formula and priors."""
+        return HazardModel(self.regression)
+
     def plain_data(self, data: Inspections) -> Inspections:
         """The pairs that `markov_hazard` would keep."""
         return as_read(self._not_lost(data), censored=True)
