@@ -101,7 +101,7 @@ def both_horizons(data, models, until, horizon):
     models = {"counting by cycle": counting_by_cycle, **models}
     near = wl.studies.backtest(data, models, until=until, **OPTIONS)
     fitted = {name: (lambda _, fit=fit: fit) for name, fit in near.fits.items()}
-    far = wl.studies.backtest(data, models | fitted, until=until, horizon=horizon, **OPTIONS)
+    far = wl.studies.backtest(data, models | fitted, until=until, years=horizon, **OPTIONS)
     for name, found in (("next record", near), (f"{horizon} years", far)):
         print(f"{name}, {found.cases:,} cases\n{found.scores.round(4).to_string()}", flush=True)
     return near, far

@@ -54,7 +54,7 @@ def forecasts():
         read, origins, gains = PANELS[name]
         data, horizons = read(), np.array([2, 6, 10][: len(gains)])
         found = wl.studies.backtest(
-            data, UNTRENDED, until=origins, horizon=horizons, workers=1, **LAPLACE
+            data, UNTRENDED, origins=origins, years=horizons, workers=1, **LAPLACE
         )
         print(f"{name}\n{found}")
         between = [x for x in range(origins[0], origins[-1]) if x not in origins]

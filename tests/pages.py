@@ -4,7 +4,8 @@
 
 A ``text`` block straight after a ``python`` block holds what that prints. An image in ``figures/``
 between it and the next block is the figure that it draws. In a ``console`` block, each
-``$ wearline`` command is followed by its output.
+``$ wearline`` command is followed by its output. `tests.outputs` says how near an output must be.
+If its figures cannot be repeated, put ``<!-- left to chance: WHY -->`` on the line before the code.
 """
 
 import contextlib
@@ -24,8 +25,8 @@ from wearline.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 _BLOCK = re.compile(
-    r"^```(?P<language>python|console)\n(?P<code>.*?)^```\n"
-    r"(?:\n```text\n(?P<output>.*?)^```\n)?(?P<prose>.*?)(?=^```|\Z)",
+    r"^(?P<chance><!-- left to chance: [^\n]* -->\n)?```(?P<language>python|console)\n(?P<code>.*?)^```\n"
+    r"(?:\n```text\n(?P<output>.*?)^```\n)?(?P<prose>.*?)(?=^```|^<!-- left|\Z)",
     re.DOTALL | re.MULTILINE,
 )
 _COMMAND = re.compile(

@@ -94,3 +94,32 @@ def test_fitted_to_2006_it_comes_near_the_37_worst_decks_of_2016(real):
 def test_mistakes_are_named(options, words):
     with pytest.raises(wl.WearlineError, match=words):
         wl.studies.backtest(read(example(60)), wl.network_model, **options, **QUICK)
+
+
+def test_the_released_spellings_and_poor_give_the_same_backtest():
+    data = read(example())
+    fit = mle(data.until(2019))
+
+    def shares(**asked):
+        return wl.studies.backtest(data, lambda _: fit, **asked, **QUICK).shares
+
+    chosen = shares(origins=[2019], years=[2], poor=4)
+    assert chosen.equals(shares(until=[2019], horizon=[2], classes={"poor": [4, 3]}))
+    assert chosen.equals(shares(until=2019, horizon=[2], poor=[3, 4]))
+    by_years = wl.studies.backtest(data, lambda _: fit, until=2019, years=2, **QUICK)
+    by_horizon = wl.studies.backtest(data, lambda _: fit, until=2019, horizon=2, **QUICK)
+    assert by_years.scores.equals(by_horizon.scores)
+
+
+@pytest.mark.parametrize(
+    ("asked", "words"),
+    [
+        ({}, "Give either until=2010"),
+        ({"until": 2019, "origins": [2019]}, "Give either until=2010"),
+        ({"until": 2019, "poor": 4}, r"Give origins=\[2019\]"),
+        ({"origins": [2019], "poor": 4, "classes": "federal"}, "Give only one"),
+    ],
+)
+def test_a_backtest_is_asked_one_way(asked, words):
+    with pytest.raises(wl.WearlineError, match=words):
+        wl.studies.backtest(read(example()), mle, **asked, **QUICK)

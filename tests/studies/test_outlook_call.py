@@ -162,3 +162,11 @@ def test_sizes_that_lack_the_departed_are_refused_at_once():
     data = plain(departures=True).read()
     with pytest.raises(wl.WearlineError, match=r"lacks 25 labels of 150.*have left need a size"):
         wl.outlook(data, size=data.standing["area"])
+
+
+def test_poor_is_one_class_of_a_rating_and_all_that_are_worse():
+    data = plain().read()
+    outlook = wl.outlook(data, poor=5, years=2, origins=[], **QUIET)
+    counted = (data.standing["rating"].astype(int) <= 5).mean()
+    assert outlook.today.to_dict() == {"poor": pytest.approx(counted)}
+    assert "will be poor" in " ".join(repr(outlook).split())

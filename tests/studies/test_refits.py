@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 import wearline as wl
 from tests.support import FORMULA, expm, massachusetts, mle, records, simulated
 from wearline.core._description import ReducedModel
+from wearline.core._messages import Message
+from wearline.diagnostics._convergence import Diagnosis
 from wearline.models._attach import attach, recipe_of
 from wearline.models.ratings._description import HazardModel
 
@@ -121,3 +123,17 @@ def test_the_massachusetts_reference(real, horizon, cases, scores):
 def test_a_date_is_no_year(data):
     with pytest.raises(wl.WearlineError, match="until must be a year"):
         wl.studies.backtest(data, wl.markov_hazard, until="2004-01-01")
+
+
+@pytest.mark.parametrize(
+    ("finding", "divergent"),
+    [(Message("divergences", "Other words."), 10), (Message("other", "Nothing diverged."), 0)],
+)
+def test_calibration_counts_divergences_by_their_kind(finding, divergent, data, monkeypatch):
+    monkeypatch.setattr(wl.Fit, "diagnose", lambda _: Diagnosis((finding,), "checked"))
+    model = wl.markov_hazard(data.until(2003))
+    with pytest.warns(wl.FitWarning):
+        calibration = wl.studies.calibrate(
+            model, replicates=10, method="laplace", draws=20, chains=1, **SERIAL
+        )
+    assert calibration.divergent == divergent

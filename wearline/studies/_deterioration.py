@@ -57,7 +57,7 @@ def backtest_deterioration(
 ) -> Backtest:
     """`backtest` with one date."""
     if horizon is not None and not horizon > 0:
-        raise WearlineError(f"horizon must be a positive number of years, not {horizon!r}.")
+        raise WearlineError(f"years must be a positive number, not {horizon!r}.")
     past = data.until(until)
     _check_both_sides(until, past, _cases(data, until, horizon, [], []))
     made = {name: make(past) for name, make in named.items()}
@@ -70,9 +70,10 @@ def backtest_deterioration(
             Message(
                 "exact_times",
                 "With {exact}, the date of a record depends on what it shows, so it cannot be "
-                "scored as an inspection. If those ratings are final, give a horizon, to score "
+                "scored as an inspection. If those ratings are final, give {years}, to score "
                 "who had ended by then.",
                 exact=Option("exact"),
+                years=Option("years"),
             )
         )
     fits = fit_many(

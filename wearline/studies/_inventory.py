@@ -10,9 +10,11 @@ import pymc as pm
 from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers
+from wearline.core._classes import Poor, poor_ratings
 from wearline.core._errors import DataError, DataWarning, WearlineError, counted, warn
 from wearline.core._fits import capabilities_of
 from wearline.core._messages import Message, Option, message_of
+from wearline.core._scale import Scale
 from wearline.data.inspections._internal import ending_ratings, with_ends
 from wearline.data.inspections._networks import Network, as_known_on, first_component
 from wearline.forecast._record import Inventory, shares_on_record
@@ -39,6 +41,22 @@ class Design:
     log_scores: bool = True
 
 
+def classes_or_poor(classes: ClassesLike, poor: Poor | None, scale: Scale) -> ClassesLike:
+    """The classes that a study was given, of which ``poor`` is short for one named so."""
+    if poor is None:
+        return classes
+    if classes is not None:
+        raise WearlineError(
+            Message(
+                "classes_and_poor",
+                "{poor} is short for {classes} with one class. Give only one of them.",
+                poor=Option("poor"),
+                classes=Option("classes"),
+            )
+        )
+    return {"poor": poor_ratings(poor, scale)}
+
+
 def backtest_inventory(
     parts: Mapping[Any, Network],
     models: Mapping[str, Maker],
@@ -56,7 +74,7 @@ def backtest_inventory(
     first = next(iter(inventories.values()))
     classes = Classes.parse(design.classes, first.scale)
     for origin in design.origins:
-        check_origin(origin, design.horizons, first.years, "until")
+        check_origin(origin, design.horizons, first.years)
     rng = np.random.default_rng(seed)
     tallies: dict[tuple[str, int], Tally] = {}
     kept: dict[tuple[str, int], Fit] = {}
@@ -83,7 +101,7 @@ def backtest_inventory(
     )
 
 
-def check_origin(origin: int, horizons: Integers, years: range, option: str) -> None:
+def check_origin(origin: int, horizons: Integers, years: range) -> None:
     """Raise unless the records have that year, and one to score after it."""
     if origin not in years or origin + horizons.min() not in years:
         raise DataError(
@@ -91,7 +109,7 @@ def check_origin(origin: int, horizons: Integers, years: range, option: str) -> 
                 "origin_out_of_range",
                 "{option} leaves no year to {purpose}: the whole years on record are {first} to "
                 "{last}. Give {direction} years.",
-                option=Option(option, origin),
+                option=Option("origins", origin),
                 purpose="fit" if origin < years[0] else "score",
                 first=years[0],
                 last=years[-1],

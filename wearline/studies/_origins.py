@@ -51,7 +51,7 @@ def checked_origins(origins: Sequence[int], network: Network) -> list[int]:
     years = years_on_record(network)
     listed = whole_years("origins", origins).tolist()
     for origin in listed:
-        check_origin(origin, np.ones(1, int), years, "origins")
+        check_origin(origin, np.ones(1, int), years)
         if origin - years[0] + 1 < FEWEST_YEARS:
             raise DataError(
                 Message(

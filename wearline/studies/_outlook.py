@@ -12,6 +12,7 @@ import pymc as pm
 import xarray as xr
 from matplotlib.axes import Axes
 
+from wearline.core._classes import Poor
 from wearline.core._errors import WearlineError, check_choice, check_count
 from wearline.core._keywords import checks_keywords
 from wearline.core._messages import Message, Option, Spell
@@ -44,7 +45,7 @@ from wearline.report._document import Document
 from wearline.report._markup import paragraph
 from wearline.report._page import first_screen, publish
 from wearline.report._terminal import outlook_results
-from wearline.studies._inventory import Design, backtest_inventory
+from wearline.studies._inventory import Design, backtest_inventory, classes_or_poor
 from wearline.studies._inventory_scores import InventoryBacktest
 from wearline.studies._origins import YEARS_TO_FIT, checked_origins, usual_origins
 
@@ -60,7 +61,7 @@ class Outlook:
     ----------
     backtest
         The same forecast from past years beside simple rules, as `studies.backtest` gives it with
-        lists; or None. Only the network's totals are scored, so it has no log scores.
+        ``origins``; or None. Only the network's totals are scored, so it has no log scores.
     fits
         By each value of ``by``, or else under the key ``""``. It is empty with too few years.
     """
@@ -163,6 +164,7 @@ def outlook(
     *,
     years: int = 10,
     classes: ClassesLike = None,
+    poor: Poor | None = None,
     size: str | pd.Series | None = None,
     by: str | None = None,
     origins: Sequence[int] | None = None,
@@ -190,6 +192,8 @@ def outlook(
     classes
         As in `forecast.shares`, with the one to watch last. The default is the federal classes if
         the scale has them, and else its best, middle and worst thirds.
+    poor
+        In place of ``classes``: the ratings of one class named so, or the best of them.
     size, limit
         As in `forecast.shares`.
     by
@@ -227,8 +231,10 @@ def outlook(
     check_limit(limit)
     check_choice("method", method, ["laplace", "nuts"])
     network = checked_network(data, "An outlook")
+    scale = scale_of(first_component(network))
+    classes = classes_or_poor(classes, poor, scale)
     if classes is None:
-        classes = usual_classes(scale_of(first_component(network)))
+        classes = usual_classes(scale)
     question = Question(years=int(years), classes=classes, size=size, limit=limit, seed=int(seed))
     parts = {"": network} if by is None else split_network(network, keys_of(network, by, "by"))
     if isinstance(size, pd.Series):
