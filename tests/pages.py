@@ -25,7 +25,8 @@ from wearline.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 _BLOCK = re.compile(
-    r"^(?P<chance><!-- left to chance: [^\n]* -->\n)?```(?P<language>python|console)\n(?P<code>.*?)^```\n"
+    r"^(?P<chance><!-- left to chance: [^\n]* -->\n)?"
+    r"```(?P<language>python|console)\n(?P<code>.*?)^```\n"
     r"(?:\n```text\n(?P<output>.*?)^```\n)?(?P<prose>.*?)(?=^```|^<!-- left|\Z)",
     re.DOTALL | re.MULTILINE,
 )

@@ -20,8 +20,8 @@ from .data._simulate import simulate_inspections as simulate_inspections
 from .data.inspections._inspections import Inspections as Inspections
 from .data.records._download import download_nbi as download_nbi
 from .data.records._nbi import read_nbi as read_nbi
-from .data.records._readers import read_inspections as read_inspections
-from .data.records._readers import read_pairs as read_pairs
+from .data.records._read_inspections import read_inspections as read_inspections
+from .data.records._read_pairs import read_pairs as read_pairs
 from .data.records._readers import read_table as read_table
 from .data.records._repairs import read_repairs as read_repairs
 from .inference._fit import fit as fit

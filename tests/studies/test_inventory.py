@@ -87,7 +87,7 @@ def test_fitted_to_2006_it_comes_near_the_37_worst_decks_of_2016(real):
         ({"until": [2024]}, "no year to score"),
         ({"until": [2015.5]}, "whole years"),
         ({"until": [2006]}, "at least 4 whole"),
-        ({"until": 2015, "size": "area"}, "a list"),
+        ({"until": 2015, "size": "area"}, "Give origins="),
         ({"until": 2015}, "give backtest lists"),
     ],
 )

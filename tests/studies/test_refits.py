@@ -132,8 +132,7 @@ def test_a_date_is_no_year(data):
 def test_calibration_counts_divergences_by_their_kind(finding, divergent, data, monkeypatch):
     monkeypatch.setattr(wl.Fit, "diagnose", lambda _: Diagnosis((finding,), "checked"))
     model = wl.markov_hazard(data.until(2003))
-    with pytest.warns(wl.FitWarning):
-        calibration = wl.studies.calibrate(
-            model, replicates=10, method="laplace", draws=20, chains=1, **SERIAL
-        )
+    calibration = wl.studies.calibrate(
+        model, replicates=10, method="laplace", draws=20, chains=1, **SERIAL
+    )
     assert calibration.divergent == divergent

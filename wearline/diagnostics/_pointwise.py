@@ -10,6 +10,7 @@ from wearline.core._description import Description
 from wearline.core._draws import draw_count, points
 from wearline.core._errors import WearlineError
 from wearline.core._fits import FitLike, check_fit, description_of, is_edited
+from wearline.core._messages import Call, Message
 from wearline.core._types import Data
 from wearline.data.inspections._parts import some_of
 
@@ -18,7 +19,12 @@ _CHUNK_VALUES = 2**22
 
 def described(fit: FitLike, purpose: str) -> Description:
     """The fit's description, if that says all there is of its model."""
-    check_fit(fit, purpose, " For a model's prior, pass fit(model, method='prior').")
+    hint = Message(
+        "fit_the_prior",
+        " For a model's prior, pass {call}.",
+        call=Call("fit(model, method='prior')"),
+    )
+    check_fit(fit, purpose, hint)
     if (description := description_of(fit)) is None or is_edited(fit):
         raise WearlineError(
             f"{purpose} needs a factory's model as it was made. For one changed by hand, "

@@ -63,8 +63,8 @@ def backtest(
         From `read_inspections`. With ``origins``, it may be a dict by component.
     models
         A function that makes a model from data, such as `markov_hazard`; or several by name. It
-        gets the data up to the date. It may also return a `Fit`; or, with ``until``, a function of a
-        table of records and their years ahead, which gives each one's probabilities of the ratings.
+        gets the data up to the date. It may also return a `Fit`; or, with ``until``, a function of
+        a table of records and their years ahead, which gives each one's chances of the ratings.
     until
         The last time that the fits see, in years.
     origins

@@ -10,7 +10,9 @@ import numpy as np
 from wearline.core._arrays import Floats, Integers
 from wearline.core._messages import Message
 from wearline.core._scale import Scale
-from wearline.data.inspections._inspections import Inspections, Roles, count_pairs
+from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._roles import Roles
+from wearline.data.inspections._transitions import count_pairs
 from wearline.data.inspections._yearly import inventory_years, recent_weights, smoothed_counts
 
 # Fifths forecast single assets a little better than thirds, but take several times as long to fit.

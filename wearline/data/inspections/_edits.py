@@ -11,9 +11,10 @@ from wearline.core._arrays import Integers, Mask
 from wearline.core._assets import AGE
 from wearline.core._errors import DataWarning, counted, warn
 from wearline.core._messages import Call, Message, message_of
-from wearline.data.inspections._inspections import IMPROVED, Inspections, count_pairs
+from wearline.data.inspections._inspections import IMPROVED, Inspections
 from wearline.data.inspections._past import pasts_of_records, record_positions
 from wearline.data.inspections._runs import from_new
+from wearline.data.inspections._transitions import count_pairs
 
 
 def set_aside(

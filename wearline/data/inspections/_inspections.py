@@ -15,40 +15,20 @@ from wearline.core._keywords import checks_keywords
 from wearline.core._messages import Message, Option
 from wearline.core._scale import Label, Scale, label_key
 from wearline.data.files._table import column_of, find_column
-from wearline.data.inspections._censoring import CENSORED, CENSORED_AFTER, Censoring
+from wearline.data.inspections._censoring import CENSORED, CENSORED_AFTER
 from wearline.data.inspections._past import with_history
 from wearline.data.inspections._report import Report, entries
+from wearline.data.inspections._roles import Roles
 from wearline.data.inspections._sightings import SAME_DATE, Sightings
 from wearline.data.inspections._standing import ratings_that_end
 from wearline.data.inspections._timeline import Component, Timeline, judge
+from wearline.data.inspections._transitions import count_pairs
 
 RESERVED = ("before", "after", "interval")
 IMPROVED = "improved rating"
 CONFLICTING = "conflicting ratings"
 _SOURCE = "source"
 _FLAGS = dict.fromkeys(["true", "yes", "1.0"], True) | dict.fromkeys(["false", "no", "0.0"], False)
-
-
-@dataclass(frozen=True)
-class Roles:
-    """The columns that have a part to play, by name."""
-
-    asset: str | None = None
-    time: str | None = None
-    rating: str | None = None
-    weight: str | None = None
-    built: tuple[str | float, ...] = ()  # or one time for all
-    past: tuple[str, ...] = ()  # those that forecasts must advance
-    censored: Censoring = ()
-    cuts: tuple[float, ...] = ()  # of a measure into the ratings, times the sign
-    sign: int = 1  # -1 where a lower measure is worse
-    bands: tuple[int, ...] = ()  # if the user's ratings were cut finer: the one that each lies in
-    band_scale: tuple[tuple[Label, ...], ...] = ()  # and the groups of the user's scale
-
-    @property
-    def measure(self) -> str:
-        """The column with the values from which the ratings were cut."""
-        return f"{self.rating}_value"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -456,23 +436,3 @@ def read_flags(table: pd.DataFrame, name: str, option: str) -> NDArray[np.bool_]
 def as_rating(table: pd.DataFrame, column: str) -> pd.DataFrame:
     """The table with one column named ``rating``. Another of that name goes by ``rating_``."""
     return table.rename(columns={"rating": "rating_"} | {column: "rating"})
-
-
-def count_transitions(
-    start: Integers, end: Integers, scale: Scale, weight: Floats | None = None
-) -> pd.DataFrame:
-    """The table of pairs by rating before and after."""
-    size = len(scale)
-    counts = np.bincount(start.astype(np.int16) * size + end, weight, size**2).reshape(size, size)
-    return pd.DataFrame(
-        counts.astype(np.int64) if (counts % 1 == 0).all() else counts,
-        index=pd.Index(scale.labels, name="before"),
-        columns=pd.Index(scale.labels, name="after"),
-    )
-
-
-def count_pairs(pairs: pd.DataFrame, scale: Scale, roles: Roles) -> pd.DataFrame:
-    """The same from a table like `Inspections.pairs`."""
-    weight = None if roles.weight is None else pairs[roles.weight].to_numpy(float)
-    start, end = (scale.encode(pairs[name]) for name in ("before", "after"))
-    return count_transitions(start, end, scale, weight)

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from wearline.core._arrays import Floats, Integers
 from wearline.core._messages import Message
 from wearline.core._scale import Scale
-from wearline.data.inspections._inspections import Inspections, Roles
+from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._report import Report
+from wearline.data.inspections._roles import Roles
 from wearline.data.inspections._sightings import Sightings
 from wearline.data.inspections._timeline import Timeline
 

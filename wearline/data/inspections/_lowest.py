@@ -10,13 +10,15 @@ from wearline.core._arrays import Integers
 from wearline.core._assets import AGE
 from wearline.core._scale import Scale, label_key
 from wearline.data.files._table import Origin, find_column
-from wearline.data.inspections._inspections import IMPROVED, Inspections, Roles, count_pairs
+from wearline.data.inspections._inspections import IMPROVED, Inspections
 from wearline.data.inspections._networks import components_of, on_one_timeline
 from wearline.data.inspections._past import pasts_of_records
 from wearline.data.inspections._report import Report, entries
+from wearline.data.inspections._roles import Roles
 from wearline.data.inspections._sightings import Sightings
 from wearline.data.inspections._standing import Absence
 from wearline.data.inspections._timeline import Timeline
+from wearline.data.inspections._transitions import count_pairs
 
 
 def lowest_rating(components: Mapping[str, Inspections]) -> Inspections:

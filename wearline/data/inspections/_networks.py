@@ -11,10 +11,11 @@ from wearline.core._arrays import Integers, Mask
 from wearline.core._errors import DataError, WearlineError, counted, listing
 from wearline.core._messages import Message, Option
 from wearline.data.files._table import column_of
-from wearline.data.inspections._inspections import Inspections, count_pairs
+from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._sightings import Sightings
 from wearline.data.inspections._standing import Absence
 from wearline.data.inspections._timeline import Component, Timeline, judge
+from wearline.data.inspections._transitions import count_pairs
 
 Network: TypeAlias = Inspections | Mapping[str, Inspections]
 

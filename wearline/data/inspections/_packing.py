@@ -13,9 +13,11 @@ from wearline.core._messages import restored_message, stored_message
 from wearline.core._scale import Scale
 from wearline.core._types import Data
 from wearline.data.files._table import Origin
-from wearline.data.inspections._inspections import Inspections, Roles, count_pairs
+from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._report import Report
+from wearline.data.inspections._roles import Roles
 from wearline.data.inspections._timeline import Timeline
+from wearline.data.inspections._transitions import count_pairs
 
 
 def pack(data: Data, name: str = "data") -> tuple[Any, dict[str, xr.Dataset]]:

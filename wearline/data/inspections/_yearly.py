@@ -10,16 +10,12 @@ import pandas as pd
 from wearline.core._arrays import Floats, Integers, Mask, ranges
 from wearline.core._assets import AGE
 from wearline.core._errors import WearlineError
-from wearline.data.inspections._inspections import (
-    IMPROVED,
-    Inspections,
-    check_uncensored,
-    count_pairs,
-)
+from wearline.data.inspections._inspections import IMPROVED, Inspections, check_uncensored
 from wearline.data.inspections._past import pasts_of_records, record_positions
 from wearline.data.inspections._runs import from_new
 from wearline.data.inspections._sightings import year_of
 from wearline.data.inspections._timeline import Timeline
+from wearline.data.inspections._transitions import count_pairs
 
 _HALF_LIFE = 4  # years
 

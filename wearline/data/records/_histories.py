@@ -12,8 +12,9 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import counted
 from wearline.core._messages import Message, message_of
 from wearline.core._scale import Scale
-from wearline.data.inspections._inspections import CONFLICTING, Inspections, Roles
+from wearline.data.inspections._inspections import CONFLICTING, Inspections
 from wearline.data.inspections._past import constructions
+from wearline.data.inspections._roles import Roles
 from wearline.data.inspections._timeline import about_strays_among
 from wearline.data.records._ledger import Ledger, phrase, take
 

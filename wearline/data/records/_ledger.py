@@ -13,14 +13,10 @@ from wearline.core._scale import Scale
 from wearline.data.files._table import Table
 from wearline.data.files._threads import each_column
 from wearline.data.inspections._censoring import CENSORED, CENSORED_AFTER, codes_in
-from wearline.data.inspections._inspections import (
-    IMPROVED,
-    RESERVED,
-    Inspections,
-    Roles,
-    count_transitions,
-)
+from wearline.data.inspections._inspections import IMPROVED, RESERVED, Inspections
 from wearline.data.inspections._report import Report, entries
+from wearline.data.inspections._roles import Roles
+from wearline.data.inspections._transitions import count_transitions
 from wearline.data.records._cells import covariate, ids
 
 

@@ -20,7 +20,8 @@ from wearline.data.files._sources import Sources, load_each
 from wearline.data.files._stacking import one_below_another
 from wearline.data.files._table import Table, TableOptions
 from wearline.data.inspections._editions import read_editions
-from wearline.data.inspections._inspections import Inspections, Roles
+from wearline.data.inspections._inspections import Inspections
+from wearline.data.inspections._roles import Roles
 from wearline.data.records._cells import MISSING, Rater
 from wearline.data.records._histories import FromNew, pair_histories
 from wearline.data.records._ledger import Ledger
