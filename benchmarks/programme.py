@@ -13,8 +13,9 @@ from scipy.optimize import linprog
 import wearline as wl
 from wearline.risk.works._actions import Actions
 from wearline.risk.works._committed import read_committed
-from wearline.risk.works._programme import discounted, with_budget
-from wearline.risk.works._stock import Stock
+from wearline.risk.works._prices import Pricing
+from wearline.risk.works._problem import Problem, discounted
+from wearline.risk.works._stock import Selection, Stock
 
 COSTS = {"overlay": {6: 12, 5: 20, 4: 45}, "replace": {5: 100, 4: 100, 3: 100}}
 ASKED = {"restores": {"overlay": 7, "replace": 9}, "penalty": {4: 1, 3: 1}}
@@ -99,14 +100,16 @@ def highs():
     rows = stock_of(fit, 2_000)
 
     def solved():
-        stock = Stock.of(fit, "area", rows, None, None, None, 1, 0)
-        actions = Actions.of(stock, fit, COSTS, ASKED["restores"])
-        given = (
-            discounted(ASKED["penalty"], stock, 20, 0.04),
-            read_committed(None, stock, actions, 20),
+        stock = Stock.of(fit, Selection(size="area", at=rows), years=20, draws=1, seed=0)
+        actions = Actions.of(stock.subject, COSTS, ASKED["restores"])
+        problem = Problem.of(
+            stock,
+            actions,
+            penalties=discounted(ASKED["penalty"], stock.scale, 20, 0.04),
+            committed=read_committed(None, stock, actions, 20),
+            budget=0.5 * rows["area"].sum(),
         )
-        problem = with_budget(stock, actions, *given, 0.5 * rows["area"].sum())
-        return problem, problem.bound_given(0, stock.moves(0))
+        return problem, Pricing(problem).bound_given(0, stock.moves(0))
 
     solved()
     ours, (problem, bound) = timed(solved)

@@ -46,12 +46,12 @@ ONLY_FOR = {
     wl.forecast.intensities: WITH_CONSTANT_HAZARDS | {"moves"},
     wl.forecast.hazards: WITH_CONSTANT_HAZARDS,
     wl.forecast.treatment_effect: WITH_CONSTANT_HAZARDS,
-    wl.risk.RatedFleet: WITH_CONSTANT_HAZARDS,
-    wl.risk.repair_policy: WITH_CONSTANT_HAZARDS,
-    wl.risk.programme: WITH_CONSTANT_HAZARDS,
-    wl.risk.budget_needed: WITH_CONSTANT_HAZARDS,
+    wl.risk.RatedFleet: WITH_LIVES,
+    wl.risk.repair_policy: WITH_LIVES,
+    wl.risk.programme: WITH_LIVES,
+    wl.risk.budget_needed: WITH_LIVES,
     wl.forecast.median_years: WITH_CONSTANT_HAZARDS,
-    wl.risk.insurance: WITH_CONSTANT_HAZARDS,
+    wl.risk.insurance: WITH_LIVES,
 }
 NEED_DATES = {wl.forecast.hot_spots, wl.forecast.inventory}
 NEED_DRAWS = {wl.forecast.treatment_effect, wl.diagnostics.prior_sensitivity}
@@ -197,6 +197,67 @@ def test_at_zero_years_a_forecast_is_the_starting_state(kind, method):
     assert_allclose(now, right[SCALE[-1]], atol=1e-6)
     given = wl.forecast.simulate(fit, 0, at=standing[:4], start=SCALE, by_asset=True, draws=2)
     assert (given.values == SCALE).all()
+
+
+def assert_follows(simulated, by_draw, fit):
+    """The mean of some paths is that of a forecast's draws.
+
+    With effects of years each draw has one random future, and the paths have others.
+    """
+    simulated = np.ravel(simulated)
+    variance = simulated.var() / simulated.size
+    if "year" in fit.posterior.dims:
+        variance += 2 * by_draw.var().item() / by_draw.size
+    assert abs(simulated.mean() - by_draw.mean().item()) < 4 * np.sqrt(variance) + 1e-6
+
+
+FITS_WITH_LIVES = [case for case in EVERY_FIT if case.values[0] in WITH_LIVES]
+RENEW = {"costs": {"renew": 1}, "restores": {"renew": SCALE[0]}}
+
+
+@pytest.mark.parametrize(("kind", "method"), FITS_WITH_LIVES)
+def test_without_works_a_network_follows_the_forecast(kind, method):
+    fit = forecasting(fitted(kind, method))
+    when = {"start": "latest", "origin": ORIGIN - 5}
+    forecast = wl.forecast.condition(fit, 6, **when, average="asset")
+    # After maximum likelihood, each path needs frailties of its own.
+    paths = {"paths": 1000, "draws": 1000 if method == "mle" else 20}
+
+    plan = wl.risk.programme(fit, **RENEW, penalty={6: 1}, budget=0, years=6, **when, **paths)
+    for rating in SCALE:
+        shares = plan.shares.sel(year=6, condition=rating)
+        assert_follows(shares, forecast.sel(rating=rating), fit)
+
+    asked = {"poor": 6, "limit": 1, "year": 6, "years": 6}
+    needed = wl.risk.budget_needed(fit, **RENEW, **asked, **when, **paths)
+    spread = plan.shares.sel(year=6, condition=6).values
+    assert_follows(spread - spread.mean() + needed.tried["share"][0], forecast.sel(rating=6), fit)
+
+    fleet = wl.risk.RatedFleet(fit, {"none": (0, 0)}, interval=3, **when, draws=paths["draws"])
+    rng = np.random.default_rng(0)
+    halfway = fleet.step(fleet.start(500, rng), "none", rng)
+    assert_follows(
+        fleet.step(halfway.particles, "none", rng).loss / 55, forecast.sel(rating=6), fit
+    )
+
+
+@pytest.mark.parametrize(("kind", "method"), FITS_WITH_LIVES)
+def test_without_works_one_asset_follows_the_forecast(kind, method):
+    fit = forecasting(fitted(kind, method))
+    at = fit.data.standing[:1].assign(age=3, years_in_rating=2)
+    forecast = wl.forecast.condition(fit, [1, 2, 3, 4, 5], at=at, start=8)
+    years_poor = forecast.sel(rating=[7, 6]).sum(["rating", "year"])
+    asked = {"at": at, "years": 5, "discount_rate": 0, "paths": 4000}
+
+    policy = wl.risk.repair_policy(fit, {}, penalty={7: 1, 6: 1}, start=8, **asked)
+    assert_follows(policy.cost, years_poor, fit)
+
+    # Each year one component is inspected for the first time, so none has been repaired yet.
+    cover = wl.risk.insurance(
+        fit, costs=[0, 0, 1, 1], allowed=0, shares={8: 1}, components=5, rotation=5, **asked
+    )
+    costs = cover.costs.sel(parameters="uncertain", cover="uninsured", year=5)
+    assert_follows(costs, years_poor, fit)
 
 
 POST_PROCESSORS = ["forecast", "risk", "voi", "diagnostics", "efficiency", "studies", "report"]

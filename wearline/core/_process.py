@@ -8,7 +8,46 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._paths import Paths
 from wearline.core._unknowns import UnknownFrailties
+
+
+class Wear(Protocol):
+    """A `Process` from today on, for decisions: the assets wear, and works may come between.
+
+    Years count from today. Repairs that the process knows of count up to today, and no further.
+    """
+
+    @property
+    def now(self) -> Floats:
+        """The probability of each true rating today, as (draw, asset, rating)."""
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the hazards depend on the rating alone, so that matrices hold after works too."""
+
+    def matrices(self, draws: Integers, since: float, until: float) -> Floats | None:
+        """The transition matrices between two years, as (draw, asset, before, after).
+
+        They are of assets that have not been renewed. A process that is not Markov has none.
+        """
+
+    def closest_hazards(self, years: float) -> Floats:
+        """Constant hazards to plan some years on, as (draw, asset, move).
+
+        Each is a move's expected count over the expected years at risk of it, pooled over the asset
+        as it is and the asset made new. Hazards that are constant already are their own closest.
+        """
+
+    def start(self, draw: Integers, asset: Integers, rng: np.random.Generator) -> Paths:
+        """Today in a future for each entry of ``draw``, with a member for each of ``asset``."""
+
+    def run(self, paths: Paths, years: float, rng: np.random.Generator) -> Paths:
+        """The members after some years without works. `Paths.after_works` does those.
+
+        What it takes from ``rng`` does not depend on the members' state, so that rival policies
+        with the same seed meet the same chance.
+        """
 
 
 class Process(Protocol):
@@ -34,6 +73,9 @@ class Process(Protocol):
 
         ``years`` is (asset, time), and ascends in time.
         """
+
+    def wear(self, lag: Floats) -> Wear:
+        """The same future for decisions, from a today that is ``lag`` years after each record."""
 
     def hazards(self) -> Floats:
         """The rate per year of each of the model's moves. Raises unless they are constant."""

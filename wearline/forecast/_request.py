@@ -145,16 +145,24 @@ class Request:
 
     def chunks(self, width: float = 1) -> Iterator[tuple[slice, slice, Process]]:
         """Slices of draws and assets, with their process, for ``width`` values of each."""
-        flat = along_samples(self.posterior)
-        unknown = UnknownFrailties(self.treatment, self.frailty_seed, self.samples)
-        states = len(self.model.scale) * self.model.width
         for first in range(0, len(self.state), _CHUNK_ASSETS):
             rows = slice(first, first + _CHUNK_ASSETS)
-            own = self.state.take(rows)
-            future = self.model.future(replace(own.assets, repairs=own.repairs))
-            step = max(1, int(_CHUNK_VALUES / len(own) / max(width, states)))
-            for draws in (slice(k, k + step) for k in range(0, self.samples, step)):
-                yield draws, rows, future(flat.isel(sample=draws), unknown)
+            for draws, process in self._processes(self.state.take(rows), width):
+                yield draws, rows, process
+
+    def chunks_of_draws(self) -> Iterator[tuple[slice, Process]]:
+        """Slices of draws, each with the process of all the assets."""
+        return self._processes(self.state, width=1)
+
+    def _processes(self, state: StartingState, width: float) -> Iterator[tuple[slice, Process]]:
+        samples = along_samples(self.posterior)
+        unknown = UnknownFrailties(self.treatment, self.frailty_seed, self.samples)
+        future = self.model.future(replace(state.assets, repairs=state.repairs))
+        values_each = max(width, len(self.model.scale) * self.model.width)
+        step = max(1, int(_CHUNK_VALUES / len(state) / values_each))
+        for first in range(0, self.samples, step):
+            draws = slice(first, first + step)
+            yield draws, future(samples.isel(sample=draws), unknown)
 
     def mean_chances(self, years: Floats) -> Floats:
         """The probabilities as (asset, year, rating), with all that is uncertain averaged over."""

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import finite
-from wearline.core._classes import federal_classes, thirds
+from wearline.core._classes import Poor, federal_classes, poor_mask, thirds
 from wearline.core._deterioration import Deterioration
 from wearline.core._errors import (
     DataWarning,
@@ -26,6 +26,8 @@ from wearline.core._errors import (
 from wearline.core._fits import FitLike, capabilities_of
 from wearline.core._keywords import checks_keywords
 from wearline.core._matching import matched
+from wearline.core._messages import Message, Option
+from wearline.core._moves import Moves
 from wearline.core._scale import Label, Scale
 from wearline.data.files._table import column_of
 from wearline.data.inspections._earlier import asset_ids
@@ -72,6 +74,22 @@ class Classes(NamedTuple):
             listed: Any = ratings if pd.api.types.is_list_like(ratings) else [ratings]
             within[scale.encode(list(listed), f"classes[{name!r}]"), k] = 1
         return cls(list(classes), within)
+
+    @classmethod
+    def asked(cls, poor: Poor | None, classes: ClassesLike, moves: Moves) -> Self:
+        """From a function's two arguments. ``poor`` stands for one class of that name."""
+        if poor is None:
+            return cls.parse(classes, moves.scale)
+        if classes is not None:
+            raise WearlineError(
+                Message(
+                    "poor_and_classes",
+                    "Give {poor} for one class, or {classes} for several, but not both.",
+                    poor=Option("poor"),
+                    classes=Option("classes"),
+                )
+            )
+        return cls(["poor"], poor_mask(poor, moves.scale, moves)[:, None].astype(float))
 
     def last_ratings(self, scale: Scale) -> list[Label]:
         """The ratings in the last class, which is the one to watch."""
@@ -192,6 +210,7 @@ def shares(
     fit: FitLike,
     years: ArrayLike,
     *,
+    poor: Poor | None = None,
     classes: ClassesLike = None,
     size: str | pd.Series | None = None,
     at: Covariates | None = None,
@@ -211,9 +230,13 @@ def shares(
         A fitted deterioration model.
     years
         How far ahead: a number, or an ascending list, which adds the dimension ``year``.
+    poor
+        The ratings to worry about: a list, or one rating for it and all that are worse. They make
+        the one class ``"poor"``.
     classes
-        The ratings in each class, as in ``{"poor": [4, 3]}``; or ``"federal"``, for which 7 to 9
-        are good, 5 and 6 fair, and 4 or less poor. By default each rating is a class.
+        In place of that, the ratings in each of several classes, as in ``{"fair": [6, 5], "poor":
+        [4, 3]}``; or ``"federal"``, for which 7 to 9 are good, 5 and 6 fair, and 4 or less poor. By
+        default each rating is a class.
     size
         A column, such as the deck area, by which the assets count; or a Series by id. By default
         each counts once.
@@ -245,7 +268,7 @@ def shares(
     check_limit(limit)
     times, requests = ascending_years(years), whole_assets(fit, at, origin, draws, seed)
     first = requests[0][0]
-    named = Classes.parse(classes, first.model.scale)
+    named = Classes.asked(poor, classes, first.model.moves)
     sizes = sizes_of(pd.concat([rows for _, rows in requests]), size)
     totals = first.allocate(first.samples, times.size, len(first.model.scale))
     for request, rows in requests:

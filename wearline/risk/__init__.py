@@ -8,7 +8,9 @@ from wearline.risk._measures import cvar, evar, var
 from wearline.risk._policy import repair_policy
 from wearline.risk._priority import importance_thresholds, priority
 from wearline.risk._problems import MDP, POMDP, Tree
-from wearline.risk._simulators import CorrodingSlabs, FleetSimulator, FleetStep, RatedFleet
+from wearline.risk._rated_fleet import RatedFleet
+from wearline.risk._simulators import FleetSimulator, FleetStep
+from wearline.risk._slabs import CorrodingSlabs
 from wearline.risk._solve import solve
 from wearline.risk.works._budget import budget_needed
 from wearline.risk.works._programme import programme

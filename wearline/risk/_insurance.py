@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,13 @@ from wearline.core._arrays import Floats
 from wearline.core._checks import check_number, probabilities
 from wearline.core._errors import WearlineError, check_count
 from wearline.core._keywords import checks_keywords
+from wearline.core._process import Wear
 from wearline.core._scale import ScaleLike
 from wearline.core.environment._tables import Tables
-from wearline.risk._sources import HazardSource, by_rating, matrices, one_asset_hazards
+from wearline.kernels.chains._chain_wear import ChainWear
+from wearline.risk._by_rating import ByRating, by_rating
+from wearline.risk._rotation import Rotation
+from wearline.risk._sources import HazardSource, one_asset
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,21 +36,24 @@ class Insurance(Tables):
         For each year, what one repaired component in each rating is paid.
     costs
         Cumulative discounted costs, as (parameters, cover, path, year).
+    note
+        Whether the model has moves up, or empty.
     """
 
     summary: pd.DataFrame
     payouts: pd.DataFrame
     costs: xr.DataArray
+    note: str = ""
 
 
 @checks_keywords
 def insurance(
     fit: HazardSource,
     *,
-    costs: Any,
-    allowed: Any,
+    costs: ByRating,
+    allowed: ByRating,
     components: int,
-    shares: Any = None,
+    shares: ByRating | None = None,
     years: int = 30,
     rotation: int = 5,
     discount_rate: float = 0.01,
@@ -65,7 +72,8 @@ def insurance(
     Parameters
     ----------
     fit
-        A fit with constant hazards; or plain hazards, with ``scale`` for their ratings.
+        A fit of any model of hazards; or plain hazards, with ``scale`` for their ratings. If the
+        hazards change with time every component is simulated by itself, which takes longer.
     costs, allowed, shares
         By rating: the cost of a repair; the share of the inspected that may stay unrepaired; and
         the shares now, by default all new.
@@ -91,80 +99,95 @@ def insurance(
     check_count("components", components, least=rotation)
     check_number("discount_rate", discount_rate, 0, 1)
     check_number("loading", loading)
-    rates, levels = one_asset_hazards(fit, scale, None, at)
-    rng = np.random.default_rng(seed)
-    cost, limit = by_rating("costs", costs, levels), by_rating("allowed", allowed, levels)
-    if (cost < 0).any() or ((limit < 0) | (limit > 1)).any():
+    subject = one_asset(fit, at=at, scale=scale, draws=None)
+    levels = subject.scale
+    cost = by_rating("costs", costs, levels)
+    may_stay = by_rating("allowed", allowed, levels)
+    if (cost < 0).any() or ((may_stay < 0) | (may_stay > 1)).any():
         raise WearlineError("costs must not be negative, and allowed must hold shares from 0 to 1.")
-    now = (
-        np.eye(len(levels))[0]
-        if shares is None
-        else probabilities("shares", by_rating("shares", shares, levels, 0))
+    if shares is None:
+        shares = {levels.labels[0]: 1}
+    inspections = Rotation(
+        sizes=np.diff(np.arange(rotation + 1) * components // rotation),
+        shares=probabilities("shares", by_rating("shares", shares, levels, 0)),
+        allowed=may_stay,
+        years=years,
+        paths=paths,
     )
-    sizes = np.diff(np.arange(rotation + 1) * components // rotation)
-    factors = (1 + discount_rate) ** -np.arange(years + 1.0)
+    if subject.wear.is_constant:
+        mean_rates = subject.wear.closest_hazards(years).mean(axis=0, keepdims=True)
+        fixed: Wear = ChainWear.constant(mean_rates, subject.moves.array, subject.wear.now[:1])
+    else:
+        fixed = one_asset(fit, at=at, scale=scale, draws=None, at_the_mean=True).wear
 
-    rows, totals, payouts = {}, [], []
-    for name, own in (("uncertain", rates), ("fixed", rates.mean(axis=0, keepdims=True))):
-        first, pricing, repaired = (
-            _repairs(own, now, sizes, limit, years, paths, rng) for _ in range(3)
-        )
-        payouts.append(first[1] @ (cost - cost[:, None]).clip(0))
-        priced, paid = (
-            (x[0] * payouts[-1]).sum(axis=-1) * factors[1:] for x in (pricing, repaired)
-        )
-        premium = (1 + loading) * priced.sum(axis=1).mean() / factors[:-1].sum()
-        bare = repaired[0] @ cost * factors[1:]
-        totals.append(np.cumsum([bare, bare - paid + premium * factors[:-1]], axis=-1))
-        mean, spread = totals[-1][..., -1].mean(axis=1), totals[-1][..., -1].std(axis=1)
-        error = np.hypot((1 + loading) * priced.sum(axis=1).std(), paid.sum(axis=1).std())
-        error /= np.sqrt(paths)
-        with np.errstate(invalid="ignore"):  # if nothing is ever repaired
-            cv = spread / mean
-            rows[name] = (premium, paid.sum(axis=1).mean(), *mean, error, *cv, 1 - cv[1] / cv[0])
-    columns = [
-        "premium",
-        "payouts",
-        "uninsured",
-        "insured",
-        "std_error",
-        "cv_uninsured",
-        "cv_insured",
-        "chi",
-    ]
+    rng = np.random.default_rng(seed)
+    discounts = (1 + discount_rate) ** -np.arange(years + 1.0)
+    covers = {
+        name: _cover(wear, inspections, cost=cost, discounts=discounts, loading=loading, rng=rng)
+        for name, wear in (("uncertain", subject.wear), ("fixed", fixed))
+    }
     times = pd.RangeIndex(1, years + 1, name="year")
-    coords = {"parameters": list(rows), "cover": ["uninsured", "insured"], "year": times}
     return Insurance(
-        pd.DataFrame(rows.values(), pd.Index(rows, name="parameters"), columns),
-        pd.DataFrame(payouts[0], times, pd.Index(levels.labels, name="rating")),
-        xr.DataArray(np.array(totals), coords, ("parameters", "cover", "path", "year"), "cost"),
+        summary=pd.DataFrame(
+            [cover.summary for cover in covers.values()], pd.Index(covers, name="parameters")
+        ),
+        payouts=pd.DataFrame(
+            covers["uncertain"].payouts, times, pd.Index(levels.labels, name="rating")
+        ),
+        costs=xr.DataArray(
+            np.array([cover.costs for cover in covers.values()]),
+            coords={"parameters": list(covers), "cover": ["uninsured", "insured"], "year": times},
+            dims=("parameters", "cover", "path", "year"),
+            name="cost",
+        ),
+        note=subject.note,
     )
 
 
-def _repairs(
-    rates: Floats,
-    shares: Floats,
-    sizes: Any,
-    allowed: Floats,
-    years: int,
-    paths: int,
+class _Cover(NamedTuple):
+    """The parts of an `Insurance` for one treatment of the parameters."""
+
+    summary: dict[str, float]
+    payouts: Floats
+    costs: Floats
+
+
+def _cover(
+    wear: Wear,
+    inspections: Rotation,
+    *,
+    cost: Floats,
+    discounts: Floats,
+    loading: float,
     rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """The repairs as (path, year, rating), and the mean shares that each inspection finds."""
-    draw = rng.permutation(max(paths, len(rates)))[:paths] % len(rates)
-    # Each part starts as near to the shares as whole components allow.
-    counts = [
-        np.tile(np.diff(np.round(n * shares.cumsum()), prepend=0).astype(int), (paths, 1))
-        for n in sizes
-    ]
-    repairs, found = np.empty((paths, years, len(shares))), np.empty((years, len(shares)))
-    for year in range(years):
-        part = year % len(sizes)
-        if year < len(sizes):
-            moves = matrices(rates, year + 1)
-            moves = (moves / moves.sum(axis=-1, keepdims=True))[draw]
-        seen = rng.multinomial(counts[part], moves).sum(axis=1)
-        counts[part] = np.minimum(seen, np.floor(allowed * sizes[part] + 1e-9).astype(int))
-        repairs[:, year], found[year] = seen - counts[part], seen.mean(axis=0) / sizes[part]
-        counts[part][:, 0] += (seen - counts[part]).sum(axis=1)
-    return repairs, found
+) -> _Cover:
+    """The payouts, the premium and the costs, each from a simulation of its own."""
+    expected_shares = inspections.simulate(wear, rng).shares
+    payouts = expected_shares @ (cost - cost[:, None]).clip(0)
+
+    def paid_out(repairs: Floats) -> Floats:
+        return (repairs * payouts).sum(axis=-1) * discounts[1:]
+
+    priced = (1 + loading) * paid_out(inspections.simulate(wear, rng).repairs).sum(axis=1)
+    premium = priced.mean() / discounts[:-1].sum()
+
+    repairs = inspections.simulate(wear, rng).repairs
+    paid = paid_out(repairs)
+    uninsured = repairs @ cost * discounts[1:]
+    insured = uninsured - paid + premium * discounts[:-1]
+    costs = np.cumsum([uninsured, insured], axis=-1)
+    means = costs[..., -1].mean(axis=1)
+    with np.errstate(invalid="ignore"):  # if nothing is ever repaired
+        cv_uninsured, cv_insured = costs[..., -1].std(axis=1) / means
+        chi = 1 - cv_insured / cv_uninsured
+    summary = {
+        "premium": premium,
+        "payouts": paid.sum(axis=1).mean(),
+        "uninsured": means[0],
+        "insured": means[1],
+        "std_error": np.hypot(priced.std(), paid.sum(axis=1).std()) / np.sqrt(len(paid)),
+        "cv_uninsured": cv_uninsured,
+        "cv_insured": cv_insured,
+        "chi": chi,
+    }
+    return _Cover(summary, payouts, costs)

@@ -1,6 +1,7 @@
 """Inspections that are off by one rating, as often up as down, but never off the scale."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers
 
@@ -11,7 +12,9 @@ def misreading_matrix(error: float, size: int) -> Floats:
     return off + np.diag(1 - off.sum(axis=1))
 
 
-def misread(ratings: Integers, error: float, size: int, rng: np.random.Generator) -> Integers:
+def misread(
+    ratings: NDArray[np.integer], error: float, size: int, rng: np.random.Generator
+) -> Integers:
     """What inspections record of some true ratings."""
     u = rng.random(ratings.shape, np.float32)
     return (ratings + (u < error / 2) - (u > 1 - error / 2)).clip(0, size - 1)

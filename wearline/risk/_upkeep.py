@@ -6,8 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from wearline.core._arrays import Floats, Integers
+from wearline.core._process import Wear
 from wearline.risk._attitudes import Measure
-from wearline.risk._sources import matrices
+from wearline.risk._sources import Subject
 
 _ROUNDING = 1e-9
 
@@ -23,8 +24,8 @@ class Period(NamedTuple):
         In the same shape: the mean of the period's penalties, compounded to its end.
     factor
         The discount over the period.
-    steps
-        The matrix of each step as (draw, action, rating, next). The first holds the action.
+    step
+        The years in each step.
     charges
         As (step, rating): the penalty at each step's end, discounted to the period's start.
     """
@@ -32,63 +33,70 @@ class Period(NamedTuple):
     moves: Floats
     penalties: Floats
     factor: float
-    steps: list[Floats]
+    step: float
     charges: Floats
 
 
-def _period(
-    rates: Floats, effects: Floats, penalty: Floats, years: float, discount_rate: float
-) -> Period:
-    """A period with a step for each year, or with one step if no penalty needs more."""
-    count = max(1, int(np.ceil(years - _ROUNDING))) if penalty.any() else 1
-    length = years / count
-    step = matrices(rates, length)[:, None]
-    moves = effects
-    # The penalties so far, times the probability of being in each rating now.
-    accrued = np.zeros(effects.shape)
-    for _ in range(count):
-        moves = moves @ step
-        accrued = (1 + discount_rate) ** length * accrued @ step + moves * length * penalty
-    discounts = (1 + discount_rate) ** (-length * np.arange(1.0, count + 1))
-    return Period(
-        moves=moves,
-        penalties=np.divide(accrued, moves, out=np.zeros(moves.shape), where=moves > 0),
-        factor=(1 + discount_rate) ** -years,
-        steps=[effects @ step, *[np.broadcast_to(step, effects.shape)] * (count - 1)],
-        charges=np.outer(discounts, length * penalty),
-    )
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Upkeep:
-    """The ``periods`` of a life, and ``costs`` as (action, rating), where infinity bars one."""
+    """The life of an asset. Policies are planned on its ``periods``, and lived under its ``wear``.
 
+    Attributes
+    ----------
+    start
+        The rating today, which is also the asset's position in the ``wear``.
+    periods
+        Under the closest constant hazards.
+    costs, effects
+        As (action, rating), where infinity bars an action; and (draw, action, rating, restored).
+    """
+
+    wear: Wear
+    start: int
     periods: list[Period]
     costs: Floats
+    effects: Floats
 
     @classmethod
     def of(
         cls,
-        rates: Floats,
+        subject: Subject,
+        *,
+        start: int,
         effects: Floats,
         costs: Floats,
-        *,
         penalty: Floats,
         interval: float,
-        horizon: float,
+        years: float,
         discount_rate: float,
     ) -> Self:
-        """From hazards as (draw, rating), and effects as (draw, action, rating, restored)."""
-        whole = int(np.ceil(horizon / interval - _ROUNDING)) - 1
-        usual = _period(rates, effects, penalty, interval, discount_rate)
-        # The penalties stop at the horizon, so that all intervals cover the same years.
-        last = _period(rates, effects, penalty, horizon - whole * interval, discount_rate)
-        return cls([*[usual] * whole, last], costs)
+        """For an asset from `one_asset`, with an inspection today and at each ``interval``."""
+        closest = subject.closest(years)
 
-    @property
-    def step_count(self) -> int:
-        """How many random numbers a simulated life takes."""
-        return sum(len(period.steps) for period in self.periods)
+        def period(length: float) -> Period:
+            """With a step for each year, or with one step if no penalty needs more."""
+            steps = max(1, int(np.ceil(length - _ROUNDING))) if penalty.any() else 1
+            step = length / steps
+            matrices = closest.matrices(np.arange(subject.draws), 0, step)[:, [start]]
+            moves = effects
+            # The penalties so far, times the probability of being in each rating now.
+            accrued = np.zeros(effects.shape)
+            for _ in range(steps):
+                moves = moves @ matrices
+                accrued = (1 + discount_rate) ** step * accrued @ matrices + moves * step * penalty
+            discounts = (1 + discount_rate) ** (-step * np.arange(1.0, steps + 1))
+            return Period(
+                moves=moves,
+                penalties=np.divide(accrued, moves, out=np.zeros(moves.shape), where=moves > 0),
+                factor=(1 + discount_rate) ** -length,
+                step=step,
+                charges=np.outer(discounts, step * penalty),
+            )
+
+        whole = int(np.ceil(years / interval - _ROUNDING)) - 1
+        # The penalties stop with the years, so that all intervals cover the same ones.
+        periods = [period(interval)] * whole + [period(years - whole * interval)]
+        return cls(wear=subject.wear, start=start, periods=periods, costs=costs, effects=effects)
 
     def best_if_known(self, measure: Measure) -> Integers:
         """The first action if each draw were known to be true, as (draw, rating)."""
@@ -115,26 +123,25 @@ class Upkeep:
             values = self.costs[actions, ratings] + period.factor * later
         return np.array(chosen[::-1]), risks.min(axis=0)
 
-    def simulate(self, policy: Integers, start: int, uniform: Floats) -> Floats:
-        """The cost of a life for each column of ``uniform``, which keeps one draw throughout."""
-        paths = uniform.shape[1]
-        draw = np.arange(paths) % len(self.periods[0].moves)
-        rating = np.full(paths, start)
-        total = np.zeros(paths)
-        numbers = iter(uniform)
-        for k, (actions, period) in enumerate(zip(policy, self.periods, strict=True)):
-            discount = self.periods[0].factor ** k
-            action = actions[rating]
-            total += discount * self.costs[action, rating]
-            for step, charge in zip(period.steps, period.charges, strict=True):
-                edges = step.cumsum(axis=-1)[draw, action, rating, :-1]
-                rating = (edges < next(numbers)[:, None]).sum(axis=1)
-                total += discount * charge[rating]
-        return total
+    def simulate(self, policy: Integers, lives: int, rng: np.random.Generator) -> Floats:
+        """The discounted cost of each of some lives, which keeps one draw throughout."""
+        draw = np.arange(lives) % len(self.effects)
+        paths = self.wear.start(draw, np.array([self.start]), rng)
+        total = np.zeros((lives, 1))
+        discount = 1.0
+        for actions, period in zip(policy, self.periods, strict=True):
+            action = actions[paths.rating]
+            total += discount * self.costs[action, paths.rating]
+            paths = paths.after_works(action, self.effects, rng)
+            for charge in period.charges:
+                paths = self.wear.run(paths, period.step, rng)
+                total += discount * charge[paths.rating]
+            discount *= period.factor
+        return total[:, 0]
 
     def _final_values(self) -> Floats:
-        """Nothing is paid after the horizon: zeros, as (draw, rating)."""
-        return np.zeros((len(self.periods[0].moves), self.costs.shape[1]))
+        """Nothing is paid after the last year: zeros, as (draw, rating)."""
+        return np.zeros((len(self.effects), self.costs.shape[1]))
 
 
 def _pooled(by_draw: Floats) -> Floats:

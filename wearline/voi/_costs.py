@@ -9,7 +9,7 @@ import pandas as pd
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataWarning, WearlineError, listing, warn
 from wearline.core._scale import Scale
-from wearline.risk._sources import by_rating
+from wearline.risk._by_rating import by_rating
 
 _NAMES_OF_WAITING = {"nothing", "do nothing", "none", "no action", "wait", "defer", "leave"}
 

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import WearlineError
+from wearline.core._messages import Call, Message
 from wearline.kernels.chains._advance import occupancy, sample_paths
+from wearline.kernels.chains._chain_wear import ChainWear, one_way_moves
 
 
 def exp_hazards(log_hazards: Floats) -> Floats:
@@ -20,14 +22,32 @@ def exp_hazards(log_hazards: Floats) -> Floats:
 def not_constant(how: str) -> WearlineError:
     """The refusal of whatever needs constant hazards."""
     return WearlineError(
-        f"This model's hazards change {how}, and hazards, repair policies, fleet plans and "
-        "insurance need constant ones. Use forecast.condition, simulate or expected_life, or "
-        "refit without ageing and Years."
+        f"This model's hazards change {how}, so it has no constant ones to give. Use "
+        "forecast.condition, simulate or expected_life, or refit without ageing and Years."
+    )
+
+
+def check_estimable(*parameters: Floats) -> None:
+    """Raise if maximum likelihood has left NaN in any value that a path may need."""
+    if not any(np.isnan(values).any() for values in parameters):
+        return
+    raise WearlineError(
+        Message(
+            "not_estimable",
+            "Paths cannot be simulated through a hazard or another parameter that is not "
+            "estimable. {diagnose} names it.",
+            diagnose=Call("fit.diagnose()"),
+        )
     )
 
 
 class SimpleProcess:
     """The parts of a `Process` in which ratings never improve and nothing is averaged over."""
+
+    @property
+    def constant(self) -> "ConstantHazards | None":
+        """The process itself, if it is no more than known ratings that drop at constant hazards."""
+        return None
 
     def advance(self, years: Floats) -> Floats:
         """The probability of each rating."""
@@ -61,6 +81,11 @@ class ConstantHazards(SimpleProcess):
     rates: Floats
     start: Integers
 
+    @property
+    def constant(self) -> "ConstantHazards":
+        """The process itself."""
+        return self
+
     def advance(self, years: Floats) -> Floats:
         """The probability of each rating."""
         years = np.broadcast_to(years, self.rates.shape[:2]).astype(float, order="C")
@@ -72,13 +97,15 @@ class ConstantHazards(SimpleProcess):
 
     def sample(self, years: Floats, source: Integers, rng: np.random.Generator) -> NDArray[np.int8]:
         """Ratings along random paths."""
-        if np.isnan(self.rates[:, self._on_the_way(self.rates.shape[-1])]).any():
-            raise WearlineError(
-                "Paths cannot be simulated through a rating whose hazard is not estimable. "
-                "fit.diagnose() names it."
-            )
+        check_estimable(self.rates[:, self._on_the_way(self.rates.shape[-1])])
         start = self.start[source].astype(np.int8)[None]
         return sample_paths(self.rates, start, years.copy(), source.copy(), rng)
+
+    def wear(self, lag: Floats) -> ChainWear:
+        """The same future for decisions, from ``lag`` years on."""
+        check_estimable(self.rates)
+        moves = one_way_moves(self.rates.shape[-1] + 1)
+        return ChainWear.constant(self.rates, moves, self.advance(lag))
 
     def hazards(self) -> Floats:
         """The rates."""

@@ -1,26 +1,26 @@
 """The future where ratings are uncertain, repaired or misrecorded, or hazards change with age."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers
-from wearline.core._errors import WearlineError
+from wearline.core._paths import draw_from
 from wearline.core._process import Process
 from wearline.kernels.chains._advance import draw_ends, propagate, sample_paths
-from wearline.models.futures._constant import ConstantHazards, SimpleProcess, not_constant
+from wearline.kernels.chains._chain_wear import ChainWear, one_way_moves
+from wearline.kernels.chains._timetable import Timetable
+from wearline.models.futures._constant import (
+    ConstantHazards,
+    SimpleProcess,
+    check_estimable,
+    not_constant,
+)
 
 _SAME_DATE = 1e-7  # years
-
-
-def draw_from(chances: Floats, rng: np.random.Generator) -> Integers:
-    """A position along the last axis for each row of probabilities."""
-    edges = chances.cumsum(axis=-1)
-    return (edges < edges[..., -1:] * rng.random((*edges.shape[:-1], 1))).sum(axis=-1)
 
 
 def moved(chances: Floats, rates: Floats, years: Floats) -> Floats:
@@ -50,24 +50,14 @@ class Schedule(NamedTuple):
     matrices: Floats
 
 
-class Bands(NamedTuple):
-    """Hazards by age: the years until each band ``ends`` as (asset, band), and its ``rates``.
-
-    The rates are (band, draw, asset, rating). The last band never ends.
-    """
-
-    ends: Floats
-    rates: Floats
-
-
 @dataclass(frozen=True)
 class HiddenChain(SimpleProcess):
     """A `Process` with ``rates`` (draw, asset, rating), of assets ``recorded`` just now.
 
     Attributes
     ----------
-    bands
-        The hazards in each band of age, in place of ``rates``.
+    varying
+        Hazards that change with age or from year to year, in place of ``rates``.
     chances
         The probability of each true rating now, as (draw, asset, rating). None takes the record.
     repairs
@@ -81,7 +71,7 @@ class HiddenChain(SimpleProcess):
 
     rates: Floats
     recorded: Integers
-    bands: Bands | None = None
+    varying: Timetable | None = None
     chances: Floats | None = None
     repairs: Schedule | None = None
     records: Floats | None = None
@@ -90,10 +80,27 @@ class HiddenChain(SimpleProcess):
     @classmethod
     def of(cls, process: Process, **changes: Any) -> "HiddenChain":
         """A future with some of its fields changed."""
-        if isinstance(process, ConstantHazards):
-            process = cls(process.rates, process.start)
-        assert isinstance(process, HiddenChain)
-        return replace(process, **changes)
+        constant = cast(SimpleProcess, process).constant
+        if constant is None:
+            return replace(cast(HiddenChain, process), **changes)
+        return cls(constant.rates, constant.start, **changes)
+
+    def with_bands(self, rates: Floats, band_ends: Floats, ages: Floats) -> "HiddenChain":
+        """With hazards by band of age. The arguments are as in `Timetable`."""
+        varying = replace(self._timetable, rates=rates, band_ends=band_ends, ages=ages)
+        return replace(self, varying=varying)
+
+    def with_years(self, factors: Floats, dates: Floats) -> "HiddenChain":
+        """With a factor on the hazards in each year. The arguments are as in `Timetable`."""
+        return replace(self, varying=replace(self._timetable, factors=factors, dates=dates))
+
+    @property
+    def _timetable(self) -> Timetable:
+        return self.varying or Timetable.constant(self.rates)
+
+    @property
+    def _moves(self) -> Integers:
+        return one_way_moves(self._size)
 
     @property
     def _plain(self) -> bool:
@@ -112,19 +119,18 @@ class HiddenChain(SimpleProcess):
     @property
     def _only_worsens(self) -> bool:
         """Whether a path is a sum of stays at constant hazards."""
-        return self.repairs is None and self.bands is None
-
-    def _stretches(self) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """For each band: when each asset enters it and leaves it, and the rates."""
-        ends, rates = self.bands or (np.full((len(self.recorded), 1), np.inf), self.rates[None])
-        return zip(np.pad(ends, [(0, 0), (1, 0)]).T, ends.T, rates, strict=False)
+        return self.repairs is None and self.varying is None
 
     def _worn(self, state: Floats, since: Floats, until: Floats, chosen: Any = ...) -> Floats:
         """The ``chosen`` draws' and assets' state after the years between two times."""
+        until = np.broadcast_to(until, state.shape[:2])
         state = state[chosen]
-        for begin, end, rates in self._stretches():
+        for begin, end, rates in self._timetable.stretches():
             years = (np.minimum(until, end) - np.maximum(since, begin)).clip(0)[chosen]
-            state = self._moved(state, rates[chosen], years) if years.any() else state
+            if years.any():
+                state = self._moved(state, rates[chosen], years)
+            if (until <= end)[chosen].all():
+                break
         return state
 
     @cached_property
@@ -186,14 +192,14 @@ class HiddenChain(SimpleProcess):
         if self.repairs is None:
             return self
         last = np.where(np.isinf(self.repairs.years), 0, self.repairs.years).max(axis=1)
-        bands = self.bands and self.bands._replace(ends=(self.bands.ends - last[:, None]).clip(0))
-        return replace(self, bands=bands, chances=self.advance(last), repairs=None)
+        varying = self.varying and self.varying.later(last)
+        return replace(self, varying=varying, chances=self.advance(last), repairs=None)
 
     def mean_years(self, until: int) -> Floats:
         """The years in a rating are the share that leaves it, over its hazard."""
         assert self.repairs is None, "a life counts from after the repairs"
         state, total = self._now, np.zeros(self.rates.shape[:2])
-        for begin, end, rates in self._stretches():
+        for begin, end, rates in self._timetable.stretches():
             later = 0 * self._now if np.isinf(end).all() else moved(state, rates, end - begin)
             leaving, state = (state - later).cumsum(axis=-1)[..., :until], later
             total += np.where(leaving == 0, 0, leaving / rates[..., :until]).sum(axis=-1)
@@ -203,11 +209,7 @@ class HiddenChain(SimpleProcess):
         """True ratings along random paths."""
         if self._plain:
             return ConstantHazards(self.rates, self.recorded).sample(years, source, rng)
-        if np.isnan(self.advance(years[:, -1])).any():
-            raise WearlineError(
-                "Paths cannot be simulated through a parameter that is not estimable. "
-                "fit.diagnose() names it."
-            )
+        check_estimable(self.advance(years[:, -1]))
         rating = draw_from(self._now[:, source], rng)
         if self._only_worsens:
             return sample_paths(
@@ -217,10 +219,14 @@ class HiddenChain(SimpleProcess):
         dates = np.zeros((len(source), 0)) if self.repairs is None else self.repairs.years[source]
         now, waiting = np.zeros(len(source)), np.ones(dates.shape, bool)
 
-        def wear(chosen: Any, until: Floats) -> None:
-            for begin, end, rates in self._stretches():
-                own = np.minimum(until, end[source]) - np.maximum(now, begin[source])
-                passed = rates[:, source[chosen]] * own.clip(0)[chosen, None]
+        def run_to(chosen: Any, until: Floats) -> None:
+            for begin, end, rates in self._timetable.stretches():
+                within = np.minimum(until, end[source]) - np.maximum(now, begin[source])
+                if not (within[chosen] > 0).any():
+                    if (until <= end[source])[chosen].all():
+                        break
+                    continue
+                passed = rates[:, source[chosen]] * within.clip(0)[chosen, None]
                 flat = np.ascontiguousarray(passed).reshape(-1, passed.shape[-1])
                 ends = self._ends(flat, rating[:, chosen].ravel(), rng)
                 rating[:, chosen] = ends.reshape(len(rating), -1)
@@ -230,30 +236,36 @@ class HiddenChain(SimpleProcess):
             for n, date in enumerate(dates.T):
                 if (due := waiting[:, n] & (date <= until + _SAME_DATE)).any():
                     assert self.repairs is not None
-                    wear(due, date)
+                    run_to(due, date)
                     kinds = self.repairs.kinds[source[due], n]
                     rows = np.arange(len(rating))[:, None], kinds, rating[:, due]
                     rating[:, due] = draw_from(self.repairs.matrices[rows], rng)
                     waiting[due, n] = False
-            wear(slice(None), until)
+            run_to(slice(None), until)
             paths[..., t] = rating
         return paths
 
     def scaled(self, assets: Any, factor: Floats) -> "HiddenChain":
         """Some assets, with a factor on their hazards."""
-        bands, repairs = self.bands, self.repairs
+        repairs = self.repairs
         return replace(
             self,
             rates=np.ascontiguousarray(self.rates[:, assets] * factor),
             recorded=self.recorded[assets],
-            bands=bands and Bands(bands.ends[assets], bands.rates[:, :, assets] * factor),
+            varying=self.varying and self.varying.scaled(assets, factor),
             chances=None if self.chances is None else self.chances[:, assets],
             repairs=repairs
             and Schedule(repairs.years[assets], repairs.kinds[assets], repairs.matrices),
         )
 
+    def wear(self, lag: Floats) -> ChainWear:
+        """The same future for decisions, from ``lag`` years on."""
+        now = self.advance(lag)
+        check_estimable(self._timetable.rates, now)
+        return ChainWear(self._timetable.later(lag), self._moves, now)
+
     def hazards(self) -> Floats:
         """The rates of the true ratings, between repairs."""
-        if self.bands is not None:
+        if self.varying is not None:
             raise not_constant("with age or from year to year")
         return self.rates

@@ -47,6 +47,10 @@ class MultistateChain(HiddenChain):
         return len(self.moves.scale)
 
     @property
+    def _moves(self) -> Integers:
+        return self.moves.array
+
+    @property
     def _only_worsens(self) -> bool:
         return False
 
@@ -74,7 +78,7 @@ class MultistateChain(HiddenChain):
         (before, after), size = self.moves.array, self._size
         on_the_way = ~self.target & self.moves.reach[:, self.target].any(axis=1)
         state, chance, moment = self._now, self._now * self.target, 0 * self._now
-        for begin, end, rates in self._stretches():
+        for begin, end, rates in self._timetable.stretches():
             generator = np.zeros((*rates.shape[:2], size, size))
             generator[..., before, after] = rates
             generator -= generator.sum(axis=-1, keepdims=True) * np.eye(size)

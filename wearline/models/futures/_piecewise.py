@@ -1,16 +1,17 @@
 """The future of assets whose hazards are constant only for a stretch of time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Integers
-from wearline.core._errors import WearlineError
 from wearline.kernels.chains._advance import draw_ends, propagate
-from wearline.models.futures._constant import SimpleProcess, not_constant
+from wearline.kernels.chains._chain_wear import LEAST_EXPOSURE
+from wearline.models.futures._constant import SimpleProcess, check_estimable, not_constant
+from wearline.models.futures._stepped_wear import Pasts, SteppedWear
 
 # Its years for each asset, and its rates as (draw, asset, slot, rating).
 Stretch = tuple[Floats, Floats]
@@ -24,6 +25,24 @@ def _moved(state: Floats, rates: Floats) -> Floats:
     return propagate(*flat).reshape(state.shape)
 
 
+class AfterWorks(NamedTuple):
+    """The hazards of assets whose past a work may have changed.
+
+    Attributes
+    ----------
+    interval
+        The years from one inspection to the next.
+    stretches
+        Those of the assets made new.
+    rates_of
+        From each member's draw and past to its hazards, as (member, rating).
+    """
+
+    interval: float
+    stretches: Callable[[], Iterator[Stretch]]
+    rates_of: Callable[[Integers, Pasts], Floats]
+
+
 @dataclass(frozen=True)
 class PiecewiseHazards(SimpleProcess):
     """A `Process` through ``stretches``, which never run out unless one is endless.
@@ -35,6 +54,7 @@ class PiecewiseHazards(SimpleProcess):
     stretches: Callable[[], Iterator[Stretch]]
     start: Integers
     slots: int
+    after_works: AfterWorks
 
     def _states(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
         """Each stretch's start, length and rates, and the (draw, asset, slot, rating) before it."""
@@ -85,10 +105,7 @@ class PiecewiseHazards(SimpleProcess):
         """Ratings along random paths."""
         years, now = years[source], np.zeros(len(source))
         for n, (length, rates) in enumerate(self.stretches()):
-            if np.isnan(rates).any():
-                raise WearlineError(
-                    "Paths cannot be simulated through a hazard that is not estimable."
-                )
+            check_estimable(rates)
             if n == 0:
                 rating = np.tile(self.start[source], (len(rates), 1))
                 slot = 0 * rating
@@ -109,11 +126,64 @@ class PiecewiseHazards(SimpleProcess):
 
     def scaled(self, assets: Any, factor: Floats) -> "PiecewiseHazards":
         """Some assets, with a factor on their hazards."""
+        positions = np.arange(len(self.start))[assets]
+        works = self.after_works
 
-        def stretches() -> Iterator[Stretch]:
-            return ((n[assets], x[:, assets] * factor[:, :, None]) for n, x in self.stretches())
+        def scaled(stretches: Callable[[], Iterator[Stretch]]) -> Iterator[Stretch]:
+            for years, rates in stretches():
+                yield years[assets], rates[:, assets] * factor[:, :, None]
 
-        return PiecewiseHazards(stretches, self.start[assets], self.slots)
+        def rates_of(draw: Integers, pasts: Pasts) -> Floats:
+            rates = works.rates_of(draw, pasts._replace(asset=positions[pasts.asset]))
+            # A factor that all draws or all assets share has the length 1 along that axis.
+            return rates * factor[draw % factor.shape[0], pasts.asset % factor.shape[1]]
+
+        return PiecewiseHazards(
+            stretches=lambda: scaled(self.stretches),
+            start=self.start[assets],
+            slots=self.slots,
+            after_works=AfterWorks(works.interval, lambda: scaled(works.stretches), rates_of),
+        )
+
+    def wear(self, lag: Floats) -> SteppedWear:
+        """The same future for decisions, from ``lag`` years on."""
+        _, first_rates = next(self.stretches())
+        check_estimable(first_rates)
+        renewed = replace(
+            self, stretches=self.after_works.stretches, start=np.zeros_like(self.start)
+        )
+
+        def closest_hazards(years: float) -> Floats:
+            moves, exposure = self._moves_and_exposure(lag, years)
+            new_moves, new_exposure = renewed._moves_and_exposure(np.zeros_like(lag), years)
+            return (moves + new_moves) / (exposure + new_exposure)
+
+        return SteppedWear(
+            rates_of=self.after_works.rates_of,
+            closest_hazards=closest_hazards,
+            interval=self.after_works.interval,
+            slots=self.slots,
+            recorded=self.start,
+            lag=lag,
+            now=self.advance(lag),
+        )
+
+    def _moves_and_exposure(self, since: Floats, years: float) -> tuple[Floats, Floats]:
+        """The expected moves from each rating within some years, and the years at risk of them."""
+        until = since + min(years, _LONGEST)
+        moves = np.zeros(())
+        exposure = np.zeros(())
+        for now, length, rates, state in self._states():
+            begin = np.maximum(now, since)
+            within = (np.minimum(now + length, until) - begin).clip(0)[:, None, None]
+            first = _moved(state, rates * np.minimum(begin - now, length)[:, None, None])
+            leaving = (first - _moved(first, rates * within)).cumsum(axis=-1)[..., :-1]
+            at_risk = leaving.clip(0) / rates + LEAST_EXPOSURE * within
+            moves = moves + (at_risk * rates).sum(axis=2)
+            exposure = exposure + at_risk.sum(axis=2)
+            if (now + length >= until).all():
+                break
+        return moves, exposure
 
     def hazards(self) -> Floats:
         """There are none to give."""

@@ -13,7 +13,7 @@ from scipy.stats import qmc
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import FitWarning, WearlineError, warn
-from wearline.core._process import Process
+from wearline.core._process import Process, Wear
 from wearline.core._unknowns import UnknownFrailties
 from wearline.kernels.latent._copulas import partner_scores_at
 from wearline.kernels.latent._quantiles import frailties_at_scores, quantile_table
@@ -186,6 +186,10 @@ class OverFrailties:
     population: Mask
     unbounded: Mask
 
+    @property
+    def constant(self) -> None:
+        """None, since an average over frailties has no constant hazards."""
+
     @cached_property
     def _rules(self) -> list[_Rule]:
         rules = [self.by_data, self._prior_rule() if self.by_prior.any() else None]
@@ -205,7 +209,7 @@ class OverFrailties:
     def scenarios(self) -> Iterator[tuple[Any, Floats, Process]]:
         """The assets that need no average, and then the others at each node of their rule."""
         plain = ~np.any([self.by_prior, *(x.assets for x in self._rules)], axis=0)
-        cases = [(plain, np.ones(1), np.ones((1, 1, 1)))] * bool(plain.any())
+        cases = [(plain, np.ones(1), np.ones((1, 1, 1)))] if plain.any() else []
         cases += [
             (x.assets, *node) for x in self._rules for node in zip(x.weights, x.nodes, strict=True)
         ]
@@ -230,7 +234,7 @@ class OverFrailties:
     def advance(self, years: Floats) -> Floats:
         """The probability of each rating."""
         years = np.broadcast_to(years, (len(self.phi), len(self.by_prior)))
-        if len(years) >= WIDTH or not isinstance(self.given, ConstantHazards):
+        if len(years) >= WIDTH or self.given.constant is None:
             return self._average(lambda process, assets: process.advance(years[:, assets]))
         # The kernel works on many draws at once, so nodes stand in where the draws are few.
         result, step = self.given.advance(years), -(-WIDTH // len(years))
@@ -246,7 +250,7 @@ class OverFrailties:
 
     def reaching(self, target: Mask, since: Floats, until: Floats) -> Floats:
         """The probability of each rating, if the target is not left in between."""
-        if isinstance(self.given, ConstantHazards):
+        if self.given.constant is not None:
             return self.advance(until)
         return self._average(
             lambda process, assets: process.reaching(target, since[assets], until[assets])
@@ -273,11 +277,12 @@ class OverFrailties:
                 "forecast.life_distribution.",
                 FitWarning,
             )
-        if not isinstance(self.given, ConstantHazards):
+        if self.given.constant is None:
             return self._average(lambda process, _: process.mean_years(until))
         rates, lowered = self.given.rates.copy(), (1 - 1 / self.phi[:, None]).clip(0)
         rates[:, self.by_prior] *= lowered
-        if (rule := self.by_data) is not None:
+        rule = self.by_data
+        if rule is not None:
             exact = rule.mean(1) * lowered
             rates[:, rule.assets] *= np.where(rule.shaped[:, None], exact, 1 / rule.mean(-1))
         with np.errstate(divide="ignore"):
@@ -299,14 +304,24 @@ class OverFrailties:
         masks = (x[assets] for x in (self.by_prior, self.population, self.unbounded))
         return OverFrailties(self.given.scaled(assets, factor), self.phi, None, *masks)
 
-    def hazards(self) -> Floats:
-        """The rates. For one group whose frailty is averaged, they are the mean rates."""
+    def wear(self, lag: Floats) -> Wear:
+        """The same future for decisions, in which every asset belongs to some one group."""
+        self._check_no_population()
+        assert not self._rules, "decisions need drawn frailties, which a group's assets share"
+        return self.given.wear(lag)
+
+    def _check_no_population(self) -> None:
         if self.population.any():
             raise WearlineError(
                 "The population's hazards are not constant: its fast groups leave a rating first. "
                 "Ask for one group, for 'new' or for 'benchmark', or use forecast.condition."
             )
-        if (rule := self.by_data) is None:
+
+    def hazards(self) -> Floats:
+        """The rates. For one group whose frailty is averaged, they are the mean rates."""
+        self._check_no_population()
+        rule = self.by_data
+        if rule is None:
             return self.given.hazards()
         rates = self.given.hazards().copy()
         rates[:, rule.assets] *= rule.mean(1)

@@ -290,7 +290,7 @@ class MaintainedFuture:
         """Refuse, as for a life."""
         raise WearlineError(COUNTS_REPAIRS)
 
-    mean_years = after_repairs = reaching = hazards
+    mean_years = after_repairs = reaching = wear = hazards
 
 
 COUNTS_REPAIRS = (

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from scipy.special import expit
 
 from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._paths import draw_from
 from wearline.core._types import Point
 from wearline.data.inspections._edits import with_ratings
 from wearline.data.inspections._inspections import Inspections
@@ -20,7 +21,6 @@ from wearline.kernels.network._likelihood import DOWN, FIRST_SEEN, MOVES, STAY, 
 from wearline.kernels.simd._lanes import WIDTH
 from wearline.models._kernel_ops import KernelOp, PartsOp
 from wearline.models._pytensor import Tensor
-from wearline.models.futures._hidden_chain import draw_from
 from wearline.models.network._parameters import Parameters
 from wearline.models.network._states import gaps_to, last_moves, moves_between
 from wearline.models.ratings._term import Offsets, Values

@@ -13,6 +13,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._paths import draw_from
 from wearline.core._scale import Label
 from wearline.core._types import Point
 from wearline.data.inspections._edits import with_pairs, with_ratings
@@ -26,7 +27,7 @@ from wearline.kernels.latent._grouped import tile_groups
 from wearline.models._kernel_ops import KernelOp
 from wearline.models._pytensor import Tensor
 from wearline.models.futures._constant import exp_hazards
-from wearline.models.futures._hidden_chain import draw_from, moved
+from wearline.models.futures._hidden_chain import moved
 from wearline.models.ratings._chains import Chains, Columns, Unknowns
 from wearline.models.ratings._observed import observe
 from wearline.models.ratings._regression import Regression, coefficients_at

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wearline.core._arrays import Floats, Integers
+from wearline.core._paths import draw_from
 from wearline.core._types import Point
 from wearline.models.futures._constant import exp_hazards
-from wearline.models.futures._hidden_chain import draw_from
 from wearline.models.ratings._steps import NO_REPAIR
 
 if TYPE_CHECKING:

@@ -21,7 +21,7 @@ from wearline.data.inspections._edits import set_aside, unused_name, with_pairs
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._past import pair_ages
 from wearline.models.futures._constant import exp_hazards
-from wearline.models.futures._hidden_chain import Bands, HiddenChain
+from wearline.models.futures._hidden_chain import HiddenChain
 from wearline.models.ratings._description import HazardModel
 from wearline.models.ratings._options import Options
 from wearline.models.ratings._regression import Regression
@@ -150,12 +150,13 @@ class AgeBandsTerm(TimedRateTerm):
         table = assets.covariates
         in_bands = (table.assign(**{BAND: label}) for label in band_labels(self.edges))
         designs = [regression.design.matrix(rows) for rows in in_bands]
-        ends = (np.r_[self.edges[1:], np.inf] - table[[AGE]].to_numpy(float)).clip(0)
+        band_ends = np.r_[self.edges[1:], np.inf]
+        ages = table[AGE].to_numpy(float)
 
         def change(
             process: Process, draws: xr.Dataset, factor: Floats, _: UnknownFrailties
         ) -> Process:
             rates = [exp_hazards(regression.log_hazards(draws, x)) * factor for x in designs]
-            return HiddenChain.of(process, bands=Bands(ends, np.array(rates)))
+            return HiddenChain.of(process).with_bands(np.array(rates), band_ends, ages)
 
         return change

@@ -25,7 +25,7 @@ from wearline.data.inspections._yearly import yearly_timeline
 from wearline.kernels.chains._regression import distinct_rows
 from wearline.models import _priors
 from wearline.models._pytensor import Tensor
-from wearline.models.futures._hidden_chain import Bands, HiddenChain
+from wearline.models.futures._hidden_chain import HiddenChain
 from wearline.models.futures._year_effects import continued, cosines, future_scores, variances
 from wearline.models.ratings._description import HazardModel
 from wearline.models.ratings._options import Options
@@ -224,14 +224,12 @@ class YearsTerm(TimedRateTerm):
 
     def change(self, model: HazardModel, assets: Assets) -> Change:
         """The future through one path of years for each draw, which all assets share."""
-        since = assets.covariates[[CALENDAR_YEAR]].to_numpy(float) - self.first
+        dates = assets.covariates[CALENDAR_YEAR].to_numpy(float) - self.first
 
         def change(
             process: Process, draws: xr.Dataset, _: Floats, unknown: UnknownFrailties
         ) -> Process:
-            chain = HiddenChain.of(process)
-            bands = _by_years(chain, self._factors(draws, unknown), since)
-            return HiddenChain.of(chain, bands=bands)
+            return HiddenChain.of(process).with_years(self._factors(draws, unknown), dates)
 
         return change
 
@@ -243,20 +241,3 @@ class YearsTerm(TimedRateTerm):
         # The mean of the fitted years' noise went into the intercepts, and does not last.
         effects[:, self.count :] -= (noise * scores[:, 0, 1])[:, None] / np.sqrt(self.count)
         return np.exp(np.pad(effects, [(0, 0), (1, 0)]))
-
-
-def _by_years(chain: HiddenChain, factors: Floats, since: Floats) -> Bands:
-    """A chain's bands of constant rates, divided at each new year and scaled by its factor.
-
-    ``since`` is as (asset, 1): the years from the first fitted one to the start of each future.
-    """
-    last_year = factors.shape[1] - 1
-    new_years = np.arange(last_year)
-    new_years = new_years[new_years > since.min()]
-    ends_before, rates = chain.bands or (np.full((len(since), 1), np.inf), chain.rates[None])
-    ends = np.sort(np.hstack([ends_before, (new_years - since).clip(0)]), axis=1)
-    just_after_start = np.pad(ends[:, :-1], [(0, 0), (1, 0)]) + _INSTANT
-    band_before = (ends_before[:, None] < just_after_start[..., None]).sum(axis=-1).T
-    year = (np.floor(since + just_after_start).T + 1).clip(0, last_year).astype(np.int64)
-    scaled = rates[band_before, :, np.arange(len(since))] * factors.T[year][..., None]
-    return Bands(ends, np.ascontiguousarray(scaled.swapaxes(1, 2)))

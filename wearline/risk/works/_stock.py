@@ -3,166 +3,180 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+from numpy.typing import ArrayLike
 
 from wearline.core._arrays import Floats, Integers
-from wearline.core._checks import finite
 from wearline.core._errors import WearlineError
-from wearline.core._fits import is_fit
+from wearline.core._fits import FitLike, is_fit
 from wearline.core._matching import matched
-from wearline.core._moves import Moves
+from wearline.core._messages import Message, Option
+from wearline.core._paths import Ratings
 from wearline.core._scale import Scale, ScaleLike
 from wearline.data.files._table import column_of
 from wearline.forecast._origin import PRESENT
 from wearline.forecast._request import Request, deterioration
 from wearline.forecast._roster import Roster
 from wearline.forecast._shares import sizes_of
-from wearline.forecast._starting_state import fleet_start, is_latest
-from wearline.risk._sources import check_no_scale, plain_hazards, year_matrices
+from wearline.forecast._starting_state import Covariates, Start, fleet_start, is_latest
+from wearline.kernels.chains._chain_wear import ChainWear
+from wearline.risk._sources import HazardSource, Subject, check_no_scale, fleet_of, plain_hazards
+
+Size: TypeAlias = str | ArrayLike | None
 
 
-@dataclass(frozen=True)
+class Selection(NamedTuple):
+    """The arguments of `programme` that say which assets there are, and how they start."""
+
+    size: Size = None
+    at: Covariates | None = None
+    start: Start | None = None
+    origin: float | None = None
+    scale: ScaleLike | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Stock:
     """Whole assets, each of some ``kind``: assets of one kind decay alike and start alike.
 
     Attributes
     ----------
+    subject
+        The kinds, under the true process.
+    closest
+        The same under the constant hazards on which works are planned.
     ids, sizes, kind
         Of each asset.
-    rates, now
-        As (draw, kind, ...): the hazards, and the probability of each true rating today.
-    posterior
-        The draws that those came from, if they came from a fit.
+    left_out
+        Who is not among them, and why.
     recorded
-        Each kind's rating on record, if the programme starts today from a fit.
+        Each asset's rating on record, if the programme starts today from a fit.
     """
 
-    allowed: Moves
+    subject: Subject
+    closest: ChainWear
     ids: pd.Index
     sizes: Floats
     kind: Integers
-    rates: Floats
-    now: Floats
-    posterior: xr.Dataset | None = None
     left_out: str = ""
     recorded: Integers | None = None
 
     @classmethod
     def of(
-        cls,
-        fit: Any,
-        size: Any,
-        at: Any,
-        start: Any,
-        origin: float | None,
-        scale: ScaleLike | None,
-        draws: int,
-        seed: int,
+        cls, source: HazardSource, selection: Selection, *, years: int, draws: int, seed: int
     ) -> Self:
-        """From the arguments of `programme`."""
-        if not is_fit(fit):
-            return cls._of_hazards(*plain_hazards(fit, scale), size, at, start, origin)
-        check_no_scale(scale)
-        model, start = deterioration(fit), fleet_start(at, start)
-        if model.counts_repairs:
-            raise WearlineError(
-                "This fit already counts the repairs that were made, as network_model and moves up "
-                "do, so a programme built on it would count repairs twice. Fit hazard_model with "
-                "moves that only go down."
-            )
-        if is_latest(start) or not isinstance(at, Mapping | pd.DataFrame | pd.Series | None):
-            at = Roster.of(model, fit.data, pd.DataFrame(at) if isinstance(at, Mapping) else at)
-            at = at.forecastable(model)
+        """For a plan of some ``years``, from a fit or from plain hazards."""
+        if not is_fit(source):
+            return cls._of_hazards(source, selection, years)
+        check_no_scale(selection.scale)
+        fit = cast(FitLike, source)
+        start = fleet_start(selection.at, selection.start)
+        at = _with_roster(fit, selection.at, start)
+        origin = selection.origin
         request = Request.make(fit, at, start, draws, PRESENT if origin is None else origin, seed)
-        request = request.for_futures(draws if request.plug_in and model.group else 0)
-        whole, (state, kind) = request.state, request.state.merged()
-        rates, now = (
-            None,
-            request.allocate(request.samples, len(state), len(model.scale), dtype="f4"),
-        )
-        for chosen, rows, process in request.of(state).chunks():
-            own = finite("The fit's hazard", process.hazards())
-            if rates is None:
-                rates = request.allocate(request.samples, len(state), *own.shape[2:], dtype="f4")
-            rates[chosen, rows] = own
-            now[chosen, rows] = process.advance(state.elapsed(0, rows))
-        assert rates is not None
-        ids = pd.RangeIndex(1) if whole.index is None else whole.index
-        table = at.rows if isinstance(at, Roster) else at
-        copies, weight = whole.copies()
-        row = np.repeat(np.arange(len(whole)), copies)
-        sizes = (_sizes(size, table, ids) * weight)[row]
+        subject, kind = fleet_of(request, draws, dtype=np.float32)
+
+        state = request.state
+        ids = pd.RangeIndex(1) if state.index is None else state.index
+        sizes = _sizes(selection.size, at.rows if isinstance(at, Roster) else at, ids)
+        copies, weight = state.copies()
+        row = np.repeat(np.arange(len(state)), copies)
         return cls(
-            allowed=model.moves,
+            subject=subject,
+            closest=subject.closest(years),
             ids=ids[row],
-            sizes=sizes,
+            sizes=(sizes * weight)[row],
             kind=kind[row],
-            rates=rates,
-            now=now,
-            posterior=request.posterior,
-            left_out=whole.left_out,
-            recorded=state.assets.rating if origin is None else None,
+            left_out=state.left_out,
+            recorded=state.assets.rating[row] if origin is None else None,
         )
 
     @classmethod
-    def _of_hazards(
-        cls, rates: Floats, scale: Scale, size: Any, at: Any, start: Any, origin: Any
-    ) -> Self:
-        if start is None and isinstance(at, pd.DataFrame):
+    def _of_hazards(cls, hazards: HazardSource, selection: Selection, years: int) -> Self:
+        subject = Subject.of_hazards(*plain_hazards(hazards, selection.scale))
+        at = selection.at
+        start = selection.start
+        if isinstance(at, pd.DataFrame) and start is None:
             start = at[column_of(at, "rating", "at")]
         elif isinstance(at, pd.DataFrame):
             start = matched("start", start, at.index)
-        if np.ndim(start) != 1 or not len(start) or origin is not None:
+        if (
+            start is None
+            or np.ndim(start) != 1
+            or not np.size(start)
+            or selection.origin is not None
+        ):
             raise WearlineError(
                 "Plain hazards need start=, a list of the assets' ratings today, which are counted "
                 "from 1 unless you give scale=. They take no origin."
             )
-        ids = start.index if isinstance(start, pd.Series) else pd.RangeIndex(len(start))
-        ratings, kind = np.unique(scale.encode(list(start), "start"), return_inverse=True)
-        now = np.tile(np.eye(len(scale))[ratings], (len(rates), 1, 1))
+        ids = start.index if isinstance(start, pd.Series) else pd.RangeIndex(np.size(start))
         return cls(
-            Moves.parse(None, scale),
-            ids,
-            _sizes(size, at, ids),
-            kind,
-            np.repeat(rates[:, None], len(ratings), 1),
-            now,
+            subject=subject,
+            closest=subject.closest(years),
+            ids=ids,
+            sizes=_sizes(selection.size, at, ids),
+            kind=subject.scale.encode(start, "start"),
         )
 
     @property
     def scale(self) -> Scale:
         """The ratings."""
-        return self.allowed.scale
+        return self.subject.scale
 
     def moves(self, draw: int) -> Floats:
-        """A year's transition matrices under one draw, as (kind, before, after)."""
-        return year_matrices(self.rates[draw].astype(float), self.allowed)
+        """A year's closest transition matrices under one draw, as (kind, before, after)."""
+        return self.closest.matrices(np.array([draw]), 0, 1)[0]
+
+    def now(self, draw: int) -> Floats:
+        """The probability of each true rating today under one draw, as (kind, rating)."""
+        return self.closest.now[draw].astype(float)
 
     @cached_property
     def mean_moves(self) -> Floats:
-        """Their mean over the draws, which is all that a plan may know."""
-        return sum(map(self.moves, range(1, len(self.rates))), self.moves(0)) / len(self.rates)
+        """The mean of `moves` over the draws, which is all that a plan may know."""
+        total = self.moves(0)
+        for draw in range(1, self.subject.draws):
+            total += self.moves(draw)
+        return total / self.subject.draws
 
     @cached_property
     def mean_now(self) -> Floats:
-        """The same of today's ratings."""
-        return self.now.mean(axis=0, dtype=float)
+        """The mean of `now` over the draws."""
+        return self.closest.now.mean(axis=0, dtype=float)
 
     @cached_property
-    def likeliest(self) -> Any:
+    def likeliest(self) -> Ratings:
         """Each asset's likeliest rating today, by which its first year's work is priced."""
         return self.mean_now.argmax(axis=1).astype(np.int8)[self.kind]
 
 
-def _sizes(size: Any, table: Any, ids: pd.Index) -> Floats:
-    if isinstance(size, str) and not isinstance(table, pd.DataFrame):
-        raise WearlineError(f"size={size!r} names a column, so it needs a table of assets in at=.")
+def _with_roster(
+    fit: FitLike, at: Covariates | None, start: Start | None
+) -> Covariates | Roster | None:
+    """``at`` as a roster if the assets start from their records, since its rows hold the sizes."""
+    if not is_latest(start) and isinstance(at, Mapping | pd.DataFrame | pd.Series | None):
+        return at
+    model = deterioration(fit)
+    rows = pd.DataFrame(at) if isinstance(at, Mapping) else at
+    return Roster.of(model, fit.data, rows).forecastable(model)
+
+
+def _sizes(size: Size, table: Covariates | None, ids: pd.Index) -> Floats:
     if isinstance(table, pd.DataFrame) and len(table) == len(ids):
         return sizes_of(table if isinstance(size, str) else table.set_axis(ids), size)
-    if isinstance(size, str):
+    if not isinstance(size, str):
+        return sizes_of(pd.DataFrame(index=ids), size)
+    if isinstance(table, pd.DataFrame):
         raise WearlineError(f"at has {len(table):,} rows, but start has {len(ids):,} ratings.")
-    return sizes_of(pd.DataFrame(index=ids), size)
+    raise WearlineError(
+        Message(
+            "size_without_table",
+            "{size} names a column, so it needs a table of assets in {at}.",
+            size=Option("size", size),
+            at=Option("at"),
+        )
+    )

@@ -1,15 +1,17 @@
 """Which asset comes first, of those whose works save the same for their cost."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from wearline.core._arrays import Floats, Integers
-from wearline.core._fits import is_fit
+from wearline.core._fits import FitLike, is_fit
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import roles_of
+from wearline.forecast._starting_state import Covariates
+from wearline.risk._sources import HazardSource
 from wearline.risk.works._stock import Stock
 
 
@@ -23,7 +25,7 @@ class Precedence(NamedTuple):
     rank: Integers
 
 
-def by_precedence(stock: Stock, fit: Any, at: Any, seed: int) -> Precedence:
+def by_precedence(stock: Stock, fit: HazardSource, at: Covariates | None, seed: int) -> Precedence:
     """Put first the worse rating, the worse prospect, the longer stay, and the greater size.
 
     Queues and random numbers both go by position. So once the assets are in this order, nothing
@@ -44,13 +46,21 @@ def by_precedence(stock: Stock, fit: Any, at: Any, seed: int) -> Precedence:
     lots = pd.util.hash_array(names, categorize=False)
     order = np.lexsort([lots, *-grounds.T[::-1]])
     differs = np.diff(grounds[order], axis=0).any(axis=1)
-    ordered = replace(stock, ids=stock.ids[order], sizes=stock.sizes[order], kind=stock.kind[order])
+    ordered = replace(
+        stock,
+        ids=stock.ids[order],
+        sizes=stock.sizes[order],
+        kind=stock.kind[order],
+        recorded=None if stock.recorded is None else stock.recorded[order],
+    )
     return Precedence(ordered, np.r_[0, differs.cumsum()])
 
 
-def _years_in_rating(ids: pd.Index, fit: Any, at: Any) -> Floats:
+def _years_in_rating(ids: pd.Index, fit: HazardSource, at: Covariates | None) -> Floats:
     """For how long the records show each asset in its latest rating, or 0 if it has none."""
-    data = fit.data if is_fit(fit) and not isinstance(at, Inspections) else at
+    data = at
+    if is_fit(fit) and not isinstance(at, Inspections):
+        data = cast(FitLike, fit).data
     if not isinstance(data, Inspections) or data.records is None:
         return np.zeros(len(ids))
     roles = roles_of(data)
