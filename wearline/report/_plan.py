@@ -1,5 +1,6 @@
 """The report of a programme of works."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -12,7 +13,8 @@ from wearline.report._document import Block, Document, Remark, Section
 from wearline.report._markup import LONG_TABLE, grid, paragraph, picture
 from wearline.report._phrases import with_interval
 from wearline.report._plan_answer import Plan, answer
-from wearline.risk.works._programme import about_too_large
+from wearline.risk.works._programme import caveat_of
+from wearline.risk.works._tables import about_too_large
 
 _YEARS_SHOWN = (0, 1, 2, 5, 10, 15, 20, 30)
 
@@ -35,8 +37,12 @@ def document(plan: Plan) -> Document:
 
 
 def notes(plan: Plan) -> list[str]:
-    """Who is left out, and which assets are too large for the budgets."""
-    sentences = [*plan.census.notes(), about_too_large(plan.programme.too_large)]
+    """Who is left out, which assets are too large for the budgets, and why any bound is missing."""
+    sentences = [
+        *plan.census.notes(),
+        about_too_large(plan.programme.too_large),
+        caveat_of(plan.programme),
+    ]
     return [sentence for sentence in sentences if sentence]
 
 
@@ -66,12 +72,15 @@ def _works(plan: Plan) -> Iterator[Block]:
 
 def _what_money_buys(plan: Plan) -> Iterator[Block]:
     programme = plan.programme
-    yield paragraph(
-        f"No policy can have an expected loss under {programme.bound:,.6g}. The gap is each rule's "
-        "loss over that, as a share, and has an error of simulation. Where losses "
-        "are rare, a simulated loss may fall under the bound by chance, and its gap is then 0. "
-        "The CVaR is the mean loss in the worst tenth of the futures."
-    )
+    if math.isnan(programme.bound):
+        about_bound = caveat_of(programme)
+    else:
+        about_bound = (
+            f"No policy can have an expected loss under {programme.bound:,.6g}. The gap is each "
+            "rule's loss over that, as a share, and has an error of simulation. Where losses are "
+            "rare, a simulated loss may fall under the bound by chance, and its gap is then 0."
+        )
+    yield paragraph(f"{about_bound} The CVaR is the mean loss in the worst tenth of the futures.")
     yield grid(programme.rules)
     yield paragraph(
         "By year, with 90% intervals. The year 0 is as on record, and later years are of the "
@@ -103,6 +112,8 @@ def _inputs(plan: Plan) -> Iterator[Block]:
     costs = pd.DataFrame(plan.actions.costs).T.add_prefix("in ").rename_axis("action")
     yield paragraph("The works, with their costs for a unit of size in each rating:")
     yield grid(costs.assign(restores=plan.actions.restores))
+    if math.isnan(plan.programme.bound):  # the hazards change, so a rating has no one median
+        return
     yield paragraph(
         "The typical asset's median years in each rating, as AASHTOWare BrM takes them:"
     )

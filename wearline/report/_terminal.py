@@ -1,5 +1,6 @@
 """The results that follow an answer in a terminal, as blocks of text."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -82,5 +83,7 @@ def plan_results(plan: Plan) -> Iterator[str]:
     """The first works, and each rule's loss."""
     programme = plan.programme
     yield f"The first works, of {len(programme.works):,}\n{as_text(programme.works.head(5))}"
-    heading = f"Loss over {plan.years} years; no policy can beat {programme.bound:,.6g}"
+    heading = f"Loss over {plan.years} years"
+    if not math.isnan(programme.bound):
+        heading += f"; no policy can beat {programme.bound:,.6g}"
     yield f"{heading}\n{as_text(programme.rules)}"

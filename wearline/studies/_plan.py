@@ -15,7 +15,7 @@ from wearline.forecast._shares import Classes, ClassesLike, unit_of, usual_class
 from wearline.inference._fit import fit
 from wearline.models._factories import hazard_model
 from wearline.report._plan_answer import Plan
-from wearline.risk.works._programme import checked_penalties
+from wearline.risk.works._problem import checked_penalties
 from wearline.voi._briefing import Briefing, Question
 
 _YEARS_TO_A_LIMIT = 10
@@ -88,7 +88,7 @@ def make_plan(
             fitted,
             actions.costs,
             poor=parsed_classes.last_ratings(census.scale),
-            target=brief.limit,
+            limit=brief.limit,
             year=brief.years_to_the_limit or min(_YEARS_TO_A_LIMIT, brief.years),
             **problem,
         )
