@@ -108,7 +108,7 @@ def basis_of_inspections(briefing: Briefing) -> Message:
         "costs {failure_cost:g},\nand one rating in ten is off by one"
     )
     if roles_of(briefing.fit.data).asset is None:
-        template += ". Without ids, an asset goes by its row in {latest}, from 0"
+        template += ".\nWithout ids, an asset goes by its row in {latest}, from 0"
     return Message(
         "basis_of_inspections",
         template,
