@@ -8,33 +8,36 @@ import pytest
 import wearline as wl
 from tests.outputs import Source, differences
 from tests.pages import PAGES, blocks, commands, figure_of, run_command, run_python
+from wearline.core._draws import draw_count
 
 
 @pytest.fixture
-def methods(monkeypatch):
-    """The method of each fit that is made or loaded during a test."""
+def fits(monkeypatch):
+    """Each fit that is made or loaded during a test."""
     seen = []
     construct = wl.Fit.__init__
 
     def construct_and_note(fit, *arguments, **options):
         construct(fit, *arguments, **options)
-        seen.append(fit.method)
+        seen.append(fit)
 
     monkeypatch.setattr(wl.Fit, "__init__", construct_and_note)
     return seen
 
 
-def source_of(block, methods):
+def faults_of(shown, printed, block, fits):
+    """The `differences`, as strictly as the fits made so far allow."""
+    draws = [draw_count(fit.posterior) for fit in fits if fit.method != "mle"]
     if block["chance"]:
-        return Source.CHANCE
-    if not methods:
-        return Source.COUNTING
-    return Source.ESTIMATES if set(methods) == {"mle"} else Source.DRAWS
+        return differences(shown, printed, Source.CHANCE)
+    if draws:
+        return differences(shown, printed, Source.DRAWS, min(draws))
+    return differences(shown, printed, Source.ESTIMATES if fits else Source.COUNTING)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [x for x in PAGES if blocks(x)], ids=lambda page: page.name)
-def test_the_code_runs_and_gives_what_is_shown(page, methods, tmp_path, monkeypatch, request):
+def test_the_code_runs_and_gives_what_is_shown(page, fits, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     scope = {}
     faults = []
@@ -42,14 +45,13 @@ def test_the_code_runs_and_gives_what_is_shown(page, methods, tmp_path, monkeypa
         if "WEARLINE_DATA" in block["code"]:
             request.getfixturevalue("real")
         for command in commands(block):
-            earlier_fits = len(methods)  # a command shares nothing with the code before it
+            earlier_fits = len(fits)  # a command shares nothing with the code before it
             printed = run_command(command)
-            source = source_of(block, methods[earlier_fits:])
-            faults += differences(command["output"], printed, source)
+            faults += faults_of(command["output"], printed, block, fits[earlier_fits:])
         if block["language"] == "python":
             printed = run_python(block, scope)
             if block["output"] is not None:
-                faults += differences(block["output"], printed, source_of(block, methods))
+                faults += faults_of(block["output"], printed, block, fits)
             assert plt.get_fignums() or not figure_of(block)
             plt.close("all")
     assert not faults, "\n".join(faults)
@@ -90,6 +92,18 @@ def test_a_changed_output_passes_only_where_its_source_explains_it(old, new, pas
     for source in Source:
         passes = passes_from is not None and source >= passes_from
         assert (not differences(SHOWN, printed, source)) == passes, source
+
+
+def test_fewer_draws_are_allowed_more_noise():
+    assert differences("0.468", "0.40", Source.DRAWS, draws=4000)
+    assert not differences("0.468", "0.40", Source.DRAWS, draws=400)
+    assert differences("0.468", "0.30", Source.DRAWS, draws=400)
+
+
+def test_a_list_that_is_left_to_chance_may_have_any_length():
+    shown = "Watch B1, B2 and 40 more, at 1%."
+    assert not differences(shown, "Watch A7 and B9, at under 1%.", Source.CHANCE)
+    assert differences(shown, "Repair A7 and B9, at 1%.", Source.CHANCE)
 
 
 def test_links_lead_somewhere():
