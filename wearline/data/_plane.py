@@ -132,6 +132,7 @@ def _directions(degrees: Floats) -> Floats:
 
 
 def _header(table: pd.DataFrame, name: str) -> str:
-    if (found := find_column(name, table.columns)) is None:
+    found = find_column(name, table.columns)
+    if found is None:
         raise DataError(f"coords: {name!r} is not a column. {suggest(name, table.columns)}")
     return found

@@ -102,6 +102,7 @@ def simulate_inspections(
             "built": built[owner],
         }
     )
-    if clash := [name for name in assets if name in records]:
+    clash = [name for name in assets if name in records]
+    if clash:
         raise WearlineError(f"assets has a column {clash[0]!r}, as the result will. Rename it.")
     return records.join(assets.iloc[owner].reset_index(drop=True))

@@ -25,7 +25,8 @@ def described(fit: FitLike, purpose: str) -> Description:
         call=Call("fit(model, method='prior')"),
     )
     check_fit(fit, purpose, hint)
-    if (description := description_of(fit)) is None or is_edited(fit):
+    description = description_of(fit)
+    if description is None or is_edited(fit):
         raise WearlineError(
             f"{purpose} needs a factory's model as it was made. For one changed by hand, "
             "use PyMC and ArviZ on fit.idata."

@@ -91,7 +91,8 @@ def hazard_field(fit: FitLike, show: str = "mean", *, ax: Axes | None = None) ->
         The axes that were drawn on.
     """
     check_choice("show", show, ["mean", "sd"])
-    if (field := deterioration(fit).field) is None:
+    field = deterioration(fit).field
+    if field is None:
         raise WearlineError("This plot takes a fit of spatial_hazard.")
     places = field.plane.project(fit.data.pairs)
     smoother = Smoother.over(places, np.ptp(places, axis=0).max() / 30)

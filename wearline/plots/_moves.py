@@ -149,7 +149,8 @@ def prevalence(
         own.set(xlabel=f"Years since {table.attrs['since']}", xlim=(0, None), ylim=(0, None))
         own.yaxis.set_major_formatter(PercentFormatter(1))
     caution = None
-    if filled_in := table.attrs["filled_in"]:
+    filled_in = table.attrs["filled_in"]
+    if filled_in:
         caution = (
             f"{100 * filled_in:.2g}% of the records follow an\nimprovement. The model fills\n"
             "them in, as if unrepaired."

@@ -119,7 +119,8 @@ def _check_any(later: pd.DataFrame) -> None:
 
 def _chances(request: Request, owner: Integers, years: Floats) -> Floats:
     """As (record, rating): the chances for some of the request's assets, after some years each."""
-    if len(grid := np.unique(years.round(6))) > _GRID:
+    grid = np.unique(years.round(6))
+    if len(grid) > _GRID:
         grid = np.linspace(0, 1, _GRID) ** 1.5 * years.max()
     chances = request.mean_chances(grid)
     place = np.interp(years, grid, np.arange(len(grid)))

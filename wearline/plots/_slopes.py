@@ -35,7 +35,8 @@ def anomaly_map(result: Scores, *, ax: Axes | None = None) -> Axes:
         raise WearlineError("This plot takes the result of a detector's score.")
     points = points_in_metres(result).dropna(subset="anomaly")
     points = points[:: -(-len(points) // _MOST_POINTS)].sort_values("anomaly", key=abs)
-    middle, directions = plane_of(xyz := points[["x", "y", "z"]].to_numpy())
+    xyz = points[["x", "y", "z"]].to_numpy()
+    middle, directions = plane_of(xyz)
     flat = (xyz - middle) @ directions[:2].T
     flat -= flat.min(axis=0)
     ax = axes(
@@ -59,7 +60,8 @@ def anomaly_map(result: Scores, *, ax: Axes | None = None) -> Axes:
     for side in (-1, 1):
         bar.ax.axhline(side * unit * result.threshold, color="black", linewidth=1)
     for frame in result.frames.index[result.frames["flagged"]]:
-        if len(own := flat[(points["frame"] == frame).to_numpy()]):
+        own = flat[(points["frame"] == frame).to_numpy()]
+        if len(own):
             ax.add_patch(
                 Rectangle(own.min(axis=0), *np.ptp(own, axis=0), fill=False, linewidth=1.2)
             )

@@ -39,7 +39,9 @@ def programme(plan: Programme, *, condition: Any = None, ax: Axes | None = None)
             f"This plot takes the result of risk.programme, not a {type(plan).__name__}."
         )
     names = list(plan.by_year.columns.unique("figure"))[1:]
-    check_choice("condition", condition := names[-1] if condition is None else condition, names)
+    if condition is None:
+        condition = names[-1]
+    check_choice("condition", condition, names)
     ax = axes(ax)
     for k, (rule, own) in enumerate(plan.by_year[condition].groupby("rule", sort=False)):
         years, (mean, low, high) = own.index.get_level_values("year"), own.to_numpy().T

@@ -9,14 +9,18 @@ import pymc as pm
 from matplotlib.axes import Axes
 from scipy import stats
 
+from wearline.core._arrays import Floats
+from wearline.core._description import Description
 from wearline.core._draws import points, thinned
 from wearline.core._errors import WearlineError, check_count
 from wearline.core._keywords import checks_keywords, passes_options_to
 from wearline.core._labels import entry_labels
+from wearline.core._types import Point
 from wearline.core.environment._tables import Tables
 from wearline.data.inspections._parts import as_copies
 from wearline.inference._many import fit_many, lasting_seed, run_tasks
 from wearline.inference._prior import prior_draws
+from wearline.inference._result import Fit
 from wearline.models._attach import intact_recipe
 from wearline.plots._fonts import legible
 from wearline.plots._style import COLOURS, axes, literal
@@ -108,41 +112,62 @@ def calibrate(
     check_count("replicates", replicates, least=10)
     if options.get("method") in ("mle", "prior"):
         raise WearlineError("Calibration needs a method that draws from the posterior.")
-    description, seed = recipe.description, lasting_seed(seed, options.get("folder"))
+    description = recipe.description
+    seed = lasting_seed(seed, options.get("folder"))
+    rng = np.random.default_rng(seed)
     # Each of the pairs that a weight stands for has a fate of its own.
-    likelihood, rng = description.likelihood(as_copies(recipe.data)), np.random.default_rng(seed)
+    likelihood = description.likelihood(as_copies(recipe.data))
     prior = prior_draws(model, 1, replicates, seed)
     truths = list(points(prior))
-    tasks = {n: (description, likelihood.simulate(x, rng)) for n, x in enumerate(truths)}
+    tasks = {n: (description, likelihood.simulate(truth, rng)) for n, truth in enumerate(truths)}
     fits = run_tasks(tasks, seed=seed, **options)
     if len(fits) < 2:
         raise WearlineError(
             f"Hardly any replicate could be fitted: {next(iter(fits.failed.values()))}"
         )
 
-    rows, varies, divergent = {}, False, 0
+    ranks_by_replicate = {}
+    varies = False
     for n, fit in fits.items():
-        own = description.likelihood(fit.data)
-        values = np.array(
-            [
-                np.concatenate(
-                    [*(np.ravel(x[name]) for name in description.units), [own.logp(x).sum()]]
-                )
-                for x in (truths[n], *points(thinned(fit.posterior, _KEPT)))
-            ]
-        )
-        below, tied = (values[1:] < values[0]).sum(axis=0), (values == values[0]).sum(axis=0)
-        rows[n] = (below + tied * rng.random(len(tied))) / len(values)
+        values = _quantities(description, fit, truths[n])
+        below = (values[1:] < values[0]).sum(axis=0)
+        tied = (values == values[0]).sum(axis=0)
+        ranks_by_replicate[n] = (below + tied * rng.random(len(tied))) / len(values)
         varies |= tied < len(values)
-        divergent += any(finding.kind == "divergences" for finding in fit.diagnose().findings)
-    labels = [x for name in description.units for x in entry_labels(prior[name])]
-    ranks = pd.DataFrame(rows.values(), list(rows), [*labels, "log-likelihood"]).loc[:, varies]
+    labels = [label for name in description.units for label in entry_labels(prior[name])]
+    ranks = pd.DataFrame.from_dict(
+        ranks_by_replicate, orient="index", columns=[*labels, "log-likelihood"]
+    ).loc[:, varies]
 
-    x = 2 * ranks - 1
-    table = pd.DataFrame(
-        {"bias": (3**0.5 * x).sum(), "spread": (5**0.5 * (3 * x**2 - 1) / 2).sum()}
+    table = _smooth_test(ranks)
+    return Calibration(
+        p_value=float(min(1, table["p"].min() * len(table))),
+        table=table,
+        failed=len(fits.failed),
+        divergent=sum(map(_has_divergences, fits.values())),
+        _ranks=ranks,
     )
-    table = (table / np.sqrt(len(ranks))).rename_axis("parameter")
+
+
+def _quantities(description: Description, fit: Fit, truth: Point) -> Floats:
+    """The parameters and the log-likelihood: a row for the truth, and then one for each draw."""
+    likelihood = description.likelihood(fit.data)
+    rows = []
+    for point in (truth, *points(thinned(fit.posterior, _KEPT))):
+        parameters = [np.ravel(point[name]) for name in description.units]
+        rows.append(np.concatenate([*parameters, [likelihood.logp(point).sum()]]))
+    return np.array(rows)
+
+
+def _has_divergences(fit: Fit) -> bool:
+    return any(finding.kind == "divergences" for finding in fit.diagnose().findings)
+
+
+def _smooth_test(ranks: pd.DataFrame) -> pd.DataFrame:
+    """Neyman's test that each column is uniform, by the first two Legendre polynomials."""
+    centred = 2 * ranks - 1
+    bias = (3**0.5 * centred).sum()
+    spread = (5**0.5 * (3 * centred**2 - 1) / 2).sum()
+    table = pd.DataFrame({"bias": bias, "spread": spread}) / np.sqrt(len(ranks))
     table["p"] = stats.chi2.sf((table**2).sum(axis=1), 2)
-    p_value = float(min(1, table["p"].min() * len(table)))
-    return Calibration(p_value, table, len(fits.failed), divergent, ranks)
+    return table.rename_axis("parameter")

@@ -44,9 +44,11 @@ def compare_copulas(
             "findings": " ".join(fit.diagnose().findings),
         }
     recipe = intact_recipe(model, "compare_copulas")
+    linked = recipe.description.linked
+    assert linked is not None
     apart = [
         quiet_fit(attach(side, recipe.data[name]), method="mle", progress=progress)
-        for name, side in recipe.description.sides.items()  # type: ignore[attr-defined]
+        for name, side in linked.sides.items()
     ]
     rows["independent"] = {
         "log_likelihood": sum(fit.max_log_likelihood for fit in apart),

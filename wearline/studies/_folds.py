@@ -70,8 +70,10 @@ def cross_validate(
             "These models explain different things. Compare them by studies.backtest."
         )
     groups = (x.description.group for x in recipes.values())
-    by, rows = by or next(filter(None, groups), asset_column(first.data)), rows_of(first.data)
-    if by is None or (column := find_column(by, rows.columns)) is None:
+    by = by or next(filter(None, groups), asset_column(first.data))
+    rows = rows_of(first.data)
+    column = None if by is None else find_column(by, rows.columns)
+    if column is None:
         raise WearlineError(
             Message(
                 "no_such_column",

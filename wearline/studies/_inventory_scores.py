@@ -104,7 +104,8 @@ class InventoryBacktest:
         models = list(self.shares.index.unique("model"))
         condition = self.record.columns[-1] if condition is None else condition
         check_choice("condition", condition, self.record.columns)
-        check_choice("model", model := model or models[-1], models)
+        model = model or models[-1]
+        check_choice("model", model, models)
         past = self.shares.xs((model, condition), level=["model", "condition"])
         return fan_chart(self.record[condition], past, forecast, self._unit, ax)
 

@@ -47,16 +47,18 @@ def survey_rounds(
         ``sites`` say where to act.
     """
     check_count("rounds", rounds, least=0)
-    found = []
+    history = []
     for count in [n] * rounds + [0]:
         fitted = fit(model(table), **(fitting or {}))
-        found.append((fitted, placed := place(fitted, sites, count, **options)))
+        placed = place(fitted, sites, count, **options)
+        history.append((fitted, placed))
         if len(placed.points):
-            if not isinstance(new := observe(placed.points), pd.DataFrame):
+            new = observe(placed.points)
+            if not isinstance(new, pd.DataFrame):
                 raise WearlineError(
                     "observe must return the points as a DataFrame, with their values."
                 )
             table = pd.concat([table, new], ignore_index=True)
             if options.get("candidates") is not None:
                 options["candidates"] = options["candidates"].drop(placed.points.index)
-    return found
+    return history

@@ -67,15 +67,19 @@ def parse_date(text: str, dayfirst: bool | None = None) -> float | None:
 
 
 def _parts(text: str, dayfirst: bool | None) -> tuple[int, int, int] | None:
-    if match := _YEAR_FIRST.fullmatch(text):
+    match = _YEAR_FIRST.fullmatch(text)
+    if match:
         return int(match[1]), int(match[2] or 1), int(match[3] or 1)
-    if match := _ERA.fullmatch(text):
+    match = _ERA.fullmatch(text)
+    if match:
         year = 1 if match[2] == "元" else int(match[2])
         month, day = int(match[3] or 1), int(match[4] or 1)
         return (_ERAS[match[1]] + year - 1, month, day) if year else None
-    if match := _MONTH_YEAR.fullmatch(text):
+    match = _MONTH_YEAR.fullmatch(text)
+    if match:
         return int(match[2]), int(match[1]), 1
-    if (match := _DAY_NAME.fullmatch(text)) and (match[1] or match[3] or len(match[4]) == 4):
+    match = _DAY_NAME.fullmatch(text)
+    if match and (match[1] or match[3] or len(match[4]) == 4):
         day = int(match[1] or match[3] or 1)
         months = [k for k, name in enumerate(_MONTHS, 1) if name.startswith(match[2])]
         return (full_year(match[4]), months[0], day) if months else None

@@ -34,7 +34,8 @@ def read_delimited(
     count += not text.endswith(b"\n")
     check_limit(origin, "rows", count)
     head = text[:_HEAD_BYTES].decode(errors="ignore").split("\n")[: max(HEAD, layout.header or 0)]
-    if declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0]):  # Excel's hint
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0])
+    if declared:  # Excel's hint
         separator, head[0], text = separator or declared[1], "", text[text.find(b"\n") :]
     separator = separator or _infer_separator(head, layout)
     check_limit(origin, "columns", max(len(_split(line, separator)) for line in head))
@@ -151,7 +152,8 @@ def _read_any(origin: Origin, text: bytes, separator: str, layout: Layout, lenie
     table = from_rows(origin, [rows[k] for k in kept], [lines[k] for k in kept], layout)
     if wrong:
         table.skipped["wrong number of cells"] = np.array([lines[k] for k in wrong], np.int64)
-    if cut := [lines[k] for k in short if lines[k] in table.cells.index]:
+    cut = [lines[k] for k in short if lines[k] in table.cells.index]
+    if cut:
         table.notes.append(
             Message(
                 "short_rows",

@@ -67,7 +67,8 @@ class Layout:
             first = next(k for k, count in enumerate(filled) if count)
             same = list(map(fold, rows[first])) == list(map(fold, self.names))
             return self.names, first + same
-        if found := self._header_of_two_rows(rows, filled):
+        found = self._header_of_two_rows(rows, filled)
+        if found:
             return found
         place = self._header(origin, rows, filled)
         return rows[place], place + 1
@@ -174,7 +175,8 @@ def from_columns(
         reason: lines[:end][mask[:end]] for reason, mask in reasons.items() if mask[:end].any()
     }
     table = with_headers(some_rows(cells, ~drop) if drop.any() else cells, origin, skipped)
-    if doubled := layout.names is None and list(head[-1]) != list(headers[: len(head[-1])]):
+    doubled = layout.names is None and list(head[-1]) != list(headers[: len(head[-1])])
+    if doubled:
         table.notes.append(
             Message(
                 "header_of_two_rows",
@@ -182,7 +184,8 @@ def from_columns(
                 headers=listing(map(repr, table.cells)),
             )
         )
-    if texts := [text for row in head[: -1 - doubled] if (text := " ".join(" ".join(row).split()))]:
+    texts = [text for row in head[: -1 - doubled] if (text := " ".join(" ".join(row).split()))]
+    if texts:
         shown = listing((repr(text[:40]) for text in texts), 3)
         table.notes.append(
             Message(
@@ -266,7 +269,8 @@ def _not_data(cells: pd.DataFrame) -> dict[str, Any]:
         if first.any():
             masks["totals row"][rows[first]] = some.iloc[first, k].str.lower().isin(words)
     headers = np.array([header.strip() for header in cells.columns], object)
-    if len(like := rows[filled[:, 0]]):
+    like = rows[filled[:, 0]]
+    if len(like):
         same = some[filled[:, 0]].to_numpy(object) == headers
         masks["repeated header"][like] = same.all(axis=1)
     masks["totals row"] &= ~masks["repeated header"]

@@ -86,7 +86,8 @@ def _formatted(table: Table, column: str, codes: Integers, texts: Any) -> tuple[
     if mark is None:
         is_text = not (fits["."] | fits[","] | gaps).all()
         marked = np.asarray(pc.match_substring_regex(texts, "[.,]")) & ~gaps
-        if len(shown := _shown(fits)) == 2 and not is_text:
+        shown = _shown(fits)
+        if len(shown) == 2 and not is_text:
             rarer = min((fits[a] & ~fits[b] for a, b in (".,", ",.")), key=lambda x: x[codes].sum())
             problem = "has another decimal mark than other cells. Use one mark in the column."
             table.refuse(column, rarer[codes].argmax(), problem)

@@ -54,7 +54,8 @@ def load_table(sources: Sources, options: TableOptions, wanted: Sequence[str] = 
     """The cells of a source, or of several. The ``wanted`` columns help to find a header."""
     listed = each_source(sources)
     paths = [x.resolve() for x in listed if isinstance(x, Path)]
-    if twice := [x for x in paths if paths.count(x) > 1]:
+    twice = [x for x in paths if paths.count(x) > 1]
+    if twice:
         raise WearlineError(f"{twice[0]} is given twice, so its rows would count twice.")
     tables = load_each(listed, options, wanted)
     table = tables[0] if len(tables) == 1 else stacked(tables, wanted)
@@ -97,7 +98,8 @@ def load_each(
         missing = frozenset(map(label_key, marks))
         text = frozenset(map(fold, _text_columns(options)))
         tables.append(replace(table, decimal=options.get("decimal"), missing=missing, text=text))
-    if idle := [name for name in given if name not in used]:
+    idle = [name for name in given if name not in used]
+    if idle:
         origins = listing(x.origin for x in tables)
         raise WearlineError(
             Message(
@@ -115,7 +117,8 @@ def _from_frame(name: str, frame: pd.DataFrame, wanted: Sequence[str] = ()) -> T
     if frame.columns.nlevels == 2 and not set(map(str, frame.columns)) & set(wanted):
         rows = [[re.sub("^Unnamed: .*", "", str(x[k])) for x in frame.columns] for k in (0, 1)]
         frame = frame.set_axis(two_rows(rows[0], rows[1], wanted).names, axis=1)
-    if named := [x for x in frame.index.names if x is not None and x not in frame]:
+    named = [x for x in frame.index.names if x is not None and x not in frame]
+    if named:
         frame = frame.reset_index(named)
     if not (pd.api.types.is_integer_dtype(frame.index) and frame.index.is_unique):
         frame = frame.reset_index(drop=True)
@@ -192,12 +195,14 @@ def _refuse_other_text(name: str, text: bytes) -> None:
 def _gunzip(name: str, raw: bytes) -> bytes:
     # The size in the trailer can be wrong, so it only serves to refuse early.
     with gzip.open(io.BytesIO(raw)) as stream:
-        if (stated := int.from_bytes(raw[-4:], "little")) < 1100 * len(raw):
+        stated = int.from_bytes(raw[-4:], "little")
+        if stated < 1100 * len(raw):
             check_limit(name, "bytes unpacked", stated)
         parts, size = [], 0
         while part := stream.read(2**24):
             parts.append(part)
-            check_limit(name, "bytes unpacked", size := size + len(part))
+            size += len(part)
+            check_limit(name, "bytes unpacked", size)
     return b"".join(parts)
 
 

@@ -32,14 +32,16 @@ def each_source(sources: Any) -> list[Any]:
         path = Path(sources).expanduser()
         if path.exists() or not re.search(r"[*?[]", str(path)):
             return [path]
-        if not (found := [x for x in map(Path, sorted(glob.glob(str(path)))) if x.is_file()]):  # noqa: PTH207 - the pattern may be absolute
+        matches = sorted(glob.glob(str(path)))  # noqa: PTH207 - the pattern may be absolute
+        found = [match for match in map(Path, matches) if match.is_file()]
+        if not found:
             raise FileNotFoundError(f"No file matches {path}.")
         return found
     listed = list(sources) if pd.api.types.is_list_like(sources) else None
     if listed is None or isinstance(sources, dict) or any(map(_is_no_source, listed)):
         raise WearlineError(
             f"The source must be a path or a DataFrame, or a list of them, not a "
-            f"{type(sources).__name__}{' of other things' * bool(listed)}."
+            f"{type(sources).__name__}{' of other things' if listed else ''}."
         )
     if not listed:
         raise WearlineError("The list of sources has no file. Check the folder or the pattern.")
@@ -91,7 +93,8 @@ def stacked(tables: Sequence[Table], wanted: Sequence[str]) -> Table:
     headers = list(spelling.values())
     for table, frame in zip(tables, frames, strict=True):
         lacking = [x for x in headers if x not in frame]
-        if needed := [x for x in lacking if find_column(x, wanted)]:
+        needed = [x for x in lacking if find_column(x, wanted)]
+        if needed:
             raise DataError(
                 f"{table.origin} has no column {needed[0]!r}, which the other files have. Rename "
                 f"its column. {suggest(needed[0], frame.columns)}"

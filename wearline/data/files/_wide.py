@@ -40,7 +40,8 @@ def lengthen(table: Table, wide: Wide, time: str, rating: str, dayfirst: bool | 
         dated = {table.column(name, "wide"): float(year) for name, year in wide.items()}
     elif not isinstance(wide, bool):
         chosen = [table.column(name, "wide") for name in wide]
-        if undated := [name for name in chosen if name not in dated]:
+        undated = [name for name in chosen if name not in dated]
+        if undated:
             raise DataError(
                 Message(
                     "undated_header",
@@ -66,7 +67,8 @@ def lengthen(table: Table, wide: Wide, time: str, rating: str, dayfirst: bool | 
     for name in dated:
         table.column(name, "wide")  # refuses a year that stands twice
     rest = table.cells.drop(columns=list(dated))
-    if taken := [name for name in (time, rating) if find_column(name, rest.columns)]:
+    taken = [name for name in (time, rating) if find_column(name, rest.columns)]
+    if taken:
         raise DataError(
             Message(
                 "column_taken",

@@ -36,7 +36,8 @@ def _choose(name: str, sheets: dict[str, Any], sheet: str | int | None, layout: 
     if isinstance(sheet, int) and 0 <= sheet < len(sheets):
         return list(sheets)[sheet]
     if sheet is not None:
-        if (title := find_column(str(sheet), sheets)) is None:
+        title = find_column(str(sheet), sheets)
+        if title is None:
             raise DataError(f"{name} has no sheet {sheet!r}. {suggest(sheet, sheets)}")
         return title
 

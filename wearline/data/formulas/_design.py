@@ -66,7 +66,8 @@ class Design:
             rows = rows.sort_values(list(rows), ignore_index=True)
             return _evaluate(parsed, rows, order).model_spec
 
-        if (spec := learnt(variables)).transform_state and (weight != 1).any():
+        spec = learnt(variables)
+        if spec.transform_state and (weight != 1).any():
             spec = learnt(variables.iloc[np.repeat(np.arange(len(table)), _copies(weight))])
         levels = {
             factor: list(map(plain, state["categories"]))
@@ -199,7 +200,8 @@ def simulated_column(expression: str) -> str:
 
 def evaluate(expression: str, table: pd.DataFrame) -> Floats:
     """A response, such as ``np.log(cost)``; or the column that a simulation put in its place."""
-    if (simulated := simulated_column(expression)) in table:
+    simulated = simulated_column(expression)
+    if simulated in table:
         return table[simulated].to_numpy(float)
     parsed = parse(f"~ I({expression})")
     values = _evaluate(parsed, _variables(parsed, table), _order(parsed, table))

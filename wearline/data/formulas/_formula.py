@@ -161,7 +161,8 @@ def _syntax_tree(text: str, expression: str) -> tuple[ast.expr, dict[str, str]]:
         # With these inside, the check and the evaluation could disagree on where a name ends.
         if re.search(r"""['"\\#\n]""", match[1]):
             _refuse(text, f"the name {match[0]} holds a quote, '#' or '\\'. Rename the column.")
-        quoted[name := f"_quoted_{len(quoted)}"] = match[1]
+        name = f"_quoted_{len(quoted)}"
+        quoted[name] = match[1]
         return name
 
     try:

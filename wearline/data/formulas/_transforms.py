@@ -60,7 +60,8 @@ class Ordered(pd.Series):
 
     def _place(self, value: Any) -> int:
         for key in (str, label_key):
-            if key(value) in (keys := [key(x) for x in self.categories]):
+            keys = [key(category) for category in self.categories]
+            if key(value) in keys:
                 return keys.index(key(value))
         raise DataError(
             f"The ordered column {self.name!r} has no category {value!r}. "

@@ -121,7 +121,8 @@ def _columns(
         for k, x in enumerate(built)
     }
     for name in covariates:
-        if (header := find_column(name, table.columns)) is not None:
+        header = find_column(name, table.columns)
+        if header is not None:
             columns[_COVARIATE + name] = table[header].to_numpy()
     return pd.DataFrame(columns, pd.RangeIndex(len(table)))
 

@@ -62,7 +62,8 @@ def _editions(files: list[pd.DataFrame]) -> list[pd.DataFrame]:
 
     def years_after(one: int, other: int) -> float:
         """A file does not state its year, so its dates of inspection must tell."""
-        if len(shared := (dates[one] - dates[other]).dropna()):
+        shared = (dates[one] - dates[other]).dropna()
+        if len(shared):
             return shared.mean()
         gap = dates[one].median() - dates[other].median()
         return gap if abs(gap) >= 0.5 else 0.0

@@ -47,7 +47,8 @@ def as_copies(data: Data) -> Any:
     if isinstance(data, Mapping):
         return {name: as_copies(own) for name, own in data.items()}
     weight = weights_of(data)
-    if ((copies := whole_copies(weight)) == 1).all():
+    copies = whole_copies(weight)
+    if (copies == 1).all():
         return data
     rows = np.repeat(np.arange(len(data)), copies)
     return reweighted(data._subset(rows), (weight / copies)[rows])
@@ -55,7 +56,8 @@ def as_copies(data: Data) -> Any:
 
 def random_sample(data: Inspections, size: int, rng: np.random.Generator) -> Inspections:
     """Some of the pairs, drawn without replacement. A row of weight w holds w pairs."""
-    if ((copies := whole_copies(data._weight)) == 1).all():
+    copies = whole_copies(data._weight)
+    if (copies == 1).all():
         return data._subset(rng.permutation(len(data)) < size)
     drawn = rng.multivariate_hypergeometric(copies, min(size, copies.sum()))
     return reweighted(data, drawn * data._weight / copies)

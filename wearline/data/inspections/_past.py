@@ -92,7 +92,8 @@ def with_history(data: "Inspections") -> "Inspections":
         raise WearlineError("An asset's past needs its whole history. Use read_inspections.")
     if data._roles.past:
         return data
-    if taken := [x for x in (YEARS_IN_RATING, JUST_DROPPED) if x in data.pairs]:
+    taken = [x for x in (YEARS_IN_RATING, JUST_DROPPED) if x in data.pairs]
+    if taken:
         raise DataError(f"The table has a column {taken[0]!r} of its own. Rename it.")
     pasts = pasts_of_records(data)
     age = [AGE] if data._roles.built and AGE not in data.pairs else []

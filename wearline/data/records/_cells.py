@@ -159,7 +159,8 @@ class Rater:
 
     def _positions(self, table: Table, column: str, keys: list[str]) -> dict[str, int]:
         known = self.scale.positions
-        if clash := table.missing & known.keys():
+        clash = table.missing & known.keys()
+        if clash:
             raise WearlineError(
                 Message(
                     "rating_marked_missing",
@@ -293,7 +294,8 @@ def _note_marks(table: Table, column: str) -> None:
     """A mark that was meant for the ratings, such as 0, may be a real value here."""
     codes, texts = distinct(table.cells[column])
     marked = np.array([label_key(text) in table.missing for text in texts.to_pylist()], bool)
-    if count := int(marked[codes].sum()):
+    count = int(marked[codes].sum())
+    if count:
         table.notes.append(
             Message(
                 "marks_blank_values",
@@ -370,7 +372,8 @@ def _categories(table: Table, column: str, codes: Integers, texts: Any) -> Any:
         counts = np.bincount(codes, minlength=len(tidy))
         ranked = sorted((n, text) for n, text in zip(counts, tidy, strict=True) if text)
         usual = {fold(text): text for _, text in ranked}
-        if others := sorted({text for _, text in ranked} - set(usual.values())):
+        others = sorted({text for _, text in ranked} - set(usual.values()))
+        if others:
             merged = listing((f"{text!r} as {usual[fold(text)]!r}" for text in others), 3)
             table.notes.append(
                 Message(

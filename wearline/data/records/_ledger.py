@@ -129,7 +129,8 @@ class Ledger:
             own = dict(zip(RESERVED, [*ends, years], strict=True))
             own |= {name: rest[name].array for name in rest}
             own |= {name: _chosen(x, chosen) for name, x in later.items()}
-            if roles.time is not None and (new := _chosen(first == second, chosen)).any():
+            new = _chosen(first == second, chosen)
+            if roles.time is not None and new.any():
                 # A pair from construction has one row, and starts before it.
                 own[roles.time] = rest[roles.time].to_numpy() - new * years
             return pd.DataFrame(own, copy=False)

@@ -90,7 +90,8 @@ def read_items(table: Table, component: str) -> Table:
     items["rating"] = _lowest(items) if component == LOWEST else text(COMPONENTS[component])
     items["016"], items["017"] = _degrees(items["016"], 13, 72), _degrees(items["017"], 64, 180)
     items["001"], notes = state_codes(items["001"], items["016"], items["017"])
-    if unknown := [x for x in items["001"].dropna().unique() if len(x) > 2]:
+    unknown = [x for x in items["001"].dropna().unique() if len(x) > 2]
+    if unknown:
         problem = "is no state's name or code. Correct the cell."
         table.refuse(headers["001"], (items["001"] == unknown[0]).argmax(), problem)
     items["043A"] = items["043A"].map({x: _material(x) for x in items["043A"].unique()})
@@ -120,7 +121,8 @@ def _headers(table: Table) -> dict[str, str]:
     found = {}
     # Where InfoBridge gives an item both by name and by code, the code comes last and wins.
     for header in sorted(table.cells, key=lambda x: "code" in fold(x)):
-        if exported := re.match(r"(\d{1,3})([A-Z]?) ?[-–] ", header.upper()):
+        exported = re.match(r"(\d{1,3})([A-Z]?) ?[-–] ", header.upper())
+        if exported:
             item = exported[1].zfill(3) + exported[2]
         else:
             item = re.sub(r".*_(?=\d{3}[A-Z]?$)", "", header.upper())
@@ -141,7 +143,8 @@ def _measure(table: Table, header: str) -> Floats:
                 line=table.cells.index[wrong.argmax()],
             )
         )
-    if feet := re.search(r"\((sq\.? ?|square )?(ft\.?|feet)\)", fold(header)):
+    feet = re.search(r"\((sq\.? ?|square )?(ft\.?|feet)\)", fold(header))
+    if feet:
         table.notes.append(Message("feet_converted", "Feet are converted to metres."))
         return values * _FOOT ** (2 if feet[1] else 1)
     return values
@@ -166,7 +169,8 @@ def _month_of(text: str, dayfirst: bool) -> float:
             year + (1900 if year >= 70 else 2000) + (month - 1) / 12 if 1 <= month <= 12 else np.nan
         )
     excel = re.fullmatch(r"\d{5}(\.\d+)?", text)
-    if (date := by_format(text, "excel") if excel else parse_date(text, dayfirst)) is None:
+    date = by_format(text, "excel") if excel else parse_date(text, dayfirst)
+    if date is None:
         return np.nan
     return int(date) + int(date % 1 * 12 + 1e-6) / 12
 

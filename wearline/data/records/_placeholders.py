@@ -20,7 +20,8 @@ def placeholders(values: Floats) -> list[float]:
     values, found = values[~np.isnan(values)], []
     # One code may hide another behind it, as −999 hides −1.
     while len(values) and (codes := [x for x in {values.min(), values.max()} if _is_code(x)]):
-        if not (apart := [x for x in codes if _lies_apart(x, values)]):
+        apart = [x for x in codes if _lies_apart(x, values)]
+        if not apart:
             break
         found += apart
         values = values[~np.isin(values, apart)]

@@ -93,7 +93,8 @@ def read_repairs(
     kinds = kinds_in(table, kind_column)
     ledger.set_aside(kinds.codes < 0, "repair of no kind")
     spelt = pd.Series(kinds.categories)
-    if len(alike := spelt[spelt.map(lambda x: fold(x).rstrip(".")).duplicated(keep=False)]):
+    alike = spelt[spelt.map(lambda x: fold(x).rstrip(".")).duplicated(keep=False)]
+    if len(alike):
         ledger.caution(
             Message(
                 "kinds_alike",
@@ -114,7 +115,8 @@ def read_repairs(
     _name_unused_columns(ledger, understood, int(undated.sum()))
     # Undated repairs may well come in twos, but not the same work on the same day.
     again = pd.DataFrame(found).duplicated(["asset", "kind", "date"]) & ~np.isnan(found["date"])
-    if count := int((again & ledger.usable).sum()):
+    count = int((again & ledger.usable).sum())
+    if count:
         ledger.caution(
             Message(
                 "repeated_repairs",

@@ -90,7 +90,8 @@ def state_codes(
     notes = []
     for text, digits in written.items():
         codes[text] = digits.zfill(2)[:2] if digits.isdecimal() else digits or None
-        if (other := _WITHOUT_ZERO.get(digits)) is None or fold(text) in _BY_NAME:
+        other = _WITHOUT_ZERO.get(digits)
+        if other is None or fold(text) in _BY_NAME:
             continue
         places = latitude[cells == text], longitude[cells == text]
         in_other, in_own = (_count_within(code, *places) for code in (other, digits))

@@ -67,11 +67,13 @@ def times(
     """
     years = _times(table, column, dayfirst, time_format, zero_is_missing)
     limit = (datetime.date.today().year + 1 if latest is None else latest) + 1
-    if not (ahead := years > limit).any():
+    ahead = years > limit
+    if not ahead.any():
         return years
     codes, texts = distinct(table.cells[column])
     short = np.array(["%y" in (time_format or "") or lacks_century(x) for x in texts.to_pylist()])
-    if (ahead := ahead & short[codes]).any():
+    ahead = ahead & short[codes]
+    if ahead.any():
         table.notes.append(
             Message(
                 "century_guessed",
@@ -167,7 +169,8 @@ def _kind_of_number(table: Table, column: str, values: Floats) -> str:
     given = ~np.isnan(values)
     within = {kind: (low <= values) & (values <= high) for kind, (low, high) in _RANGES.items()}
     kind = max(within, key=lambda kind: within[kind].sum())
-    if (odd := given & ~within[kind]).any():
+    odd = given & ~within[kind]
+    if odd.any():
         problem = "is unlike the column's other times" if within[kind].any() else "is not a time"
         table.refuse(column, odd.argmax(), joined([f"{problem}.", _WAY_OUT]))
 
@@ -225,7 +228,8 @@ def _day_is_first(table: Table, column: str) -> bool | None:
     if not dates:
         return None
 
-    if short := [text for text, (_, _, year) in dates.items() if len(year) == 2]:
+    short = [text for text, (_, _, year) in dates.items() if len(year) == 2]
+    if short:
         _refuse(
             table,
             column,
