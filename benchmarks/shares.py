@@ -287,7 +287,7 @@ def priority():
         fit = fitted("Massachusetts", as_known_on({"": data}, origin)[""])
         members = {"product": {x: fit.side(x) for x in COMPONENTS}, "lowest": fit.side("lowest")}
         chances = {
-            name: wl.risk.priority(x, horizon, thresholds=4, draws=100)["probability"]
+            name: wl.risk.priority(x, horizon, poor=4, draws=100)["probability"]
             for name, x in members.items()
         }
         came = pd.Series(inventory.in_years([origin + horizon])[:, 0], inventory.ids)

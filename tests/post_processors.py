@@ -157,7 +157,7 @@ def inspection(fit):
 
 
 def priority(fit):
-    ranked = risk.priority(fit, 5, thresholds=WORST, origin=origin(fit), at=latest(fit).get("at"))
+    ranked = risk.priority(fit, 5, poor=WORST, origin=origin(fit), at=latest(fit).get("at"))
     return pooled(fit, ranked["probability"])
 
 
@@ -178,7 +178,7 @@ def programme(fit):
 
 
 def budget_needed(fit):
-    asked = {"poor": [WORST], "target": 0, "year": 3, "paths": 100, "origin": origin(fit)}
+    asked = {"poor": [WORST], "limit": 0, "year": 3, "paths": 100, "origin": origin(fit)}
     tried = risk.budget_needed(
         fit, **WORKS | {"costs": {"renew": {7: 1}}}, **asked, **latest(fit)
     ).tried
@@ -242,7 +242,7 @@ CALLS = {
     risk.budget_needed: budget_needed,
     risk.RatedFleet: fleet,
     risk.repair_policy: lambda x: numbers(
-        risk.repair_policy(x, **POLICY, horizon=10, paths=200).frontier
+        risk.repair_policy(x, **POLICY, years=10, paths=200).frontier
     ),
     risk.insurance: lambda x: numbers(risk.insurance(x, **COVER, paths=200).summary),
     voi.inspection: inspection,

@@ -193,7 +193,7 @@ def test_at_zero_years_a_forecast_is_the_starting_state(kind, method):
     if "error" in fit.posterior:
         right = wl.forecast.unseen_ratings(fit).groupby("asset").last().loc[standing.index, SCALE]
     assert_allclose(wl.forecast.condition(fit, 0, start="latest").mean(DRAWS), right, atol=1e-9)
-    now = wl.risk.priority(fit, 0, thresholds=SCALE[-1])["probability"][standing.index]
+    now = wl.risk.priority(fit, 0, poor=SCALE[-1])["probability"][standing.index]
     assert_allclose(now, right[SCALE[-1]], atol=1e-6)
     given = wl.forecast.simulate(fit, 0, at=standing[:4], start=SCALE, by_asset=True, draws=2)
     assert (given.values == SCALE).all()

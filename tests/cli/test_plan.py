@@ -107,3 +107,17 @@ def test_a_mistake_gives_one_message_and_status_2(arguments, words, capsys):
     out, err = capsys.readouterr()
     assert (out, err.count("\n")) == ("", 1)
     assert words in err
+
+
+@pytest.mark.slow
+def test_a_plan_under_changing_hazards_says_why_it_has_no_bound(capsys, monkeypatch):
+    def with_years(data, formula, **options):
+        return wl.hazard_model(data, formula, terms=[wl.terms.Years()], **options)
+
+    monkeypatch.setattr("wearline.studies._plan.hazard_model", with_years)
+    assert main([*EXAMPLE, "--years", "3"]) == 0
+    page = Path("simulated_network_plan.html").read_text("utf-8")
+    for text in (" ".join(capsys.readouterr().out.split()), page):
+        assert "No bound is proved" in text
+        assert "no policy can" not in text.lower()
+        assert "Left out" not in text

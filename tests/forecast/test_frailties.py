@@ -99,7 +99,7 @@ def test_the_sides_of_a_copula_keep_their_link_in_a_ranking_and_for_a_new_group(
     a, b = (wl.forecast.condition(x, 20, start="latest").sel(rating=3) for x in sides.values())
     for gate, right in (("and", a * b), ("or", a + b - a * b)):
         tree = wl.risk.FaultTree({"top": (gate, list(sides))})
-        found = wl.risk.priority(sides, 20, thresholds=3, tree=tree)["probability"]
+        found = wl.risk.priority(sides, 20, poor=3, tree=tree)["probability"]
         assert_allclose(found.sort_index(), right.mean(DRAWS), atol=1e-6)
     new = []
     for side in sides.values():

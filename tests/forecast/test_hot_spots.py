@@ -19,7 +19,7 @@ from wearline.forecast._districts import find_districts
 def found(mapped):
     pipes, fit = mapped
     rows = wl.forecast.inventory(fit, pipes)
-    return rows, wl.forecast.hot_spots(fit, [1990, 2020], at=rows, weight="metres", bandwidth=400)
+    return rows, wl.forecast.hot_spots(fit, [1990, 2020], at=rows, size="metres", bandwidth=400)
 
 
 @pytest.mark.slow

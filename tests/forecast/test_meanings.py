@@ -181,7 +181,7 @@ def test_priority_counts_a_failure_that_is_mended_later():
     generator = np.array([[-0.2, 0.2, 0], [0, -0.15, 0.15], [0.25, 0, -0.25]])
     data = wl.read_pairs(pairs_from(generator, 1, 5000), scale=[1, 2, 3])
     fit = mle(data, factory=wl.hazard_model, moves={1: [2], 2: [3], 3: [1]})
-    found = wl.risk.priority(fit, 10, thresholds=3, at=pd.DataFrame({"rating": [2]}))
+    found = wl.risk.priority(fit, 10, poor=3, at=pd.DataFrame({"rating": [2]}))
     rate = wl.forecast.intensities(fit).sel(before=2, after=3).item()
     assert found["probability"].item() == pytest.approx(1 - np.exp(-10 * rate))
     assert found.attrs["meaning"] == "having reached a rating"
@@ -193,6 +193,6 @@ def test_one_end_is_no_worse_than_another():
     generator = np.array([[-0.1, 0.1, 0, 0], [0, -0.12, 0.02, 0.1], [0] * 4, [0] * 4])
     data = wl.read_pairs(pairs_from(generator, 3, 5000), scale=[1, 2, 3, 4])
     fit = mle(data, factory=wl.hazard_model, moves={1: [2], 2: [3, 4]})
-    found = wl.risk.priority(fit, 10, thresholds=3, at=pd.DataFrame({"rating": [2]}))
+    found = wl.risk.priority(fit, 10, poor=3, at=pd.DataFrame({"rating": [2]}))
     rates = wl.forecast.intensities(fit).squeeze().values
     assert found["probability"].item() == pytest.approx(expm(10 * rates)[1, 2])

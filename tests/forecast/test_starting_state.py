@@ -41,7 +41,7 @@ def test_rows_that_are_given_are_never_filtered_and_start_from_their_ratings(thi
 
 
 def test_priority_keeps_departed_assets_at_its_foot_unranked(thinned_out):
-    ranked = wl.risk.priority(thinned_out, 5, thresholds=4)
+    ranked = wl.risk.priority(thinned_out, 5, poor=4)
     assert ranked["rank"][:250].notna().all()
     assert ranked["rank"][250:].isna().all()
     assert (ranked["note"][250:] == "left the network").all()
@@ -71,7 +71,7 @@ def test_the_time_since_each_inspection_counts_in_a_fleet_and_in_a_ranking():
     assert plan.risk == pytest.approx(exact, abs=1)
 
     rows = pd.DataFrame({"rating": 2, "time": [2004.0, 2014.0]}, ["old", "fresh"])
-    ranked = wl.risk.priority(HAZARDS, 5, thresholds=4, at=rows, origin=2014)
+    ranked = wl.risk.priority(HAZARDS, 5, poor=4, at=rows, origin=2014)
     assert_allclose(ranked["probability"], [expm(HAZARDS, x)[1, 3] for x in (15, 5)])
 
 
@@ -88,7 +88,7 @@ def test_a_misrated_fit_starts_from_the_filtered_ratings():
 
     later = now @ expm(rates, 5)
     assert_allclose(wl.forecast.condition(fit, 5, start="latest")[0, 0], later, atol=1e-9)
-    assert_allclose(wl.risk.priority(fit, 5, thresholds=4)["probability"].sort_index(), later[:, 3])
+    assert_allclose(wl.risk.priority(fit, 5, poor=4)["probability"].sort_index(), later[:, 3])
     worst = wl.forecast.simulate(fit, 0, seed=1).sel(rating=4)
     assert float(worst.mean()) == pytest.approx(now[:, 3].sum(), abs=1)
     assert worst.std() > 3
@@ -121,7 +121,7 @@ def test_a_repair_logged_after_the_last_inspection_counts(tmp_path):
     ]
     late = fit.data.latest.loc[log[-1]["asset"]]
     exact = np.mean(each, axis=0)[late["rating"].to_numpy(int) - 1, 3]
-    found = wl.risk.priority(fit, 2, thresholds=4, origin=2008)["probability"][late.index]
+    found = wl.risk.priority(fit, 2, poor=4, origin=2008)["probability"][late.index]
     assert_allclose(found, exact, atol=1e-9)
     assert found.mean() == pytest.approx(expm(HAZARDS, 3)[0, 3], abs=0.01)
 
@@ -178,7 +178,7 @@ def test_newer_data_on_a_coarser_scale_are_refused(thinned_out):
 
 def test_a_dict_of_fits_takes_a_dict_of_assets(thinned_out):
     fits = {"deck": thinned_out, "pier": thinned_out}
-    ranked = wl.risk.priority(fits, 5, thresholds=4, at={"deck": thinned_out.data.latest})
+    ranked = wl.risk.priority(fits, 5, poor=4, at={"deck": thinned_out.data.latest})
     assert ranked["rank"].notna().all()
     assert (ranked["note"] == "without pier").sum() == 50
     assert ranked.attrs["left_out"].startswith("pier: Of 300")
@@ -188,7 +188,7 @@ def test_a_dict_of_fits_takes_a_dict_of_assets(thinned_out):
 def test_a_ranking_needs_only_the_hazards_on_the_way_to_its_threshold():
     fit = mle(read(wl.simulate_inspections([0.2, 0.15, 1e-9], assets=100, max_age=5, seed=1)))
     rates = np.exp(fit.posterior["intercept"].values.ravel()[:2])
-    found = wl.risk.priority(fit, 5, thresholds=3)["probability"].sort_index()
+    found = wl.risk.priority(fit, 5, poor=3)["probability"].sort_index()
     assert_allclose(found, expm(rates, 5)[fit.data.standing["rating"].to_numpy(int) - 1, 2])
     with pytest.raises(wl.WearlineError, match="maximum likelihood cannot estimate"):
-        wl.risk.priority(fit, 5, thresholds=4)
+        wl.risk.priority(fit, 5, poor=4)

@@ -17,7 +17,7 @@ RESTORES = {"patch": 8, "replace": 9}
 
 @pytest.mark.parametrize("measure", [risk.Mean(), risk.CVaR(0.8)])
 def test_a_repair_policy_solves_its_markov_problem(measure):
-    options = {"restores": RESTORES, "scale": SCALE, "horizon": 30, "measure": measure}
+    options = {"restores": RESTORES, "scale": SCALE, "years": 30, "measure": measure}
     policy = risk.repair_policy(HAZARDS, COSTS, **options)
     moves = expm(HAZARDS, 2)[[[0, 1, 2, 3], [0, 1, 1, 1], [0, 0, 0, 0]]]
     costs = [COSTS["nothing"], [1e9, 6, 9, 1e9], [30] * 4]
@@ -55,7 +55,7 @@ def test_a_policy_uses_fitted_recovery_matrices():
     fit = run(wl.repair_recovery(data, repairs=log), method="prior", chains=1, draws=1)
     point = {name: x.values[0, 0] for name, x in fit.posterior.items()}
     step = expm(np.exp(point["intercept"]), 2)
-    policy = risk.repair_policy(fit, {"nothing": [0, 5, 20, 90], "patch": 3}, horizon=10, paths=100)
+    policy = risk.repair_policy(fit, {"nothing": [0, 5, 20, 90], "patch": 3}, years=10, paths=100)
     moves, costs = [step, point["recovery"][0] @ step], [[0, 5, 20, 90], [3] * 4]
     plan = risk.solve(risk.MDP(moves, costs, horizon=5, discount=1.04**-2, start=2))
     assert policy.actions["risk"][7] == pytest.approx(plan.value)
@@ -99,7 +99,7 @@ def test_priority_from_a_table_of_members_and_damage():
     names = {"bridge": "bridge", "member": "member", "damage": "damage"}
     with pytest.warns(wl.DataWarning, match="1 of 3 bridges have no usable record"):
         found = risk.priority(
-            HAZARDS, 3, thresholds={"deck": 6, "pier": 7}, at=table, scale=SCALE, **names
+            HAZARDS, 3, poor={"deck": 6, "pier": 7}, at=table, scale=SCALE, **names
         )
     p = expm(HAZARDS, 3)
     x, y = (1 - p[2, 3]) * (1 - p[0, 3]) * p[0, :2].sum(), (1 - p[0, 3]) * p[1, 1]
@@ -111,14 +111,14 @@ def test_priority_from_a_table_of_members_and_damage():
 def test_the_events_that_a_bridge_lacks_are_listed_in_order():
     table = pd.DataFrame({"bridge": [*"xxxxxxxy"], "member": [*"gfedcbaa"], "rating": 9})
     found = risk.priority(
-        HAZARDS, 3, thresholds=6, at=table, scale=SCALE, bridge="bridge", member="member"
+        HAZARDS, 3, poor=6, at=table, scale=SCALE, bridge="bridge", member="member"
     )
     assert found.loc["y", "note"] == "without b, c, d, e, f, g"
 
 
 def test_priority_carries_the_uncertainty_of_each_members_fit(nuts):
     fits = {"deck": nuts, "pier": wl.fit(nuts.model, seed=2, progress=False)}
-    found = risk.priority(fits, 5, thresholds=6, top=100)
+    found = risk.priority(fits, 5, poor=6, top=100)
     one, other = (
         wl.forecast.condition(x, 5, start="latest", draws=400).values[..., -1].reshape(400, -1)
         for x in fits.values()
@@ -184,7 +184,7 @@ def nested(simulator, measure, outer, inner):
     return min(risks)
 
 
-_COARSE = pytest.mark.xfail(reason="two clusters understate the risk by up to 7%", strict=False)
+_COARSE = pytest.mark.xfail(reason="two clusters understate the risk by up to 7%", strict=True)
 
 
 @pytest.mark.slow

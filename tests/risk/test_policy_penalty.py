@@ -32,7 +32,7 @@ def by_years(interval, horizon):
 
 @pytest.mark.parametrize("interval", [1, 2, 5, 7])
 def test_the_cost_is_that_of_backward_induction_by_years(interval):
-    found = policy(interval=interval, horizon=40, paths=20_000, start=7)
+    found = policy(interval=interval, years=40, paths=20_000, start=7)
     right = by_years(interval, 40)
     assert_allclose(found.actions["risk"], right)
     lives = found.cost.values
@@ -63,13 +63,13 @@ def test_every_measure_sees_the_penalties_between_inspections(measure):
             ]
         )
         values = np.minimum(left_alone, RENEWAL + left_alone[0])
-    found = policy(horizon=16, measure=measure).actions
+    found = policy(years=16, measure=measure).actions
     assert_allclose(found["risk"], values)
     assert_allclose(found["p_best[renew]"], values < left_alone)
 
 
 def test_an_interval_in_parts_of_years_pays_for_the_time_spent():
-    found = policy(penalty={6: 0.5}, interval=2.5, horizon=11, discount_rate=0, start=6)
+    found = policy(penalty={6: 0.5}, interval=2.5, years=11, discount_rate=0, start=6)
     assert found.actions["risk"][6] == pytest.approx(0.5 * 11)
     assert_allclose(found.cost, 0.5 * 11)
 
@@ -79,7 +79,7 @@ def test_an_interval_in_parts_of_years_pays_for_the_time_spent():
     [
         ({"penalty": {6: -1}}, "0 or more"),
         ({"penalty": [1, 2]}, "one for each rating"),
-        ({"horizon": 2050}, "no calendar year"),
+        ({"years": 2050}, "no calendar year"),
     ],
 )
 def test_a_penalty_is_checked(options, message):

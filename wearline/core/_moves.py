@@ -11,6 +11,7 @@ import pandas as pd
 
 from wearline.core._arrays import Integers, Mask
 from wearline.core._errors import WearlineError
+from wearline.core._messages import Message, Option
 from wearline.core._scale import Label, Scale, label_key
 
 MovesLike: TypeAlias = Mapping[Label, Sequence[Label] | Label] | Literal["any"] | None
@@ -32,15 +33,10 @@ class Moves:
         if moves is None:
             return cls(scale, tuple((k, k + 1) for k in range(size - 1)))
         if isinstance(moves, Mapping):
-            listed = {
-                k: x if pd.api.types.is_list_like(x) else [x]
-                for k, x in dict[Any, Any](moves).items()
-            }
-            pairs = {
-                (scale.position(a, "moves"), scale.position(b, "moves"))
-                for a, own in listed.items()
-                for b in own
-            }
+            pairs = set()
+            for before, afters in dict[Any, Any](moves).items():
+                for after in afters if pd.api.types.is_list_like(afters) else [afters]:
+                    pairs.add((scale.position(before, "moves"), scale.position(after, "moves")))
         elif isinstance(moves, str) and moves == "any":
             pairs = {(a, b) for a in range(size) for b in range(size)}
         else:
@@ -48,13 +44,13 @@ class Moves:
                 "moves must be 'any', or a dict from each rating to those that it may go to, as in "
                 f"{{{scale.labels[0]!r}: {scale.labels[1:3]}}}; not {moves!r}."
             )
-        found = cls(scale, tuple(sorted(x for x in pairs if x[0] != x[1])))
-        if not 0 < len(found) <= _MOST:
+        allowed = cls(scale, tuple(sorted((a, b) for a, b in pairs if a != b)))
+        if not 0 < len(allowed) <= _MOST:
             raise WearlineError(
                 f"moves must allow 1 to {_MOST} moves from one rating to another, and allows "
-                f"{len(found)}."
+                f"{len(allowed)}."
             )
-        return found
+        return allowed
 
     def __len__(self) -> int:
         return len(self.pairs)
@@ -106,24 +102,30 @@ class Moves:
     def named(self, item: Any, option: str) -> list[int]:
         """The positions of one move, as '7 to 3'; of those from a rating; or of 'down' or 'up'."""
         before, after = self.array
-        if label_key(item) in self.scale.positions or not isinstance(item, str):
-            chosen = before == self.scale.position(item, option)
-        elif item in ("down", "up"):
+        is_rating = label_key(item) in self.scale.positions or not isinstance(item, str)
+        ends = [item] if is_rating else re.split(r" to |\s*(?:->|→)\s*", item)
+        is_direction = not is_rating and item in ("down", "up")
+        if is_direction:
             chosen = (after > before) == (item == "down")
-        elif len(ends := re.split(r" to |\s*(?:->|→)\s*", item)) == 2:
-            one, two = (self.scale.position(x, option) for x in ends)
-            if not (chosen := (before == one) & (after == two)).any():
-                raise WearlineError(f"{option}: the model has no move {item!r}. Add it to moves=.")
+        elif len(ends) == 2:
+            start, end = (self.scale.position(rating, option) for rating in ends)
+            chosen = (before == start) & (after == end)
         else:
             chosen = before == self.scale.position(item, option)
-        if not chosen.any():
-            raise WearlineError(
-                f"{option}: the rating {item} is never left, so it has no hazard to act on. Take "
-                "it out of the list."
-                if item not in ("down", "up")
-                else f"{option}: the model has no move {item}. Add one to moves=."
+        if chosen.any():
+            return np.flatnonzero(chosen).tolist()
+        if is_direction:
+            words = "{option}: the model has no move {item}. Add one to {moves}."
+        elif len(ends) == 2:
+            words = "{option}: the model has no move {item!r}. Add it to {moves}."
+        else:
+            words = (
+                "{option}: the rating {item} is never left, so it has no hazard to act on. Take it "
+                "out of the list."
             )
-        return np.flatnonzero(chosen).tolist()
+        raise WearlineError(
+            Message("no_such_move", words, option=option, item=item, moves=Option("moves"))
+        )
 
     def target(self, until: int | None) -> Mask:
         """The ratings that end a life: one and those worse; or one of several final ones alone.

@@ -11,6 +11,7 @@ from wearline.core._arrays import Floats
 from wearline.core._errors import WearlineError, check_choice, check_count
 from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._process import Process
 from wearline.forecast._known_repairs import Schedule
 from wearline.forecast._origin import Origin
@@ -48,12 +49,13 @@ def transition_matrix(
     """
     times = checked_years(years)
     request = Request.make(fit, at, draws=draws)
-    labels, state = request.model.scale.labels, request.state
+    labels = request.model.scale.labels
+    state = request.state
     values = request.allocate(request.samples, len(state), times.size, len(labels), len(labels))
     for k in range(len(labels)):
         assets = replace(state.assets, rating=np.full(len(state), k), histories=None)
-        own = request.of(replace(state, assets=assets, repairs=None))
-        for chosen, rows, process in own.chunks(times.size * len(labels)):
+        from_rating = request.of(replace(state, assets=assets, repairs=None))
+        for chosen, rows, process in from_rating.chunks(times.size * len(labels)):
             values[chosen, rows, :, k] = _advance(process, state.elapsed(times.ravel(), rows))
     return request.label(
         "transition", "probability", values, year=times, before=labels, after=labels
@@ -104,12 +106,18 @@ def condition(
     times = checked_years(years)
     request = Request.make(fit, at, start, draws, origin, repairs=repairs)
     labels = request.model.scale.labels
-    shape, coords = (times.size, len(labels)), dict[str, Any](year=times, rating=labels)
+    shape = (times.size, len(labels))
+    coords: dict[str, Any] = {"year": times, "rating": labels}
     if average is None:
         values = request.each(
             lambda process, rows: _advance(process, request.state.elapsed(times.ravel(), rows)),
             *shape,
-            hint=", or set average='asset' or average='draw'",
+            hint=Message(
+                "average",
+                ", or set {asset} or {draw}",
+                asset=Option("average", "asset"),
+                draw=Option("average", "draw"),
+            ),
         )
         return request.label("condition", "probability", values, **coords)
     if average == "draw":
@@ -117,7 +125,8 @@ def condition(
         return request.label("condition", "probability", values, ("asset",), **coords)
 
     state, _ = request.state.merged()
-    values, shares = request.allocate(request.samples, *shape), state.weight / state.weight.sum()
+    values = request.allocate(request.samples, *shape)
+    shares = state.weight / state.weight.sum()
     for chosen, rows, process in request.of(state).chunks():
         for t, time in enumerate(times.ravel()):
             values[chosen, t] += shares[rows] @ process.advance(state.elapsed(time, rows))
@@ -173,7 +182,8 @@ def simulate(
 
 
 def _paths(request: Request, times: Floats) -> xr.DataArray:
-    state, labels = request.state, np.array(request.model.scale.labels)
+    state = request.state
+    labels = np.array(request.model.scale.labels)
     if labels.dtype.kind == "i" and np.abs(labels).max() < 128:
         labels = labels.astype(np.int8)
     paths = request.allocate(request.samples, len(state), times.size, dtype=labels.dtype)
@@ -188,7 +198,8 @@ def _counts(request: Request, times: Floats) -> xr.DataArray:
     # Like assets share their hazards, but each follows a path of its own.
     state, place = request.state.merged(weight)
     copies = np.bincount(place, copies).astype(np.int64)
-    weight, labels = state.weight / copies, request.model.scale.labels
+    weight = state.weight / copies
+    labels = request.model.scale.labels
     counts = request.allocate(request.samples, times.size, len(labels))
     for chosen, rows, process in request.of(state).chunks(times.size * copies.mean() / 8):
         source = np.repeat(np.arange(len(copies[rows])), copies[rows])

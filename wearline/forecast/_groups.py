@@ -19,6 +19,7 @@ from wearline.core._errors import (
 from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_ends, interval_names, interval_tails
+from wearline.core._messages import Call, Message, Option
 from wearline.core._scale import Label
 from wearline.data.files._table import find_column
 from wearline.forecast._life import hazards
@@ -31,9 +32,18 @@ _CHUNK_VALUES = 2**22
 
 def frailties(fit: FitLike, group: str | None = None) -> xr.DataArray:
     """The draws of some groups' frailties, along ``group``. The default is the model's first."""
-    if not (terms := {term.group: term for term in deterioration(fit).frailties}):
-        raise WearlineError("This fit has no groups. Fit mixed_hazard(data, group=…) to get them.")
-    check_choice("group", group := next(iter(terms)) if group is None else group, terms)
+    terms = {term.group: term for term in deterioration(fit).frailties}
+    if not terms:
+        raise WearlineError(
+            Message(
+                "no_groups",
+                "This fit has no groups. Fit {call} to get them.",
+                call=Call("mixed_hazard(data, group=…)"),
+            )
+        )
+    if group is None:
+        group = next(iter(terms))
+    check_choice("group", group, terms)
     draws = fit.posterior[terms[group].variable]
     check_estimable(draws)
     return draws.rename({draws.dims[2]: "group"})
@@ -81,7 +91,14 @@ def rank_groups(
         raise WearlineError(f"share must lie strictly between 0 and 1, not {share!r}.")
     frailty = frailties(fit, group)
     if ("rating" in frailty.dims) != (rating is not None):
-        raise WearlineError("Give rating= if, and only if, the model has per_rating=True.")
+        raise WearlineError(
+            Message(
+                "rating_of_frailty",
+                "Give {rating} if, and only if, the model has {per_rating}.",
+                rating=Option("rating"),
+                per_rating=Option("per_rating", True),
+            )
+        )
     if rating is not None:
         place = deterioration(fit).scale.position(rating, "rating")
         if place == frailty.sizes["rating"]:

@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from wearline.core._arrays import Floats
+from wearline.core._arrays import Floats, Mask
 from wearline.core._checks import check_number, finite
+from wearline.core._classes import Poor, poor_mask
 from wearline.core._errors import (
     DataError,
     DataWarning,
@@ -20,8 +21,7 @@ from wearline.core._errors import (
 )
 from wearline.core._fits import FitLike
 from wearline.core._grids import MOST_NODES, Smoother
-from wearline.core._keywords import checks_keywords
-from wearline.core._scale import Label
+from wearline.core._keywords import formerly
 from wearline.data._plane import Plane
 from wearline.data.files._table import column_of
 from wearline.data.inspections._earlier import was_surveyed
@@ -33,14 +33,14 @@ from wearline.forecast._request import Request, deterioration
 from wearline.forecast._roster import Roster
 
 
-@checks_keywords
+@formerly(weight="size")
 def hot_spots(
     fit: FitLike,
     year: ArrayLike,
     *,
     at: pd.DataFrame | Inspections | None = None,
-    poor: Label | None = None,
-    weight: str | None = None,
+    poor: Poor | None = None,
+    size: str | None = None,
     bandwidth: float | None = None,
     limit: float | None = None,
     level: float = 0.9,
@@ -61,8 +61,9 @@ def hot_spots(
     at
         The assets, from `inventory`. The default is the surveyed ones that still stand.
     poor
-        The best rating that counts as poor. The default is the worst.
-    weight
+        The ratings to worry about: a list, or one rating for it and all that are worse. The default
+        is the worst.
+    size
         A column by which assets count, such as their length.
     bandwidth
         The deviation of the Gaussian kernel, in metres or the unit of ``coords``. The default is
@@ -80,19 +81,22 @@ def hot_spots(
     HotSpots
         The maps, and the table of districts.
     """
-    model, years = deterioration(fit), np.unique(finite("year", year))
+    model = deterioration(fit)
+    years = np.unique(finite("year", year))
     check_level(level)
     if limit is not None:
         check_number("limit", limit, most=1)
     if roles_of(fit.data).time is None or not len(years):
         raise WearlineError("hot_spots needs a year, and data with dates from read_inspections.")
-    first_poor = len(model.scale) - 1 if poor is None else model.scale.position(poor, "poor")
-    if not first_poor:
-        raise WearlineError(f"poor={poor!r} is the best rating, so every asset would be poor.")
-    rows, left_out = at, ""
+    is_poor = poor_mask(model.scale.labels[-1] if poor is None else poor, model.scale, model.moves)
+    if is_poor.all():
+        raise WearlineError(f"poor={poor!r} holds the best rating, so every asset would be poor.")
+    rows = at
+    left_out = ""
     if at is None or isinstance(at, Inspections):
         roster = Roster.of(model, fit.data, at).forecastable(model)
-        rows, left_out = roster.rows, roster.left_out
+        rows = roster.rows
+        left_out = roster.left_out
     if not isinstance(rows, pd.DataFrame) or not {"rating", roles_of(fit.data).time} <= set(rows):
         raise WearlineError(
             "at must say when each asset was last rated. Pass forecast.inventory's."
@@ -103,31 +107,39 @@ def hot_spots(
         plane = model.field.plane
     else:
         raise WearlineError("This model has no map. Name the columns of the places in coords=.")
-    rows, weights = _mappable(rows, plane, weight)
+    rows, sizes = _mappable(rows, plane, size)
     places = plane.project(rows)
     smoother = Smoother.over(places, _bandwidth(places, bandwidth))
 
-    maps, districts, summary = [], {}, {}
+    maps = []
+    districts = {}
+    summary = {}
     for when in years:
         standing, known = _as_known(fit, rows, when)
         request = Request.make(fit, known, "latest", draws, when, seed)
-        chance, futures = _poor(request, first_poor, draws)
-        own = np.zeros((2, len(rows)))
-        own[:, standing] = weights[standing], weights[standing] * chance
-        network = own[1].sum() / own[0].sum()
+        chance, futures = _poor(request, is_poor, draws)
+        standing_size = np.where(standing, sizes, 0)
+        poor_size = np.zeros(len(rows))
+        poor_size[standing] = sizes[standing] * chance
+        network = poor_size.sum() / standing_size.sum()
         bar = 2 * network / (1 + network) if limit is None else limit
 
         # With less than an asset within the kernel, a share would be that of one far away.
-        everything = np.where(smoother(standing) * smoother.area < 0.5, np.nan, smoother(own[0]))
-        above, realised = np.zeros(everything.shape), np.zeros(len(rows))
+        everything = np.where(
+            smoother(standing) * smoother.area < 0.5, np.nan, smoother(standing_size)
+        )
+        above = np.zeros(everything.shape)
+        realised = np.zeros(len(rows))
         for future in futures:
-            realised[standing] = weights[standing] * future
+            realised[standing] = sizes[standing] * future
             above += smoother(realised) > bar * everything
-        gathered = smoother(own[1])
+        gathered = smoother(poor_size)
         maps.append((gathered / everything, above / len(futures) + 0 * everything, gathered))
         key = int(when) if when == int(when) else when
-        districts[key] = find_districts(smoother.axes, maps[-1][1], level, places, *own)
-        summary[key] = (standing.sum(), own[1].sum(), network, bar, len(districts[key]))
+        districts[key] = find_districts(
+            smoother.axes, maps[-1][1], level, places, standing_size, poor_size
+        )
+        summary[key] = (standing.sum(), poor_size.sum(), network, bar, len(districts[key]))
 
     axes = {"year": list(summary), "east": smoother.axes[0], "north": smoother.axes[1]}
     share, probability, density = (
@@ -146,18 +158,14 @@ def hot_spots(
     )
 
 
-def _mappable(rows: pd.DataFrame, plane: Plane, weight: str | None) -> tuple[pd.DataFrame, Floats]:
-    """The rows that have a place and a weight, and the weights."""
-    weights = np.ones(len(rows))
+def _mappable(rows: pd.DataFrame, plane: Plane, size: str | None) -> tuple[pd.DataFrame, Floats]:
+    """The rows that have a place and a size, and the sizes."""
+    sizes = np.ones(len(rows))
     faults = [(faulty, detail) for faulty, _, detail in plane.faults(rows)]
-    if weight is not None:
-        cells = pd.to_numeric(
-            rows[column_of(rows, weight, "weight")].astype(object), errors="coerce"
-        )
-        weights = weights * cells.to_numpy(float, na_value=np.nan)
-        faults.append(
-            (~(np.isfinite(weights) & (weights >= 0)), f"{weight} is missing or negative")
-        )
+    if size is not None:
+        cells = pd.to_numeric(rows[column_of(rows, size, "size")].astype(object), errors="coerce")
+        sizes = sizes * cells.to_numpy(float, na_value=np.nan)
+        faults.append((~(np.isfinite(sizes) & (sizes >= 0)), f"{size} is missing or negative"))
     for faulty, detail in faults:
         if faulty.any():
             warn(
@@ -166,21 +174,22 @@ def _mappable(rows: pd.DataFrame, plane: Plane, weight: str | None) -> tuple[pd.
                 DataWarning,
             )
     kept = ~np.any([faulty for faulty, _ in faults], axis=0)
-    if not weights[kept].sum() > 0:
-        raise DataError("No asset has both a place and a weight, so there is nothing to map.")
-    return rows[kept], weights[kept]
+    if not sizes[kept].sum() > 0:
+        raise DataError("No asset has both a place and a size, so there is nothing to map.")
+    return rows[kept], sizes[kept]
 
 
 def _as_known(fit: FitLike, rows: pd.DataFrame, year: float) -> tuple[np.ndarray, pd.DataFrame]:
     """Which assets stood in that year, and those as last known by then."""
-    model, time = deterioration(fit), roles_of(fit.data).time
+    model = deterioration(fit)
+    time = roles_of(fit.data).time
     later = rows[time].to_numpy(float) > year
-    if (again := later & was_surveyed(rows)).any():
-        if (
-            model.defaults
-            or not roles_of(fit.data).built
-            or np.isnan(built := years_built(fit, rows))[again].any()
-        ):
+    again = later & was_surveyed(rows)
+    if again.any():
+        built = np.full(len(rows), np.nan)
+        if roles_of(fit.data).built and not model.defaults:
+            built = years_built(fit, rows)
+        if np.isnan(built[again]).any():
             last = rows[time][again].max()
             raise WearlineError(
                 f"year={year:g} lies before the last inspection, in {last:.10g}. "
@@ -190,22 +199,22 @@ def _as_known(fit: FitLike, rows: pd.DataFrame, year: float) -> tuple[np.ndarray
         ratings = rows["rating"].astype(object).where(~again, model.scale.labels[0])
         as_built = {str(time): rows[time].where(~again, built), "rating": ratings}
         rows = rows.assign(**as_built, surveyed=was_surveyed(rows) & ~again)
-    if not (standing := ~(rows[time].to_numpy(float) > year)).any():
+    standing = ~(rows[time].to_numpy(float) > year)
+    if not standing.any():
         raise WearlineError(f"No asset stood in {year:g}. Give a calendar year, such as 2040.")
     return standing, rows[standing]
 
 
-def _poor(request: Request, first: int, futures: int) -> tuple[Floats, np.ndarray]:
+def _poor(request: Request, is_poor: Mask, futures: int) -> tuple[Floats, np.ndarray]:
     """Each asset's probability of being poor, and as (future, asset) whether it is."""
-    is_poor = request.model.moves.target(first)
     chance = request.mean_chances(np.zeros(1))[:, 0][:, is_poor].sum(axis=-1)
     if np.isnan(chance).any():
         raise WearlineError("Some hazards are not estimable. Refit with method='nuts'.")
     request = request.for_futures(futures)
     poor = request.allocate(request.samples, len(chance), dtype=bool)
     for chosen, rows, process in request.chunks():
-        own = process.advance(request.state.elapsed(0, rows))[..., is_poor].sum(axis=-1)
-        poor[chosen, rows] = request.rng.random(own.shape) < own
+        by_draw = process.advance(request.state.elapsed(0, rows))[..., is_poor].sum(axis=-1)
+        poor[chosen, rows] = request.rng.random(by_draw.shape) < by_draw
     return chance, poor
 
 

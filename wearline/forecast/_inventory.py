@@ -56,7 +56,8 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
     table = table.rename(columns={_column(table, x): x for x in (asset, *model.typical)})
     codes, texts = distinct(table[asset])
     ids = pd.Index(np.array(texts.to_pylist(), object)[codes], name="asset")
-    if (wrong := ids.duplicated() | table[asset].isna().to_numpy()).any():
+    wrong = ids.duplicated() | table[asset].isna().to_numpy()
+    if wrong.any():
         rows = np.flatnonzero(wrong) + 1
         raise DataError(
             f"{asset!r} is missing or repeated in {counted(len(rows), 'row')} of the table "
@@ -94,7 +95,8 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
 
 def _check_listed(surveyed: pd.Index, ids: pd.Index) -> None:
     """Warn of surveys that no row of the table takes up."""
-    if not len(lost := surveyed.difference(ids)):
+    lost = surveyed.difference(ids)
+    if not len(lost):
         return
     alike = {label_key(x): x for x in lost}
     near = [f"{x!r} for {alike[label_key(x)]!r}" for x in ids if label_key(x) in alike]
@@ -128,7 +130,8 @@ def _years(table: pd.DataFrame, name: str) -> Floats:
     """Numbers as they are, dates as the readers take them, and NaN for the rest."""
     cells = table[_column(table, name)].reset_index(drop=True).astype(object)
     years = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan, copy=True)
-    if (dated := np.isnan(years) & cells.map(str).str.contains(r"\d").to_numpy(bool)).any():
+    dated = np.isnan(years) & cells.map(str).str.contains(r"\d").to_numpy(bool)
+    if dated.any():
         dates = load_table(cells.where(dated).to_frame(name).assign(row=cells.index), {})
         try:
             years[dated] = times(dates, name)[dated]
@@ -139,6 +142,7 @@ def _years(table: pd.DataFrame, name: str) -> Floats:
 
 
 def _column(table: pd.DataFrame, name: str) -> str:
-    if (found := find_column(name, table.columns)) is None:
+    found = find_column(name, table.columns)
+    if found is None:
         raise DataError(f"The assets have no column {name!r}. {suggest(name, table.columns)}")
     return found

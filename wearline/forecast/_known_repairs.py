@@ -10,6 +10,7 @@ import pandas as pd
 from wearline.core._arrays import Floats, Integers
 from wearline.core._deterioration import Deterioration, Repairable
 from wearline.core._errors import DataWarning, WearlineError, check_choice, counted, listing, warn
+from wearline.core._messages import Call, Message
 from wearline.data.inspections._earlier import asset_ids
 from wearline.data.inspections._inspections import Inspections
 from wearline.data.inspections._internal import repair_log
@@ -30,7 +31,7 @@ class KnownRepairs(NamedTuple):
     years: Floats
     kinds: Integers
 
-    def take(self, assets: Any) -> "KnownRepairs":
+    def take(self, assets: Integers | slice) -> "KnownRepairs":
         """Those of some assets, by position."""
         return KnownRepairs(self.years[assets], self.kinds[assets])
 
@@ -48,7 +49,13 @@ def _in_order(years: Floats, kinds: Integers) -> KnownRepairs:
 def repairable(model: Deterioration) -> Repairable:
     """The model's term of repairs, if it has one."""
     if model.repairs is None or not model.repairs.kinds:
-        raise WearlineError("This fit knows no repairs. Fit repair_recovery(data, repairs=…).")
+        raise WearlineError(
+            Message(
+                "no_repairs",
+                "This fit knows no repairs. Fit {call}.",
+                call=Call("repair_recovery(data, repairs=…)"),
+            )
+        )
     return model.repairs
 
 
@@ -56,9 +63,10 @@ def logged_repairs(model: Deterioration, data: Inspections, roster: Roster) -> K
     """The repairs made since each asset's last record, by the log of the newest data with one."""
     if model.repairs is None or roster.histories is None:
         return None
-    logs = [x for x in map(repair_log, (roster.source, data)) if x is not None]
+    logs = [log for log in map(repair_log, (roster.source, data)) if log is not None]
     if not logs:
-        if count := data.report.counts.get(OUTSIDE_THE_SURVEYS):
+        count = data.report.counts.get(OUTSIDE_THE_SURVEYS)
+        if count:
             warn(
                 f"This fit was saved without the dates of {counted(count, 'repair')} outside its "
                 "surveys, so any made since an asset's last inspection is not counted. Fit "
@@ -68,7 +76,8 @@ def logged_repairs(model: Deterioration, data: Inspections, roster: Roster) -> K
         return None
     late = repairs_since(logs[0], asset_ids(roster.rows, roster.source), roster.histories)
     kind = pd.Index(model.repairs.kinds).get_indexer(late["kind"])
-    if (unfitted := kind < 0).any():
+    unfitted = kind < 0
+    if unfitted.any():
         warn(
             f"{counted(unfitted.sum(), 'repair')} since the last inspection "
             f"({listing(roster.rows.index[late['owner'][unfitted]], 5)}) cannot be counted: no "
@@ -76,12 +85,14 @@ def logged_repairs(model: Deterioration, data: Inspections, roster: Roster) -> K
             "as the fitted kind that it is most like.",
             DataWarning,
         )
-    if not len(late := late.assign(kind=kind)[~unfitted].sort_values(["years", "kind"])):
+    late = late.assign(kind=kind)[~unfitted].sort_values(["years", "kind"])
+    if not len(late):
         return None
     places = late["owner"].to_numpy(), late.groupby("owner").cumcount().to_numpy()
     years = np.full((len(roster.rows), places[1].max() + 1), np.inf)
     kinds = np.zeros(years.shape, np.int64)
-    years[places], kinds[places] = late["years"], late["kind"]
+    years[places] = late["years"]
+    kinds[places] = late["kind"]
     return KnownRepairs(years, kinds)
 
 
@@ -99,12 +110,13 @@ def with_schedule(
                 f"repairs gives years from now and kinds, as in {{5: {names[0]!r}}}, not {item!r}."
             )
         check_choice("repairs: kind", str(item[1]), names)
-    years = (lag[:, None] + np.array([x[0] for x in listed], float)).clip(0)
-    kinds = np.tile([names.index(str(x[1])) for x in listed], (len(lag), 1))
+    years = (lag[:, None] + np.array([year for year, _ in listed], float)).clip(0)
+    kinds = np.tile([names.index(str(kind)) for _, kind in listed], (len(lag), 1))
     if logged is not None:
-        years, kinds = np.hstack([logged.years, years]), np.hstack([logged.kinds, kinds])
+        years = np.hstack([logged.years, years])
+        kinds = np.hstack([logged.kinds, kinds])
     return _in_order(years, kinds)
 
 
-def _is_year(value: Any) -> bool:
+def _is_year(value: object) -> bool:
     return isinstance(value, Real) and 0 <= float(value) < np.inf

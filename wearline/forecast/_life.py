@@ -15,6 +15,7 @@ from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import interval_names, interval_tails
 from wearline.core._meaning import Meaning
+from wearline.core._messages import Call, Message
 from wearline.core._process import Process
 from wearline.core._scale import Label
 from wearline.forecast._request import Request, check_one_way
@@ -76,7 +77,8 @@ def intensities(
     moves, labels = request.model.moves, request.model.scale.labels
 
     def generator(process: Process, _: slice) -> Floats:
-        matrix = np.zeros((*(rates := process.hazards()).shape[:2], len(labels), len(labels)))
+        rates = process.hazards()
+        matrix = np.zeros((*rates.shape[:2], len(labels), len(labels)))
         matrix[..., moves.array[0], moves.array[1]] = rates
         ratings = np.arange(len(labels))
         matrix[..., ratings, ratings] = -matrix.sum(axis=-1)
@@ -155,8 +157,12 @@ def expected_life(
     )
     if not request.model.moves.one_way and np.isinf(values).any():
         warn(
-            "Another final rating may come first, so the mean life is infinite. forecast.ends "
-            "gives each end's probability, and the years given that end.",
+            Message(
+                "infinite_life",
+                "Another final rating may come first, so the mean life is infinite. {ends} gives "
+                "each end's probability, and the years given that end.",
+                ends=Call("forecast.ends"),
+            ),
             FitWarning,
         )
     return request.label("expected_life", "years", values)
@@ -283,9 +289,16 @@ def _quantile(process: Process, target: Mask, share: float) -> Floats:
     a, b = np.zeros_like(f_a), np.ones_like(f_a)
     settled = np.where(np.isnan(f_a), np.nan, 0.0)  # for assets that have already arrived
     open_ = f_a > 0
-    while (short := ((f_b := excess(b)) > 0) & (b < _NEVER)).any():
-        a, f_a, b = np.where(short, b, a), np.where(short, f_b, f_a), np.where(short, 3 * b, b)
-    never, open_ = f_b > 0, open_ & ~np.isnan(f_b)
+    while True:
+        f_b = excess(b)
+        short = (f_b > 0) & (b < _NEVER)
+        if not short.any():
+            break
+        a = np.where(short, b, a)
+        f_a = np.where(short, f_b, f_a)
+        b = np.where(short, 3 * b, b)
+    never = f_b > 0
+    open_ = open_ & ~np.isnan(f_b)
     settled = np.where((f_a > 0) & np.isnan(f_b), np.nan, settled)
     for _ in range(100):
         moving = open_ & ~never & (np.abs(b - a) > 1e-10 * b) & (np.abs(f_b) > 1e-14)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from wearline.core._arrays import Floats
 from wearline.core._errors import DataWarning, WearlineError, check_year, counted, listing, warn
+from wearline.core._messages import Message, Option
 from wearline.data.files._table import find_column
 from wearline.data.inspections._earlier import was_surveyed
 from wearline.data.inspections._inspections import Inspections
@@ -43,9 +44,15 @@ def today_of(roster: Roster, sources: Sequence[Inspections]) -> float | None:
     is_late &= ~np.isin(dates, known_strays)
     if is_late.any():
         warn(
-            f"at: the date of {listing(roster.rows.index[surveyed][is_late], 5)} lies far after "
-            f"all the others, up to {dates.max():.6g}. Today stays {today:.6g}. Correct the date "
-            "if it is a slip, or give origin=.",
+            Message(
+                "late_date",
+                "at: the date of {named} lies far after all the others, up to {latest:.6g}. Today "
+                "stays {today:.6g}. Correct the date if it is a slip, or give {origin}.",
+                named=listing(roster.rows.index[surveyed][is_late], 5),
+                latest=dates.max(),
+                today=today,
+                origin=Option("origin"),
+            ),
             DataWarning,
         )
     return today
@@ -60,8 +67,8 @@ def made_by_today(repairs: KnownRepairs, lag: Floats, today: float, roster: Rost
     is_later = years_ahead > max(timeline_of(roster.source).usual_interval, 1) + _SAME_DATE
     asset, repair = np.nonzero(is_later & np.isfinite(years_ahead))
     if len(asset):
-        each = zip(roster.rows.index[asset], today + years_ahead[asset, repair], strict=True)
-        named = listing((f"{name} in {date:.6g}" for name, date in each), 5)
+        dated = zip(roster.rows.index[asset], today + years_ahead[asset, repair], strict=True)
+        named = listing((f"{name} in {date:.6g}" for name, date in dated), 5)
         warn(
             f"The log has {counted(len(asset), 'repair')} dated well after today, which is "
             f"{today:.6g}: {named}. A forecast counts such a repair on its date, and a plan does "
@@ -88,8 +95,14 @@ def years_to(
         may_pass = is_later & (timeline.believes(inspected) | is_stray)
     if (is_later & ~may_pass).any():
         raise WearlineError(
-            f"origin={origin!r} lies before the last inspection, in {inspected.max():.10g}. Give "
-            f"that year or a later one, or check the dates of {listing(table.index[is_later], 5)}."
+            Message(
+                "origin_too_early",
+                "{origin} lies before the last inspection, in {last:.10g}. Give that year or a "
+                "later one, or check the dates of {named}.",
+                origin=Option("origin", origin),
+                last=inspected.max(),
+                named=listing(table.index[is_later], 5),
+            )
         )
     return np.where(may_pass, origin - inspected, (origin - inspected).clip(0))
 

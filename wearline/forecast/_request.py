@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from math import prod
+from math import ceil, prod
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
 from wearline.core._arrays import Floats
 from wearline.core._deterioration import Deterioration
@@ -20,6 +21,7 @@ from wearline.core._fits import (
     run_key,
 )
 from wearline.core._meaning import Meaning
+from wearline.core._messages import Call, Message, Option
 from wearline.core._process import Process
 from wearline.core._types import Method
 from wearline.core._unknowns import Treatment, UnknownFrailties
@@ -33,7 +35,8 @@ from wearline.forecast._starting_state import (
     starting_state,
 )
 
-NO_REPAIRS, AS_MAINTAINED = "if nothing is repaired", "if repairs go on as they have"
+NO_REPAIRS = "if nothing is repaired"
+AS_MAINTAINED = "if repairs go on as they have"
 
 _CHUNK_VALUES = 2**21
 _CHUNK_ASSETS = 4096
@@ -46,8 +49,14 @@ def deterioration(fit: FitLike) -> Deterioration:
         raise WearlineError(f"Forecasts take a Fit, from fit or load, not a {type(fit).__name__}.")
     model = capabilities_of(fit)
     if model.linked is not None:
-        sides = " or ".join(f"fit.side({name!r})" for name in model.linked.sides)
-        raise WearlineError(f"This fit has several sides. Forecast from one: {sides}.")
+        sides = Call(" or ".join(f"fit.side({name!r})" for name in model.linked.sides))
+        raise WearlineError(
+            Message(
+                "several_sides",
+                "This fit has several sides. Forecast from one: {sides}.",
+                sides=sides,
+            )
+        )
     if model.deterioration is None:
         raise WearlineError(
             "Forecasts need a deterioration model as a factory such as markov_hazard returned it. "
@@ -66,8 +75,14 @@ def check_one_way(model: Deterioration, purpose: str) -> None:
     """Raise for a model of hazards with other moves than to the next worse rating."""
     if not model.moves.one_way and not model.by_years:
         raise WearlineError(
-            f"{purpose} needs ratings that go down one at a time, and this fit has other moves. "
-            "Use forecast.intensities, transition_matrix or condition; or refit without moves=."
+            Message(
+                "not_one_way",
+                "{purpose} needs ratings that go down one at a time, and this fit has other moves. "
+                "Use {forecasts}; or refit without {moves}.",
+                purpose=purpose,
+                forecasts=Call("forecast.intensities, transition_matrix or condition"),
+                moves=Option("moves"),
+            )
         )
 
 
@@ -100,15 +115,23 @@ class Request:
         repairs: Schedule | None = None,
     ) -> Self:
         """Check the arguments. The seed is fixed unless given, so that forecasts repeat."""
-        model, posterior = deterioration(fit), thinned(forecast_draws(fit), draws)
+        model = deterioration(fit)
+        posterior = thinned(forecast_draws(fit), draws)
         state = starting_state(model, fit.data, at, start, origin, repairs)
         if model.field is not None:
             model.field.check_places(state.assets.covariates, posterior)
         # A new group is the same on both sides of one fit, and independent between fits.
         frailty_seed = int(np.random.default_rng(seed).integers(2**63)) ^ run_key(fit)
-        treatment: Treatment = "integrate" if fit.method == "mle" else "draw"
-        rng = np.random.default_rng(seed)
-        return cls(model, posterior, state, fit.method, rng, treatment, frailty_seed, model.meaning)
+        return cls(
+            model=model,
+            posterior=posterior,
+            state=state,
+            method=fit.method,
+            rng=np.random.default_rng(seed),
+            treatment="integrate" if fit.method == "mle" else "draw",
+            frailty_seed=frailty_seed,
+            meaning=model.meaning,
+        )
 
     @property
     def plug_in(self) -> bool:
@@ -118,9 +141,9 @@ class Request:
     @property
     def assumes(self) -> str:
         """What the forecast takes for granted about repairs, as a clause."""
-        return assumption_of(self.model) + " but as logged or scheduled" * (
-            self.state.repairs is not None
-        )
+        if self.state.repairs is None:
+            return assumption_of(self.model)
+        return f"{assumption_of(self.model)} but as logged or scheduled"
 
     @property
     def samples(self) -> int:
@@ -135,8 +158,9 @@ class Request:
         """With a value for every frailty in each of at least ``count`` draws, used again if few."""
         posterior = self.posterior
         if count > self.samples:
-            each = np.arange(-(-count // posterior.sizes["chain"]))
-            posterior = posterior.isel(draw=each % posterior.sizes["draw"]).assign_coords(draw=each)
+            draws = np.arange(ceil(count / posterior.sizes["chain"]))
+            repeated = posterior.isel(draw=draws % posterior.sizes["draw"])
+            posterior = repeated.assign_coords(draw=draws)
         return replace(self, posterior=posterior, treatment=treatment)
 
     def for_means(self) -> Self:
@@ -174,13 +198,19 @@ class Request:
         values /= self.samples
         return values[place]
 
-    def allocate(self, *shape: int, dtype: Any = float, hint: str = "") -> Any:
+    def allocate(self, *shape: int, dtype: DTypeLike = float, hint: str = "") -> Any:
         """Zeros for a result, unless it is too large to be meant."""
         size = prod(shape) * np.dtype(dtype).itemsize
         if size > _MAX_BYTES:
             raise WearlineError(
-                f"This forecast would take {size / 2**30:,.1f} GB. Ask for fewer draws "
-                f"(draws=100) or fewer assets{hint}."
+                Message(
+                    "too_large",
+                    "This forecast would take {gigabytes:,.1f} GB. Ask for fewer draws ({draws}) "
+                    "or fewer assets{hint}.",
+                    gigabytes=size / 2**30,
+                    draws=Option("draws", 100),
+                    hint=hint,
+                )
             )
         return np.zeros(shape, dtype)
 
@@ -211,15 +241,23 @@ class Request:
             leading["asset"] = 0 if index is None else index.to_numpy()
         coords = leading | coords
         array = xr.DataArray(
-            values, {k: np.atleast_1d(x) for k, x in coords.items()}, list(coords), name
+            values,
+            {dim: np.atleast_1d(labels) for dim, labels in coords.items()},
+            list(coords),
+            name,
         )
-        array = array.squeeze([dim for dim, x in coords.items() if np.ndim(x) == 0])
+        array = array.squeeze([dim for dim, labels in coords.items() if np.ndim(labels) == 0])
         if self.state.index is None:
             array = array.drop_vars("asset", errors="ignore")
         if self.plug_in and array.isnull().any():
             warn(
-                f"Part of {name} is NaN, as it rests on parameters that maximum likelihood cannot "
-                "estimate. fit.diagnose() names them.",
+                Message(
+                    "not_estimable",
+                    "Part of {name} is NaN, as it rests on parameters that maximum likelihood "
+                    "cannot estimate. {diagnose} names them.",
+                    name=name,
+                    diagnose=Call("fit.diagnose()"),
+                ),
                 FitWarning,
             )
         bases = {"mle": "plug-in value at the maximum likelihood", "prior": "prior"}
@@ -231,15 +269,19 @@ class Request:
             basis=basis,
             assumes=self.assumes,
             meaning=self.meaning.value,
-            **{k: x for k, x in texts.items() if x},
+            # Plain text, which is all that a NetCDF file can hold.
+            **{key: str(text) for key, text in texts.items() if text},
         )
 
 
 def along_samples(posterior: xr.Dataset) -> xr.Dataset:
     """The draws along one dimension ``sample``. Variables that have no draws stay as they are."""
-    count, variables = draw_count(posterior), {}
-    for name, x in posterior.items():
-        drawn = "draw" in x.dims
-        values = x.values.reshape(count, *x.shape[2:]) if drawn else x.values
-        variables[name] = (("sample", *x.dims[2:]) if drawn else x.dims, values)
+    count = draw_count(posterior)
+    variables = {}
+    for name, variable in posterior.items():
+        if "draw" in variable.dims:
+            values = variable.values.reshape(count, *variable.shape[2:])
+            variables[name] = (("sample", *variable.dims[2:]), values)
+        else:
+            variables[name] = (variable.dims, variable.values)
     return xr.Dataset(variables, coords={"sample": np.arange(count)})

@@ -1,16 +1,18 @@
 """Who is in the network: the assets as last inspected, and which of them a forecast leaves out."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from wearline.core._arrays import Floats, Mask
 from wearline.core._assets import CALENDAR_YEAR, Histories
 from wearline.core._deterioration import Deterioration
 from wearline.core._errors import DataWarning, WearlineError, counted, listing, warn
 from wearline.core._meaning import Meaning
+from wearline.core._messages import Call, Message, Option, joined
 from wearline.core._scale import label_key
 from wearline.data.files._table import find_column
 from wearline.data.inspections._earlier import asset_ids, earlier_records
@@ -25,7 +27,8 @@ from wearline.data.inspections._internal import (
 from wearline.data.inspections._networks import about_departures
 from wearline.data.inspections._sightings import SAME_DATE
 
-DEPARTED, ASTRAY = "left the network", "place far astray"
+DEPARTED = "left the network"
+ASTRAY = "place far astray"
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,14 @@ class Roster:
     rows: pd.DataFrame
     source: Inspections
     histories: Histories | None
-    absent: Any
+    absent: NDArray[np.object_]
     left_out: str = ""
     in_force: Mask | None = None
 
     @classmethod
-    def of(cls, model: Deterioration, data: Inspections, at: Any = None) -> Self:
+    def of(
+        cls, model: Deterioration, data: Inspections, at: pd.DataFrame | Inspections | None = None
+    ) -> Self:
         """The rows ``at``, or else every asset of some data: the fit's own, or ``at``."""
         if not (at is None or isinstance(at, Inspections)):
             source = source_of(at)
@@ -65,7 +70,7 @@ class Roster:
         source = with_ends(data if at is None else at, model.ends_of_life)
         rows = latest_rows(source)
         if source.records is None:  # a pair gives its age as at the earlier inspection
-            rows = rows.drop(columns=[x for x in rows if find_column(x, model.defaults)])
+            rows = rows.drop(columns=[name for name in rows if find_column(name, model.defaults)])
         departures = source.left_out
         stands = ~rows.index.isin(departures.index)
         absent = np.where(stands, "", DEPARTED).astype(object)
@@ -84,9 +89,11 @@ class Roster:
             warn(timeline_of(source).about_strays(), DataWarning)
         histories = None
         if model.reads_histories and len(rows):
-            if dated := [x for x in (source, data) if x.records is not None]:
-                columns = list(model.typical), model.carried
-                histories = earlier_records(rows, dated[0], data, model.scale, *columns)
+            dated = [candidate for candidate in (source, data) if candidate.records is not None]
+            if dated:
+                histories = earlier_records(
+                    rows, dated[0], data, model.scale, list(model.typical), model.carried
+                )
             rows = model.with_past(rows, histories)
         roster = cls(rows, source, histories, np.full(len(rows), "", object))
         if model.meaning is Meaning.RECORDED and histories is not None:
@@ -127,18 +134,28 @@ class Roster:
         usable = model.can_forecast(present.rows)
         if not usable.any():
             raise WearlineError(
-                "No asset has usable covariates at its latest inspection. Give at=."
+                Message(
+                    "no_usable_asset",
+                    "No asset has usable covariates at its latest inspection. Give {at}.",
+                    at=Option("at"),
+                )
             )
         if usable.all():
             return present
-        note = (
-            f"{counted((~usable).sum(), 'asset')} of {len(usable):,} left out of the forecast "
-            f"({listing(present.rows.index[~usable], 5)}): at the latest inspection a covariate"
-            f"{' or the place' * (model.field is not None)} is missing, impossible or of a new "
-            "category. Mend them in fit.data.standing, and pass that as at=."
+        note = Message(
+            "unusable_assets",
+            "{assets} of {total:,} left out of the forecast ({named}): at the latest inspection "
+            "{what} is missing, impossible or of a new category. Mend them in {standing}, and pass "
+            "that as {at}.",
+            assets=counted((~usable).sum(), "asset"),
+            total=len(usable),
+            named=listing(present.rows.index[~usable], 5),
+            what="a covariate" if model.field is None else "a covariate or the place",
+            standing=Call("fit.data.standing"),
+            at=Option("at"),
         )
         warn(note, DataWarning)
-        return replace(present.take(usable), left_out=f"{self.left_out} {note}".strip())
+        return replace(present.take(usable), left_out=joined([self.left_out, note]))
 
     @property
     def time(self) -> str | None:
@@ -158,19 +175,23 @@ def _check_scale(model: Deterioration, source: Inspections) -> None:
 
 
 def _with_rating(rows: pd.DataFrame) -> pd.DataFrame:
-    if (header := find_column("rating", rows.columns)) is None:
+    header = find_column("rating", rows.columns)
+    if header is None:
         raise WearlineError("at lacks 'rating'. start='latest' needs the rows of fit.data.latest.")
     return rows if header == "rating" else rows.rename(columns={header: "rating"})
 
 
-def _left_out(absent: Any, departures: pd.Series, name: str) -> str:
+def _left_out(absent: NDArray[np.object_], departures: pd.Series, name: str) -> str:
     parts = [about_departures(departures)] if len(departures) else []
     astray = int((absent == ASTRAY).sum())
     if astray:
         parts.append(f"{astray:,} for a place far astray")
     if not parts:
         return ""
-    return (
-        f"Of {len(absent):,} assets on record, this leaves out {' and '.join(parts)}. "
-        f"To bring them back, pass at={name}.latest."
+    return Message(
+        "left_out",
+        "Of {total:,} assets on record, this leaves out {who}. To bring them back, pass {at}.",
+        total=len(absent),
+        who=joined(parts, " and "),
+        at=Call(f"at={name}.latest"),
     )

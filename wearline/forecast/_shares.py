@@ -26,7 +26,7 @@ from wearline.core._errors import (
 from wearline.core._fits import FitLike, capabilities_of
 from wearline.core._keywords import checks_keywords
 from wearline.core._matching import matched
-from wearline.core._messages import Message, Option
+from wearline.core._messages import Call, Message, Option
 from wearline.core._moves import Moves
 from wearline.core._scale import Label, Scale
 from wearline.data.files._table import column_of
@@ -58,13 +58,20 @@ class Classes(NamedTuple):
         if classes is None:
             return cls(scale.labels, np.eye(len(scale)))
         if isinstance(classes, str) and classes == "federal":
-            if (found := federal_classes(scale)) is None:
+            federal = federal_classes(scale)
+            if federal is None:
                 raise WearlineError(
-                    "classes='federal' needs the National Bridge Inventory's ratings, from 9 down, "
-                    f"with 7 kept apart from 6, and 5 from 4. The scale is {scale}. Give the "
-                    "classes as a dict, such as {'poor': [2, 1]}."
+                    Message(
+                        "not_federal",
+                        "{federal} needs the National Bridge Inventory's ratings, from 9 down, "
+                        "with 7 kept apart from 6, and 5 from 4. The scale is {scale}. Name the "
+                        "classes, as in {example}.",
+                        federal=Option("classes", "federal"),
+                        scale=scale,
+                        example=Option("classes", {"poor": scale.labels[-1:]}),
+                    )
                 )
-            return cls.parse(found, scale)
+            return cls.parse(federal, scale)
         if not isinstance(classes, Mapping) or not classes:
             raise WearlineError(
                 f"classes must be 'federal', or a dict such as {{'poor': [4, 3]}}, not {classes!r}."
@@ -93,7 +100,7 @@ class Classes(NamedTuple):
 
     def last_ratings(self, scale: Scale) -> list[Label]:
         """The ratings in the last class, which is the one to watch."""
-        return [x for x, own in zip(scale.labels, self.within[:, -1], strict=True) if own]
+        return [scale.labels[rating] for rating in np.flatnonzero(self.within[:, -1])]
 
 
 def usual_classes(scale: Scale) -> ClassesLike:
@@ -140,16 +147,30 @@ def _sizes_in_column(rows: pd.DataFrame, size: str) -> Floats:
     cells = rows[column_of(rows, size, "size")]
     cells = cells if pd.api.types.is_numeric_dtype(cells) else cells.astype(object)
     values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
-    if not (known := np.isfinite(values) & (values > 0)).any():
-        raise WearlineError(f"size={size!r} must be a column of positive numbers, such as an area.")
-    if not known.all():
+    is_usable = np.isfinite(values) & (values > 0)
+    if not is_usable.any():
+        raise WearlineError(
+            Message(
+                "size_not_positive",
+                "{size} must be a column of positive numbers, such as an area.",
+                size=Option("size", size),
+            )
+        )
+    if not is_usable.all():
         warn(
-            f"{size!r} is missing or not positive for {counted((~known).sum(), 'asset')} of "
-            f"{len(rows):,} ({listing(rows.index[~known], 5)}), which count with the median size. "
-            "Fill it in, or leave those rows out of at=.",
+            Message(
+                "size_missing",
+                "{size!r} is missing or not positive for {assets} of {total:,} ({named}), which "
+                "count with the median size. Fill it in, or leave those rows out of {at}.",
+                size=size,
+                assets=counted((~is_usable).sum(), "asset"),
+                total=len(rows),
+                named=listing(rows.index[~is_usable], 5),
+                at=Option("at"),
+            ),
             DataWarning,
         )
-    return np.where(known, values, np.median(values[known]))
+    return np.where(is_usable, values, np.median(values[is_usable]))
 
 
 def whole_assets(
@@ -187,9 +208,14 @@ def _series_of_classes(fit: FitLike, at: Any) -> list[tuple[FitLike, Deteriorati
         return [(side, deterioration(side), part) for part in as_lowest(fit, side.data, at)]
     if len(fit.data) > 1:
         warn(
-            "This fit was saved by an earlier release, which moves an asset's components "
-            "independently. Its classes are wrong: the lowest rating falls far too fast. Fit "
-            "network_model(fit.data) again; the forecasts of each fit.side(name) are not affected.",
+            Message(
+                "independent_components",
+                "This fit was saved by an earlier release, which moves an asset's components "
+                "independently. Its classes are wrong: the lowest rating falls far too fast. Fit "
+                "{refit} again; the forecasts of each {side} are not affected.",
+                refit=Call("network_model(fit.data)"),
+                side=Call("fit.side(name)"),
+            ),
             FitWarning,
         )
     given = dict.fromkeys(fit.data) if at is None else by_component(fit, at)
@@ -198,7 +224,8 @@ def _series_of_classes(fit: FitLike, at: Any) -> list[tuple[FitLike, Deteriorati
 
 def paths(request: Request, times: Floats) -> Iterator[tuple[slice, Integers, NDArray[np.int8]]]:
     """Some draws; each path's row, as a row of weight w has w; and paths as (draw, path, time)."""
-    state, copies = request.state, request.state.copies()[0]
+    state = request.state
+    copies, _ = state.copies()
     for draws, rows, process in request.chunks(times.size * copies.mean() / 8):
         source = np.repeat(np.arange(len(copies[rows])), copies[rows])
         found = process.sample(state.elapsed(times.ravel(), rows), source, request.rng)
@@ -266,16 +293,19 @@ def shares(
     if limit is None and isinstance(classes, str):
         limit = FEDERAL_LIMIT
     check_limit(limit)
-    times, requests = ascending_years(years), whole_assets(fit, at, origin, draws, seed)
+    times = ascending_years(years)
+    requests = whole_assets(fit, at, origin, draws, seed)
     first = requests[0][0]
     named = Classes.asked(poor, classes, first.model.moves)
     sizes = sizes_of(pd.concat([rows for _, rows in requests]), size)
     totals = first.allocate(first.samples, times.size, len(first.model.scale))
     for request, rows in requests:
-        weight, sizes = sizes[: len(rows)] * request.state.copies()[1], sizes[len(rows) :]
+        weight = sizes[: len(rows)] * request.state.copies()[1]
+        sizes = sizes[len(rows) :]
         for chosen, source, found in paths(request, times):
             totals[chosen] += count_ratings(found, weight[source], totals.shape[-1])
-    total, assets = totals[0, 0].sum(), sum(x.state.weight.sum() for x, _ in requests)
+    total = totals[0, 0].sum()
+    assets = sum(request.state.weight.sum() for request, _ in requests)
     coords = {"year": times, "condition": named.names}
     result = first.label(
         "share", f"share of {unit_of(size)}", totals @ named.within / total, ("draw",), **coords

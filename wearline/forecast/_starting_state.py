@@ -3,25 +3,31 @@
 It is made here alone, from a fit and the arguments ``at``, ``start`` and ``origin``.
 """
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from wearline.core._arrays import Floats, Integers, whole_copies
 from wearline.core._assets import Assets, moved_on
 from wearline.core._deterioration import Deterioration
-from wearline.core._errors import WearlineError, suggest
-from wearline.core._matching import is_numbered, matched
+from wearline.core._errors import WearlineError
+from wearline.core._matching import matched
 from wearline.core._scale import Label
-from wearline.data.files._table import find_column
 from wearline.data.inspections._censoring import CENSORED
 from wearline.data.inspections._earlier import asset_ids
 from wearline.data.inspections._inspections import Inspections, source_of
 from wearline.data.inspections._internal import roles_of, timeline_of
+from wearline.forecast._covariates import (
+    as_table,
+    covariates_of,
+    is_one_asset,
+    lists_as_json,
+    reads_censoring,
+)
 from wearline.forecast._known_repairs import KnownRepairs, Schedule, logged_repairs, with_schedule
 from wearline.forecast._origin import PRESENT, Origin, dates_of, made_by_today, today_of, years_to
 from wearline.forecast._roster import Roster
@@ -67,7 +73,7 @@ class StartingState:
     def __len__(self) -> int:
         return len(self.assets)
 
-    def elapsed(self, years: Any, rows: Any = slice(None)) -> Floats:
+    def elapsed(self, years: ArrayLike, rows: Integers | slice = slice(None)) -> Floats:
         """From some assets' records to some years after the origin, as (asset, *years)."""
         return np.add.outer(self.lag[rows], years).clip(0)
 
@@ -83,7 +89,7 @@ class StartingState:
             since = np.maximum(since, dates.max(axis=1))
         return since, until
 
-    def take(self, rows: Any) -> "StartingState":
+    def take(self, rows: Integers | slice) -> "StartingState":
         """Some of the assets, by position."""
         return replace(
             self,
@@ -94,14 +100,14 @@ class StartingState:
             index=None if self.index is None else self.index[rows],
         )
 
-    def merged(self, *also: Any) -> tuple["StartingState", Integers]:
+    def merged(self, *also: Floats) -> tuple["StartingState", Integers]:
         """The distinct assets with their total weights, and each asset's place among them.
 
         Assets stay apart if they differ in any of the arrays ``also``, which lead with the asset.
         """
         assets = self.assets
-        known = [assets.rating, self.lag, *(self.repairs or ()), *also]
-        parts = [pd.DataFrame(np.column_stack(known)), assets.covariates.reset_index(drop=True)]
+        numbers = [assets.rating, self.lag, *(self.repairs or ()), *also]
+        parts = [pd.DataFrame(np.column_stack(numbers)), assets.covariates.reset_index(drop=True)]
         if assets.histories is not None:
             parts.append(pd.DataFrame(assets.histories.keys()))
         keys = pd.concat(parts, axis=1, ignore_index=True)
@@ -124,9 +130,9 @@ class StartingState:
         passed = self.elapsed(years)
         assets = self.assets
         later = Assets(
-            np.full(len(self), rating),
-            moved_on(assets.covariates, assets.rating, passed, rating),
-            None if assets.histories is None else assets.histories.followed_by(passed, rating),
+            rating=np.full(len(self), rating),
+            covariates=moved_on(assets.covariates, assets.rating, passed, rating),
+            histories=assets.histories and assets.histories.followed_by(passed, rating),
         )
         repairs = None if self.repairs is None else self.repairs.after(passed)
         return replace(self, assets=later, lag=np.zeros(len(self)), repairs=repairs)
@@ -152,60 +158,88 @@ def starting_state(
     repairs: Schedule | None = None,
 ) -> StartingState:
     """Check the arguments against the model and its data. A `Roster` is taken as it is."""
-    whole = isinstance(at, Inspections | Roster)
-    latest = is_latest(start) or (whole and start is None)
+    if start is None and isinstance(at, Inspections | Roster):
+        start = "latest"
+    latest = is_latest(start)
     if origin not in (None, PRESENT) and not latest:
         raise WearlineError("origin dates the latest inspections, so it needs start='latest'.")
-    single = isinstance(at, Mapping | pd.Series) and not any(np.ndim(x) for x in dict(at).values())
-    roster, source = None, source_of(at)
-    if isinstance(at, Roster):
-        roster = at
-    elif whole or (latest and at is None):
-        roster = Roster.of(model, data, at).forecastable(model)
-    elif at is None:
-        table, single = pd.DataFrame([model.typical]), True
-    else:
-        known = [x for x in (*model.typical, *model.defaults) if x not in _codes_column(model)]
-        if latest and isinstance(at, Mapping):
-            known += [*Roster.of(model, data).rows]
-        table = _as_table(at, single, known)
-        roster = Roster.of(model, data, table) if latest else None
-    if roster is not None:
-        table, source = roster.rows, roster.source
-
-    if latest:
-        start = table["rating"]
-    elif start is None:
-        start = model.scale.labels[0]
-    elif single and np.ndim(start):
+    table, roster = _table_and_roster(model, data, at, latest)
+    is_single = is_one_asset(at) or (at is None and not latest)
+    if is_single and start is not None and np.ndim(start):  # one asset, from several ratings
         labels = start.index if isinstance(start, pd.Series) else pd.RangeIndex(np.size(start))
         table = table.iloc[[0] * len(labels)].set_axis(labels)
-        single = False
-    else:
+        is_single = False
+    elif not latest and start is not None:
         start = matched("start", start, table.index, asset_ids(table, data))
-    if np.ndim(start) and np.size(start) != len(table):
-        raise WearlineError(f"start has {np.size(start)} ratings, but at has {len(table)} rows.")
-    ratings = model.scale.encode(start if np.ndim(start) else [start] * len(table), "start")
+    ratings = _ratings(model, table["rating"] if latest else start, len(table))
 
-    covariates = _covariates(model, table)
-    if not latest and _codes_column(model):  # a rating that is given is known
+    covariates = covariates_of(model, table)
+    if not latest and reads_censoring(model):  # a rating that is given is known
         covariates[CENSORED] = ""
     state = StartingState(
-        Assets(ratings, model.identified(covariates)),
-        asset_weights(table, source),
-        np.zeros(len(table)),
+        assets=Assets(ratings, model.identified(covariates)),
+        weight=asset_weights(table, source_of(at) if roster is None else roster.source),
+        lag=np.zeros(len(table)),
         left_out="" if roster is None else roster.left_out,
     )
     if latest and roster is not None:
         state = _as_last_inspected(state, model, data, roster, origin)
     state = replace(state, repairs=with_schedule(state.repairs, model, repairs, state.lag))
-    if single:
-        shown = covariates.drop(columns=_codes_column(model))
-        values = ", ".join(f"{name}={_show(column.iloc[0])}" for name, column in shown.items())
-        about = "the typical asset" if at is None else "one asset"
-        return replace(state, about=f"{about}: {values}" if values else "any asset")
-    about = f"{state.weight.sum():,.10g} assets" + (" as last inspected" if latest else "")
-    return replace(state, index=table.index.to_flat_index(), about=about, varied=_varied(at, table))
+
+    if is_single:
+        who = "the typical asset" if at is None else "one asset"
+        return replace(state, about=_about_one_asset(who, model, covariates))
+    about = f"{state.weight.sum():,.10g} assets"
+    if latest:
+        about += " as last inspected"
+    index = table.index.to_flat_index()
+    return replace(state, index=index, about=about, varied=lists_as_json(at, table))
+
+
+def _table_and_roster(
+    model: Deterioration, data: Inspections, at: Covariates | Roster | None, latest: bool
+) -> tuple[pd.DataFrame, Roster | None]:
+    """A row for each asset; and if they come from records, their roster."""
+    if isinstance(at, Roster):
+        return at.rows, at
+    if isinstance(at, Inspections) or (at is None and latest):
+        roster = Roster.of(model, data, at).forecastable(model)
+        return roster.rows, roster
+    if at is None:
+        return pd.DataFrame([model.typical]), None
+
+    names = [*model.typical, *model.defaults]
+    if reads_censoring(model):
+        names.remove(CENSORED)
+    if latest and isinstance(at, Mapping):
+        names.extend(Roster.of(model, data).rows)
+    table = as_table(at, names)
+    if not latest:
+        return table, None
+    roster = Roster.of(model, data, table)
+    return roster.rows, roster
+
+
+def _ratings(model: Deterioration, start: Start | None, count: int) -> Integers:
+    """The position on the scale at which each of some assets starts, by default the best."""
+    if start is None:
+        return np.zeros(count, np.int64)
+    if not np.ndim(start):
+        return model.scale.encode([start] * count, "start")
+    if np.size(start) != count:
+        raise WearlineError(f"start has {np.size(start)} ratings, but at has {count} rows.")
+    return model.scale.encode(start, "start")
+
+
+def _about_one_asset(who: str, model: Deterioration, covariates: pd.DataFrame) -> str:
+    """Such as 'one asset: load=1.5, salt=0'."""
+    if reads_censoring(model):
+        covariates = covariates.drop(columns=CENSORED)
+    settings = []
+    for name, column in covariates.items():
+        value = column.iloc[0]
+        settings.append(f"{name}={value:.10g}" if isinstance(value, float) else f"{name}={value!s}")
+    return f"{who}: {', '.join(settings)}" if settings else "any asset"
 
 
 def _as_last_inspected(
@@ -213,24 +247,29 @@ def _as_last_inspected(
 ) -> StartingState:
     """The state with the earlier records, the repairs since the last, and the time since."""
     repairs = logged_repairs(model, data, roster)
-    state = replace(
-        state, assets=replace(state.assets, histories=roster.histories), repairs=repairs
-    )
-    timeline = timeline_of(roster.source)
-    if isinstance(origin, str) or (origin is None and roster.in_force is not None):
+    assets = replace(state.assets, histories=roster.histories)
+    state = replace(state, assets=assets, repairs=repairs)
+
+    if origin is None:
+        if roster.in_force is None:
+            return state
         # A model of the records counts from the day to which they are known, and so needs none.
-        today = today_of(roster, [roster.source] if origin is None else [roster.source, data])
+        today = today_of(roster, [roster.source])
         if today is None:
             return state
         lag = today - dates_of(roster.rows, roster.time)
-        if origin is None and roster.in_force is not None:
-            return replace(state, lag=np.where(roster.in_force, lag, 0.0), origin=today)
+        return replace(state, lag=np.where(roster.in_force, lag, 0.0), origin=today)
+
+    if isinstance(origin, str):  # which is PRESENT
+        today = today_of(roster, [roster.source, data])
+        if today is None:
+            return state
+        lag = today - dates_of(roster.rows, roster.time)
         if repairs is not None:
             repairs = made_by_today(repairs, lag, today, roster)
         return replace(state, lag=lag, repairs=repairs, origin=today)
-    if origin is None:
-        return state
-    lag = years_to(origin, roster.rows, roster.time, timeline)
+
+    lag = years_to(origin, roster.rows, roster.time, timeline_of(roster.source))
     return replace(state, lag=lag, origin=origin)
 
 
@@ -240,90 +279,3 @@ def asset_weights(table: pd.DataFrame, source: Inspections | None) -> Floats:
     if roles is None or roles.asset is not None or roles.weight not in table:
         return np.ones(len(table))
     return table[roles.weight].to_numpy(float)
-
-
-def _codes_column(model: Deterioration) -> list[str]:
-    """That of censored records, if the model reads it. It is no covariate of the user's."""
-    return [CENSORED] * (model.typical.get(CENSORED) == "")
-
-
-def _covariates(model: Deterioration, table: pd.DataFrame) -> pd.DataFrame:
-    """The columns that the model reads, under its own headers."""
-    for name in (
-        *_codes_column(model),
-        *(name for term in model.frailties for name in term.columns),
-    ):
-        if find_column(name, table.columns) is None:
-            table = table.assign(**{name: model.typical[name]})
-    columns = {
-        name: _column(table, name, f"The model needs it; the typical asset has {typical!r}")
-        for name, typical in model.typical.items()
-    }
-    for name, default in model.defaults.items():
-        columns[name] = _years(table, name, default, name in model.may_be_unknown)
-    return pd.DataFrame(columns, index=table.index)
-
-
-def _years(table: pd.DataFrame, name: str, default: float, may_be_unknown: bool) -> Floats:
-    header = find_column(name, table.columns)
-    if header is None:
-        return np.full(len(table), default)
-    values = pd.to_numeric(table[header], errors="coerce").to_numpy(float, na_value=np.nan)
-    if not ((np.isfinite(values) & (values >= 0)) | (may_be_unknown & table[header].isna())).all():
-        raise WearlineError(f"at: {name!r} must be a number, and not negative, for every asset.")
-    return values
-
-
-def _show(value: Any) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
-def _varied(at: Any, table: pd.DataFrame) -> str:
-    if not (isinstance(at, Mapping) and table.index.equals(pd.RangeIndex(len(table)))):
-        return ""
-    lists = {name: pd.Series(x).tolist() for name, x in at.items() if np.ndim(x)}
-    return json.dumps(lists, ensure_ascii=False, default=str) if lists else ""
-
-
-def _as_table(at: Any, single: bool, known: list[str]) -> pd.DataFrame:
-    if not isinstance(at, Mapping | pd.Series | pd.DataFrame):
-        raise WearlineError(f"at must be a dict or a DataFrame of covariates, not {at!r}.")
-    # A table may carry columns of its own, but a key of a dict was typed to be used.
-    for name in at if isinstance(at, Mapping) else ():
-        if find_column(name, dict.fromkeys(known)) is None:
-            hint = suggest(name, known) if known else "It has no covariates; leave at out."
-            raise WearlineError(f"at: the model does not use {name!r}. {hint}")
-    if isinstance(at, Mapping) and not single:
-        at = _matched_columns(at)
-    try:
-        table = pd.DataFrame([dict(at)]) if single else pd.DataFrame(at)
-    except ValueError as error:
-        raise WearlineError(f"at: the lists must all be of one length ({error}).") from None
-    if not len(table):
-        raise WearlineError("at has no rows, so there is nothing to forecast.")
-    table.attrs = getattr(at, "attrs", {})  # which say what data the rows were taken from
-    return table
-
-
-def _matched_columns(at: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The columns of a dict, with every Series in the order of the longest that has labels."""
-    indexes = [x.index for x in at.values() if isinstance(x, pd.Series)]
-    labelled = [index for index in indexes if not is_numbered(index)]
-    if not labelled:
-        return at
-    labels = labelled[0]
-    if not any(np.ndim(x) and not isinstance(x, pd.Series) for x in at.values()):
-        labels = max(labelled, key=len)
-    columns = {}
-    for name, values in at.items():
-        values = matched(f"at[{name!r}]", values, labels)
-        is_by_position = isinstance(values, pd.Series) and not values.index.equals(labels)
-        columns[name] = values.to_numpy() if is_by_position else values
-    return columns
-
-
-def _column(table: pd.DataFrame, name: str, why: str) -> pd.Series:
-    header = find_column(name, table.columns)
-    if header is None:
-        raise WearlineError(f"at lacks {name!r}. {why}.")
-    return table[header]

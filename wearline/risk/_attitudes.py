@@ -26,6 +26,10 @@ class Measure:
         """Along the last axis, on which the probabilities sum to 1."""
         raise NotImplementedError
 
+    def _as_mean_cvar(self) -> tuple[float, float] | None:
+        """The weight and the level at which it is a `MeanCVaR`, if there are such."""
+        return None
+
 
 @dataclass(frozen=True)
 class Mean(Measure):
@@ -33,6 +37,9 @@ class Mean(Measure):
 
     def _rows(self, x: Floats, p: Floats) -> Any:
         return (x * p).sum(axis=-1)
+
+    def _as_mean_cvar(self) -> tuple[float, float]:
+        return 0.0, 0.0
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,9 @@ class CVaR(_AtLevel):
 
     def _rows(self, x: Floats, p: Floats) -> Any:
         return cvar_of(x, p, self.level)
+
+    def _as_mean_cvar(self) -> tuple[float, float]:
+        return 1.0, self.level
 
 
 @checks_keywords
@@ -87,6 +97,9 @@ class MeanCVaR(_AtLevel):
 
     def _rows(self, x: Floats, p: Floats) -> Any:
         return (1 - self.weight) * (x * p).sum(axis=-1) + self.weight * cvar_of(x, p, self.level)
+
+    def _as_mean_cvar(self) -> tuple[float, float]:
+        return self.weight, self.level
 
 
 MEAN = Mean()

@@ -49,7 +49,8 @@ class FaultTree:
         links = {name: inputs for name, (_, inputs) in self._gates.items()}
         order = check_acyclic(links, "fault tree", "No gate may feed itself.")
         top = next(iter(gates))
-        if loose := [x for x in links if x != top and not any(x in own for own in links.values())]:
+        loose = [x for x in links if x != top and not any(x in own for own in links.values())]
+        if loose:
             raise WearlineError(
                 f"The gate {listing(loose)} feeds no other. Put the top gate first."
             )

@@ -234,10 +234,12 @@ class _Solver:
         weight = period.weight[parents] / period.weight[parents].sum()
         for a, loss in enumerate(period.loss[:, parents]):
             if period.signal is not None:
-                chances = np.bincount(signal := period.signal[a, parents], weight)
+                signal = period.signal[a, parents]
+                chances = np.bincount(signal, weight)
                 later = np.zeros(len(chances))
                 for o in np.flatnonzero(chances).tolist():
-                    self.chances[there := (*history, (a, o))] = self.chances[history] * chances[o]
+                    there = (*history, (a, o))
+                    self.chances[there] = self.chances[history] * chances[o]
                     later[o] = self.value(there)
                 loss = loss + self.discount * later[signal]
             risks.append(self.measure._rows(loss, weight))
@@ -283,8 +285,8 @@ def plan_fleet(
     particles
         Simulated from each cluster, under each strategy.
     clusters
-        Use five or more: two may understate a tail measure by several percent.
-        Of the fleets' states, and of what the inspections find.
+        Of the fleets' states, and of what the inspections find. Use five or more: two may
+        understate a tail measure by several percent.
     seed
         The same seed gives the same plan.
 
@@ -298,7 +300,7 @@ def plan_fleet(
     check_count("periods", periods)
     check_count("particles", particles, least=100)
     check_count("clusters", clusters)
-    if not all(hasattr(simulator, x) for x in ("strategies", "start", "step")):
+    if not isinstance(simulator, FleetSimulator):
         raise WearlineError(
             "simulator needs strategies, start and step, as risk.RatedFleet(fit, …) has."
         )

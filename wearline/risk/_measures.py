@@ -142,7 +142,8 @@ def reduce(
     array = losses if labelled else xr.DataArray(np.asarray(losses))
     if array.dtype.kind not in "biuf" or not array.size:
         raise WearlineError("losses must hold at least one loss, and numbers only.")
-    if wrong := int((~np.isfinite(array.values)).sum()):
+    wrong = int((~np.isfinite(array.values)).sum())
+    if wrong:
         raise WearlineError(
             f"{wrong:,} of the {array.size:,} losses are NaN or infinite. Mend or remove them."
         )

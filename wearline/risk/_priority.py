@@ -1,14 +1,15 @@
 """Which bridges to repair first."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
-from wearline.core._arrays import Floats, Integers, Mask
+from wearline.core._arrays import Floats, Mask
 from wearline.core._checks import check_number
+from wearline.core._classes import Poor, poor_mask
 from wearline.core._errors import (
     DataWarning,
     WearlineError,
@@ -20,8 +21,10 @@ from wearline.core._errors import (
     warn,
 )
 from wearline.core._fits import FitLike, is_fit, run_key
-from wearline.core._keywords import checks_keywords
+from wearline.core._keywords import checks_keywords, formerly
 from wearline.core._meaning import Meaning
+from wearline.core._messages import Call, Message, Option
+from wearline.core._moves import Moves
 from wearline.core._process import Process
 from wearline.core._scale import Label, Scale, ScaleLike
 from wearline.data.files._table import find_column
@@ -45,18 +48,26 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
 
 
 class _Failures(NamedTuple):
-    """Some assets' chances of having reached their thresholds. They are NaN where unknown."""
+    """Some assets' chances of having reached a poor rating. They are NaN where unknown."""
 
-    each: Floats  # (draw, asset)
+    by_draw: Floats  # (draw, asset)
     mean: Floats
     weight: Floats
 
 
 def _from_hazards(
-    rates: Floats, levels: Scale, rows: pd.DataFrame, limits: Any, years: float, origin: Any
+    rates: Floats,
+    levels: Scale,
+    rows: pd.DataFrame,
+    *,
+    failed: Mask,
+    years: float,
+    origin: float | None,
 ) -> _Failures:
+    """``failed`` is (asset, rating): the ratings that count as each asset's failure."""
     rated = _column(rows, "rating").notna().to_numpy()
-    source, ahead = source_of(rows), np.full(rated.sum(), float(years))
+    source = source_of(rows)
+    ahead = np.full(rated.sum(), float(years))
     time = "time" if source is None else roles_of(source).time
     if origin is not None and find_column(str(time), rows.columns) is None:
         warn(
@@ -66,65 +77,73 @@ def _from_hazards(
     elif origin is not None:
         timeline = None if source is None else timeline_of(source)
         ahead = (ahead + years_to(origin, rows[rated], time, timeline)).clip(0)
-    cases = levels.encode(rows["rating"][rated]), levels.encode(limits[rated], "thresholds"), ahead
-    distinct, place = np.unique(np.column_stack(cases), axis=0, return_inverse=True)
-    start, limit = distinct[:, :2].T.astype(np.int64, order="C")
-    each = np.full((len(rates), len(rows)), np.nan)
-    for draw, own in enumerate(rates):
-        chances = occupancy(np.tile(own, (1, len(start), 1)), start, distinct[None, :, 2].copy())
-        failed = np.arange(len(levels)) >= limit[:, None]
-        each[draw, rated] = _within(chances[0], failed)[place.ravel()]
-    return _Failures(each, each.mean(axis=0), asset_weights(rows, source))
+    cases = np.column_stack([levels.encode(rows["rating"][rated]), ahead])
+    distinct, place = np.unique(cases, axis=0, return_inverse=True)
+    start = distinct[:, 0].astype(np.int64)
+    by_draw = np.full((len(rates), len(rows)), np.nan)
+    for draw, hazards in enumerate(rates):
+        chances = occupancy(
+            np.tile(hazards, (1, len(start), 1)), start, distinct[None, :, 1].copy()
+        )
+        by_draw[draw, rated] = _within(chances[0, place.ravel()], failed[rated])
+    return _Failures(by_draw, by_draw.mean(axis=0), asset_weights(rows, source))
 
 
 def _from_fit(
     fit: FitLike,
     roster: Roster,
     chosen: Mask,
-    limits: Any,
+    *,
+    failed: Mask,
     years: float,
     origin: float | None,
     draws: int,
 ) -> _Failures:
-    """``roster`` holds the ``chosen`` ones among the assets that have ``limits``."""
-    model, mean, weight = deterioration(fit), np.full(len(chosen), np.nan), np.ones(len(chosen))
+    """``roster`` holds the ``chosen`` ones among the assets that have a row in ``failed``."""
+    model = deterioration(fit)
+    mean = np.full(len(chosen), np.nan)
+    weight = np.ones(len(chosen))
     usable = model.can_forecast(roster.rows) & (roster.absent == "") if chosen.any() else chosen
     if not usable.any():
         return _Failures(mean[None], mean, weight)
     rows = np.flatnonzero(chosen)[usable]
     request = Request.make(fit, roster.take(usable), "latest", draws, origin)
-    limit = model.scale.encode(limits[rows], "thresholds")
     futures = request.for_futures(draws if request.plug_in and model.group else 0)
-    each = np.full((futures.samples, len(chosen)), np.nan)
-    each[:, rows] = _chances_of_failure(futures, limit, years)
-    mean = each.mean(axis=0)
+    by_draw = np.full((futures.samples, len(chosen)), np.nan)
+    by_draw[:, rows] = _chances_of_failure(futures, failed[rows], years)
+    mean = by_draw.mean(axis=0)
     weight[rows] = request.state.weight
     if model.group is not None:
-        mean[rows] = _chances_of_failure(request.for_means(), limit, years).mean(axis=0)
+        mean[rows] = _chances_of_failure(request.for_means(), failed[rows], years).mean(axis=0)
     if np.isnan(mean[rows]).any():
         raise WearlineError(
-            "The way to the thresholds passes through a hazard that maximum likelihood cannot "
-            "estimate, so the assets cannot be ranked. fit.diagnose() names it. Use "
-            "method='laplace' or 'nuts'."
+            Message(
+                "not_estimable",
+                "The way to the poor ratings passes through a hazard that maximum likelihood "
+                "cannot estimate, so the assets cannot be ranked. {diagnose} names it. Use "
+                "{laplace} or {nuts}.",
+                diagnose=Call("fit.diagnose()"),
+                laplace=Option("method", "laplace"),
+                nuts=Option("method", "nuts"),
+            )
         )
-    return _Failures(each, mean, weight)
+    return _Failures(by_draw, mean, weight)
 
 
-def _chances_of_failure(request: Request, limit: Integers, years: float) -> Floats:
-    """As (draw, asset): of reaching each asset's limit, or of being on record there at the end."""
+def _chances_of_failure(request: Request, failed: Mask, years: float) -> Floats:
+    """As (draw, asset): of reaching a ``failed`` rating, or of being on record in one by then."""
     since, until = request.state.window(years)
 
     def chances(process: Process, rows: slice) -> Floats:
-        found = []
-        thresholds, place = np.unique(limit[rows], return_inverse=True)
-        for threshold in thresholds:
-            failed = request.model.moves.target(threshold)
+        by_target = []
+        targets, place = np.unique(failed[rows], axis=0, return_inverse=True)
+        for target in targets:
             if request.meaning is Meaning.RECORDED:
                 by_rating = process.advance(until[rows])
             else:
-                by_rating = process.reaching(failed, since[rows], until[rows])
-            found.append(_within(by_rating, failed))
-        return np.take_along_axis(np.array(found), place[None, None], axis=0)[0]
+                by_rating = process.reaching(target, since[rows], until[rows])
+            by_target.append(_within(by_rating, target))
+        return np.take_along_axis(np.array(by_target), place.reshape(1, 1, -1), axis=0)[0]
 
     return request.each(chances)
 
@@ -137,12 +156,12 @@ def _within(chances: Floats, failed: Mask) -> Floats:
     return np.where(np.isnan(inside), 1 - outside, inside)
 
 
-@checks_keywords
+@formerly(thresholds="poor")
 def priority(
     fit: HazardSource | Mapping[str, HazardSource],
     years: float,
     *,
-    thresholds: Label | Mapping[str, Label],
+    poor: Poor | Mapping[str, Poor] | pd.Series,
     bridge: str | None = None,
     member: str | None = None,
     damage: str | None = None,
@@ -156,17 +175,16 @@ def priority(
 ) -> pd.DataFrame:
     """Rank bridges by the probability that their fault tree's top event occurs within some years.
 
-    A basic event is one asset, a kind of damage on a member, reaching its threshold or a worse
-    rating, even if it is mended later. A threshold that is one of several final ratings counts
-    alone. Given the parameters, the events are taken to be independent. After `network_model` an
-    event is that the asset is on record at or past its threshold at the horizon, with the repairs
-    that are usual. ``attrs["meaning"]`` says which it is.
+    A basic event is one asset, a kind of damage on a member, reaching a poor rating, even if it is
+    mended later. Given the parameters, the events are taken to be independent. After
+    `network_model` an event is that the asset is on record as poor when the years have passed,
+    with the repairs that are usual. ``attrs["meaning"]`` says which it is.
 
     Real members wear and are repaired together, so the probability that any of them fails is too
     high. For three components of Massachusetts' bridges it gave 12.1%, 14.6% and 17.7% poor after
     2, 6 and 10 years, where 11.1%, 10.1% and 9.8% came. The order suffered little. If any member
-    at one threshold fails the bridge, pass the ``fit.side("lowest")`` of a joint `network_model`,
-    which gave 10.8%, 11.5% and 12.9%.
+    in the same ratings fails the bridge, pass the ``fit.side("lowest")`` of a joint
+    `network_model`, which gave 10.8%, 11.5% and 12.9%.
 
     Parameters
     ----------
@@ -174,9 +192,10 @@ def priority(
         One fit of all the assets, or a dict with a fit for each member, such as the two sides of a
         copula. Plain hazards need ``at``, and for an ``origin`` its column ``time``.
     years, origin
-        The horizon, as in `wearline.forecast`.
-    thresholds
-        The rating that counts as failure: one for all, or a dict by member or ``member/damage``.
+        The time ahead, as in `wearline.forecast`.
+    poor
+        The ratings that count as failure: a list, or one rating for it and all that are worse. One
+        of several final ratings counts alone. A dict gives them by member or ``member/damage``.
     bridge, member, damage
         The columns that say what each asset is. The default bridge is the asset itself. Several
         assets that are one event count as any of them.
@@ -202,41 +221,39 @@ def priority(
     check_number("years", years)
     check_count("top", top)
     check_level(level)
-    if not isinstance(fit, Mapping):
-        members: list[Any] = [("asset", fit, at)]
-    elif (
-        fit
-        and member is None
-        and (at is None or (isinstance(at, Mapping) and at.keys() <= fit.keys()))
-    ):
-        members = [(name, own, (at or {}).get(name)) for name, own in fit.items()]
-    else:
-        raise WearlineError(
-            "A dict needs a fit for each member, and then no member=. Any at= must be a dict by "
-            "member too."
-        )
-    tables, runs, chances, unrated, notes = [], [], [], set(), []
+    members = _members(fit, at, member)
+    tables = []
+    runs = []
+    chances = []
+    notes = []
+    unrated: set[str] = set()
     for name, source, given in members:
         rows, roster, rated = _assets(source, given)
         table = _roles(rows, str(name), bridge, member, damage)
-        each = zip(table["event"], table["member"], strict=True)
-        limits = np.array([_threshold(thresholds, *x) for x in each], object)
         absent = np.full(len(rows), "", object)
         if roster is None:
-            found = _from_hazards(*plain_hazards(source, scale), rows, limits, years, origin)
+            rates, levels = plain_hazards(source, scale)
+            failed = _failed(poor, table, rated, Moves.parse(None, levels), Meaning.TRUE)
+            failures = _from_hazards(rates, levels, rows, failed=failed, years=years, origin=origin)
+            runs.append(name)
         else:
-            found = _from_fit(cast(FitLike, source), roster, rated, limits, years, origin, draws)
+            model = deterioration(source)
+            failed = _failed(poor, table, rated, model.moves, model.meaning)
+            failures = _from_fit(
+                source, roster, rated, failed=failed, years=years, origin=origin, draws=draws
+            )
+            runs.append(run_key(source))
             absent[rated] = roster.absent
             if roster.left_out:
-                notes.append(f"{name}: " * (source is not fit) + roster.left_out)
+                notes.append(roster.left_out if source is fit else f"{name}: {roster.left_out}")
             if bridge is None and not isinstance(given, pd.DataFrame):
                 unrated |= met_by_the_reader(roster.source)
-        tables.append(table.assign(chance=found.mean, weight=found.weight, absent=absent))
-        runs.append(run_key(cast(FitLike, source)) if is_fit(source) else name)
-        chances.append(found.each)
+        tables.append(table.assign(chance=failures.mean, weight=failures.weight, absent=absent))
+        chances.append(failures.by_draw)
     # The sides of one fit keep their draws together. Other fits are independent of each other, so
     # their draws are paired at random.
-    rng, count = np.random.default_rng(0), max(map(len, chances))
+    rng = np.random.default_rng(0)
+    count = max(map(len, chances))
     order = {run: rng.permutation(count) for run in dict.fromkeys(runs)}
     paired = np.hstack([x[order[run] % len(x)] for run, x in zip(runs, chances, strict=True)])
     result = ranking(pd.concat(tables, ignore_index=True), paired, unrated, tree, top, level)
@@ -250,6 +267,19 @@ def priority(
     if notes:
         result.attrs["left_out"] = " ".join(notes)
     return result
+
+
+def _members(fit: Any, at: Any, member: str | None) -> list[tuple[Any, Any, Any]]:
+    """Each member's name, with its fit or hazards and its part of ``at``."""
+    if not isinstance(fit, Mapping):
+        return [("asset", fit, at)]
+    is_by_member = at is None or (isinstance(at, Mapping) and at.keys() <= fit.keys())
+    if not fit or member is not None or not is_by_member:
+        raise WearlineError(
+            "A dict needs a fit for each member, and then no member=. Any at= must be a dict by "
+            "member too."
+        )
+    return [(name, source, (at or {}).get(name)) for name, source in fit.items()]
 
 
 def _assets(source: Any, at: Any) -> tuple[pd.DataFrame, Roster | None, Mask]:
@@ -277,14 +307,38 @@ def _roles(
     return pd.DataFrame({"bridge": np.asarray(owner, str), "member": members, "event": events})
 
 
-def _threshold(thresholds: Any, event: str, member: str) -> Label:
-    if not isinstance(thresholds, Mapping | pd.Series):
-        return thresholds
-    if event not in thresholds and member not in thresholds:
+def _failed(
+    poor: Poor | Mapping[str, Poor] | pd.Series,
+    roles: pd.DataFrame,
+    rated: Mask,
+    moves: Moves,
+    meaning: Meaning,
+) -> Mask:
+    """As (asset, rating): the ratings that count as the failure of each asset that is ``rated``."""
+    failed = np.zeros((len(roles), len(moves.scale)), bool)
+    for (event, member), rows in roles.groupby(["event", "member"], sort=False).indices.items():
+        given = _poor_of(poor, event, member)
+        if not rated[rows].any():
+            continue
+        is_poor = poor_mask(given, moves.scale, moves)
+        if moves.one_way and meaning is Meaning.TRUE and not is_poor[is_poor.argmax() :].all():
+            raise WearlineError(
+                f"poor lists {listing(np.array(moves.scale.labels, object)[is_poor])}, but not "
+                "every worse rating. An asset that drops further has failed too, so list those as "
+                "well, or give the best of them alone."
+            )
+        failed[rows] = is_poor
+    return failed
+
+
+def _poor_of(poor: Poor | Mapping[str, Poor] | pd.Series, event: str, member: str) -> Poor:
+    if not isinstance(poor, Mapping | pd.Series):
+        return poor
+    if event not in poor and member not in poor:
         raise WearlineError(
-            f"thresholds has no rating for {event!r}. Its keys are {listing(thresholds.keys())}."
+            f"poor has no rating for {event!r}. Its keys are {listing(poor.keys())}."
         )
-    return thresholds[event if event in thresholds else member]
+    return poor[event if event in poor else member]
 
 
 @checks_keywords
@@ -313,11 +367,13 @@ def importance_thresholds(
     Returns
     -------
     pd.DataFrame
-        Each member's ``importance`` and ``threshold``. Pass the latter column to `priority`.
+        Each member's ``importance`` and ``threshold``. The latter column is a ``poor`` for
+        `priority`.
     """
     levels = Scale.parse(scale)
     columns = pd.concat([_column(table, x) for x in (rating, *members)], axis=1)
-    if len(complete := columns.dropna()) < len(columns):
+    complete = columns.dropna()
+    if len(complete) < len(columns):
         warn(
             f"{counted(len(columns) - len(complete), 'row')} left out, as a rating is missing.",
             DataWarning,
@@ -326,7 +382,8 @@ def importance_thresholds(
     if len(np.unique(places[:, 0])) < 2:
         raise WearlineError(f"{rating!r} must hold at least two different ratings.")
     tree = DecisionTreeClassifier(max_depth=5, random_state=0).fit(places[:, 1:], places[:, 0])
-    importance, worst = tree.feature_importances_, len(levels) - 1
+    importance = tree.feature_importances_
+    worst = len(levels) - 1
     steps = (
         (worst - levels.position(strictest, "strictest"))
         * importance

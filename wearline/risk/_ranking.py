@@ -34,7 +34,8 @@ def ranking(
     bridges = pd.Index(sorted({*assets["bridge"], *unrated}), name="bridge")
     names = list(assets["event"].unique())
     tree = tree or FaultTree({"(top)": ("or", names)})
-    if odd := sorted({*names} ^ {*tree.events}):
+    odd = sorted({*names} ^ {*tree.events})
+    if odd:
         raise WearlineError(
             f"The tree and the assets must have the same events, and only one has {listing(odd)}."
         )
@@ -57,7 +58,8 @@ def ranking(
     result["driver"] = _drivers(assets, tree, events, risk, bridges)
     result = result.where(pd.Series(known, bridges), axis=0)
     result["note"] = _notes(assets, bridges, names)
-    if count := int((result["note"] == NO_RECORD).sum()):
+    count = int((result["note"] == NO_RECORD).sum())
+    if count:
         warn(
             f"{count:,} of {len(known):,} bridges have no usable record, and come last.",
             DataWarning,

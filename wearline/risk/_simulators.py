@@ -1,7 +1,7 @@
 """What `plan_fleet` asks of a fleet, and the strategies that the built-in fleets share."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,7 @@ class FleetStep(NamedTuple):
     observed: NDArray[Any]
 
 
+@runtime_checkable
 class FleetSimulator(Protocol):
     """What `plan_fleet` asks of a fleet. A particle is the state of one whole fleet."""
 

@@ -13,7 +13,7 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._errors import WearlineError
 from wearline.core._keywords import checks_keywords
 from wearline.core.environment._tables import Tables
-from wearline.risk._attitudes import MEAN, CVaR, Mean, MeanCVaR, Measure, check_measure
+from wearline.risk._attitudes import MEAN, Measure, check_measure
 from wearline.risk._problems import Problem
 
 _MOST = 200_000  # situations, or values of the total cost
@@ -238,16 +238,18 @@ def _iterated(problem: Problem, first: _Situation, measure: Measure) -> Plan:
 
 def _for_the_total(problem: Problem, first: _Situation, measure: Measure) -> Plan:
     """CVaR is the least over k of k + E(X - k)₊ / (1 - level), and each k is a problem of means."""
-    if not isinstance(measure, Mean | CVaR | MeanCVaR):
+    mixture = measure._as_mean_cvar()
+    if mixture is None:
         raise WearlineError("iterated=False takes risk.Mean, risk.CVaR or risk.MeanCVaR.")
-    weight, level = getattr(measure, "weight", float(measure != MEAN)), getattr(measure, "level", 0)
+    weight, level = mixture
     graph = _Graph(problem, first, remembers=True)
     cuts = np.unique(np.concatenate([x.spent for x in graph.situations if x.node is None]))
 
     def induct(k: Floats) -> tuple[Floats, dict[int, Hashable]]:
         values, choice = np.empty((len(graph.situations), len(k))), {}
         for n in graph.backwards:
-            if edges := graph.edges[n]:
+            edges = graph.edges[n]
+            if edges:
                 each = np.array(
                     [sum(e.chance * values[e.child] for e in own) for own in edges.values()]
                 )
@@ -264,11 +266,11 @@ def _for_the_total(problem: Problem, first: _Situation, measure: Measure) -> Pla
     cuts = cuts if weight else cuts[:1]
     pieces = np.array_split(cuts, 1 + len(cuts) * len(graph.situations) // 2**24)
     choice = induct(cuts[[np.concatenate([induct(k)[0] for k in pieces]).argmin()]])[1]
-    rows = [
-        (x.node, x.chance @ x.spent, choice[n], chance)
-        for n, chance in sorted(graph.reached(choice).items())
-        if (x := graph.situations[n]).node is not None
-    ]
+    rows = []
+    for n, chance in sorted(graph.reached(choice).items()):
+        here = graph.situations[n]
+        if here.node is not None:
+            rows.append((here.node, here.chance @ here.spent, choice[n], chance))
     policy = pd.DataFrame(rows, columns=["node", "spent", "action", "probability"])
     return Plan(
         float(measure._rows(*graph.totals(choice))), policy, problem, measure, graph, choice

@@ -16,6 +16,7 @@ from wearline.core._errors import WearlineError, counted
 from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._meaning import Meaning
+from wearline.core._messages import joined
 from wearline.core.environment._tables import Tables
 from wearline.data.inspections._inspections import Inspections
 from wearline.forecast._condition import checked_years
@@ -134,11 +135,13 @@ def inspection(
     labels = None if state.index is None else state.index.rename("asset")
     listed, tie = shortlist(pd.DataFrame(best, labels), "net", places)
     total = float(listed["net"] @ listed["assets"])
-    hidden = ["net"] * (not price) + ["assets"] * bool((state.weight == 1).all())
+    hidden = [] if price else ["net"]
+    if (state.weight == 1).all():
+        hidden.append("assets")
     notes = [state.left_out, tie and tie.sentence]
     if len(np.unique(times)) > 1:
         notes.append(_WAITING_IS_FREE)
-    note = " ".join(filter(None, notes))
+    note = joined(filter(None, notes))
     return Inspection(total, listed.drop(columns=hidden), values, note)
 
 

@@ -44,7 +44,8 @@ class Stakes:
         """Check the arguments. A need costs its excess only with the probability ``hazard``."""
         check_choice("work", work, ["above", "below"])
         check_number("hazard", hazard, 0, 1)
-        if (table := finite("costs", costs).ravel()).size != 4:
+        table = finite("costs", costs).ravel()
+        if table.size != 4:
             raise WearlineError("costs must be (C11, C12, C21, C22), as wearline.voi describes.")
         c11, c12, c21, c22 = table
         c12, c22 = c11 + hazard * (c12 - c11), c21 + hazard * (c22 - c21)

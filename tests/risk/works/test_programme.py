@@ -205,7 +205,7 @@ def test_a_kind_of_repair_follows_its_fitted_matrix():
 @pytest.mark.slow
 def test_the_budget_needed_is_the_least_that_meets_the_target():
     asked = {k: x for k, x in REFERENCE.items() if k != "penalty"}
-    needed = budget_needed(HAZARDS, COSTS, poor=[4, 3], target=0.04, year=10, **asked)
+    needed = budget_needed(HAZARDS, COSTS, poor=[4, 3], limit=0.04, year=10, **asked)
 
     def chance(budget):
         plan = programme(
@@ -219,12 +219,12 @@ def test_the_budget_needed_is_the_least_that_meets_the_target():
         HAZARDS,
         {"overlay": {6: 12}},
         poor=[4, 3],
-        target=0.04,
+        limit=0.04,
         year=10,
         **asked | {"restores": {"overlay": 7}},
     )
     assert (none.budget, none.verdict[:9]) == (np.inf, "No budget")
-    assert budget_needed(HAZARDS, COSTS, poor=[3], target=0.5, year=10, **asked).budget == 0
+    assert budget_needed(HAZARDS, COSTS, poor=[3], limit=0.5, year=10, **asked).budget == 0
     plt.close("all")
 
 
@@ -348,7 +348,7 @@ def test_a_cent_too_little_is_too_little():
     ("cost", "shown"), [(0.1, "0.100"), (0.0012344, "0.00124"), (200.4, "201")]
 )
 def test_the_budget_in_the_verdict_is_enough(cost, shown):
-    asked = {"poor": [3], "target": 0, "year": 1, "start": [3]} | FIX
+    asked = {"poor": [3], "limit": 0, "year": 1, "start": [3]} | FIX
     needed = budget_needed([1e-4, 1e-4], {"fix": {3: cost}}, **asked)
     assert needed.budget == cost
     assert needed.verdict.startswith(f"A budget of {shown} a year")
@@ -367,8 +367,8 @@ def test_works_past_the_127th_keep_their_names():
     [
         (programme, {"budget": 1, "years": 2034}),
         (programme, {"budget": 1, "years": 501}),
-        (budget_needed, {"poor": [3], "target": 0.1, "year": 2034, "years": None}),
-        (budget_needed, {"poor": [3], "target": 0.1, "year": 5, "years": 100_000}),
+        (budget_needed, {"poor": [3], "limit": 0.1, "year": 2034, "years": None}),
+        (budget_needed, {"poor": [3], "limit": 0.1, "year": 5, "years": 100_000}),
     ],
 )
 def test_a_calendar_year_is_refused_as_a_horizon(function, options):

@@ -22,8 +22,13 @@ def exp_hazards(log_hazards: Floats) -> Floats:
 def not_constant(how: str) -> WearlineError:
     """The refusal of whatever needs constant hazards."""
     return WearlineError(
-        f"This model's hazards change {how}, so it has no constant ones to give. Use "
-        "forecast.condition, simulate or expected_life, or refit without ageing and Years."
+        Message(
+            "hazards_change",
+            "This model's hazards change {how}, so it has no constant ones to give. Use "
+            "{forecasts}, or refit without ageing and Years.",
+            how=how,
+            forecasts=Call("forecast.condition, simulate or expected_life"),
+        )
     )
 
 

@@ -145,7 +145,8 @@ class HiddenChain(SimpleProcess):
         now = since.clip(0)
         for n, date in enumerate(() if self.repairs is None else self.repairs.years.T):
             assert self.repairs is not None
-            if (due := (since + _SAME_DATE < date) & (date <= until + _SAME_DATE)).any():
+            due = (since + _SAME_DATE < date) & (date <= until + _SAME_DATE)
+            if due.any():
                 draw, asset = np.nonzero(due)
                 before = self._worn(state, now, date, due)[..., None]
                 matrices = self.repairs.matrices[draw, self.repairs.kinds[asset, n]]
@@ -234,7 +235,8 @@ class HiddenChain(SimpleProcess):
 
         for t, until in enumerate(years[source].T):
             for n, date in enumerate(dates.T):
-                if (due := waiting[:, n] & (date <= until + _SAME_DATE)).any():
+                due = waiting[:, n] & (date <= until + _SAME_DATE)
+                if due.any():
                     assert self.repairs is not None
                     run_to(due, date)
                     kinds = self.repairs.kinds[source[due], n]

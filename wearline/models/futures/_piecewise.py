@@ -80,7 +80,8 @@ class PiecewiseHazards(SimpleProcess):
         for n, (now, length, rates, state) in enumerate(self._states()):
             if n == 0:
                 years, result = np.broadcast_to(years, state.shape[:2]), state[:, :, 0].copy()
-            if (here := (now < years) & (years <= now + length)).any():
+            here = (now < years) & (years <= now + length)
+            if here.any():
                 passed = rates[here] * (years - now)[here][:, None, None]
                 result[here] = _moved(state[here], passed).sum(axis=1)
             if not (years > now + length).any():

@@ -13,6 +13,7 @@ from scipy.stats import qmc
 
 from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._errors import FitWarning, WearlineError, warn
+from wearline.core._messages import Call, Message
 from wearline.core._process import Process, Wear
 from wearline.core._unknowns import UnknownFrailties
 from wearline.kernels.latent._copulas import partner_scores_at
@@ -272,9 +273,13 @@ class OverFrailties:
         """The mean of 1/frailty lengthens every stay. At a shape φ of 1 or less it is infinite."""
         if (self.phi <= 1).any() and (self.population | self.unbounded).any():
             warn(
-                "φ is 1 or less in some draws, so the population, a new group, and a group that "
-                "never dropped a rating have no finite mean life. Report quantiles, from "
-                "forecast.life_distribution.",
+                Message(
+                    "infinite_life",
+                    "φ is 1 or less in some draws, so the population, a new group, and a group "
+                    "that never dropped a rating have no finite mean life. Report quantiles, from "
+                    "{quantiles}.",
+                    quantiles=Call("forecast.life_distribution"),
+                ),
                 FitWarning,
             )
         if self.given.constant is None:

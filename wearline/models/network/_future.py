@@ -14,6 +14,7 @@ from scipy.special import expit, gammaincinv, ndtr
 from wearline.core._arrays import Floats, Integers
 from wearline.core._assets import AGE, CALENDAR_YEAR, Assets
 from wearline.core._errors import WearlineError
+from wearline.core._messages import Call, Message
 from wearline.core._types import Point
 from wearline.core._unknowns import UnknownFrailties
 from wearline.data.inspections._sightings import year_of
@@ -117,7 +118,7 @@ class Start:
                 ages[steps],
                 np.delete(ratings[steps], c, axis=1),
                 x[record[steps]],
-                [Offsets(owner[steps], lambda values: values[_FACTOR])] * bool(model.frailties),
+                [Offsets(owner[steps], lambda values: values[_FACTOR])] if model.frailties else [],
             )
             pasts.append((np.unique(owner[steps]), likelihood if len(steps) else None))
         state = np.stack(states, axis=1).astype(np.int64)
@@ -245,7 +246,8 @@ class MaintainedFuture:
         start, numbers = self.start, self.draws["sample"].values
         steps = np.broadcast_to(self._steps(years, start.behind), (len(numbers), len(start.year)))
         known = self._found[0].shape[2] - 1 if self._found else -1
-        if (needed := int(steps.max())) > known:
+        needed = int(steps.max())
+        if needed > known:
             needed = max(needed, 2 * known)
             seeds = np.random.SeedSequence(self.unknown.seed).generate_state(
                 numbers.max() + 1, np.uint64
@@ -293,10 +295,12 @@ class MaintainedFuture:
     mean_years = after_repairs = reaching = wear = hazards
 
 
-COUNTS_REPAIRS = (
+COUNTS_REPAIRS = Message(
+    "counts_repairs",
     "A fit of network_model already counts the repairs that were made, so it has no hazards or "
     "lives without them, and a plan built on it would count repairs twice. Fit hazard_model for "
-    "those; or ask this fit for forecast.shares, condition, simulate or risk.priority."
+    "those; or ask this fit for {forecasts}.",
+    forecasts=Call("forecast.shares, condition, simulate or risk.priority"),
 )
 
 
