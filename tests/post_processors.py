@@ -206,6 +206,33 @@ def numbers(table):
 
 POLICY = {"costs": {"nothing": [0, 0, 2, 30], "replace": 40}, "restores": {"replace": SCALE[0]}}
 COVER = {"costs": [0, 1, 4, 15], "allowed": [1, 0.3, 0.1, 0], "components": 20, "years": 10}
+
+
+def has_constant_hazards(fit):
+    """Other hazards are simulated a chunk of draws at a time, each on its own random numbers."""
+    try:
+        forecast.intensities(fit)
+    except wl.WearlineError:
+        return False
+    return True
+
+
+def repair_policy(fit):
+    policy = risk.repair_policy(fit, **POLICY, years=10, paths=200)
+    if has_constant_hazards(fit):
+        return numbers(policy.frontier)
+    cost = simulated(policy.cost)
+    planned = numbers(policy.actions).ravel()
+    return Simulated(np.r_[planned, cost.value], np.r_[0 * planned, cost.error])
+
+
+def insurance(fit):
+    cover = risk.insurance(fit, **COVER, paths=200)
+    if has_constant_hazards(fit):
+        return numbers(cover.summary)
+    return simulated(cover.costs.sel(cover="uninsured", year=10).transpose("path", ...))
+
+
 CALLS = {
     forecast.condition: lambda x: pooled(
         x, forecast.condition(x, [0, 8], origin=origin(x), **latest(x))
@@ -241,10 +268,8 @@ CALLS = {
     risk.programme: programme,
     risk.budget_needed: budget_needed,
     risk.RatedFleet: fleet,
-    risk.repair_policy: lambda x: numbers(
-        risk.repair_policy(x, **POLICY, years=10, paths=200).frontier
-    ),
-    risk.insurance: lambda x: numbers(risk.insurance(x, **COVER, paths=200).summary),
+    risk.repair_policy: repair_policy,
+    risk.insurance: insurance,
     voi.inspection: inspection,
     diagnostics.predictive_check: predictive_check,
     diagnostics.compare: lambda x: diagnostics.compare([x]),

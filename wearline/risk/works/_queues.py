@@ -56,7 +56,7 @@ class Queue(NamedTuple):
 def line_of(problem: Problem, rule: Rule, year: int) -> Line:
     """From the year's entries. Those that cannot be paid for, or are committed, are left out."""
     stock = problem.stock
-    parts = [np.zeros((0, len(Entries._fields)))]
+    parts = [np.zeros((0, 4))]
     for entries in rule(year):
         assets = entries.assets
         costs = stock.sizes[assets] * problem.actions.costs[entries.action, entries.rating]

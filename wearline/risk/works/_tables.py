@@ -54,7 +54,8 @@ def first_works(
     line = line_of(problem, by_saving(pricing, tuning), 0)
     # An asset that gets a dearer work has not gone without.
     is_funded = (chosen[line.asset] > 0) & (paid[line.asset] >= queue.costs[: queue.edges[1]])
-    ties = describe_ties(pd.DataFrame(line._asdict()).assign(funded=is_funded), precedence)
+    in_line = pd.DataFrame({"asset": line.asset, "rating": line.rating, "action": line.action})
+    ties = describe_ties(in_line.assign(merit=line.merit, funded=is_funded), precedence)
 
     committed = problem.committed[problem.committed["year"] == 0]
     assets = np.r_[committed["asset"], line.asset[chosen[line.asset] == line.action]].astype(int)
