@@ -52,6 +52,8 @@ ONLY_FOR = {
     wl.risk.budget_needed: WITH_LIVES,
     wl.forecast.median_years: WITH_CONSTANT_HAZARDS,
     wl.risk.insurance: WITH_LIVES,
+    # A model of the records cannot say what an inspection would find behind an old one.
+    wl.voi.inspection: WITH_LIVES,
 }
 NEED_DATES = {wl.forecast.hot_spots, wl.forecast.inventory}
 NEED_DRAWS = {wl.forecast.treatment_effect, wl.diagnostics.prior_sensitivity}

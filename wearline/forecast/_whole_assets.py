@@ -11,7 +11,7 @@ from wearline.core._fits import FitLike
 from wearline.data.files._table import find_column
 from wearline.data.inspections._earlier import asset_ids
 from wearline.data.inspections._inspections import Inspections, source_of
-from wearline.data.inspections._internal import roles_of, scale_of
+from wearline.data.inspections._internal import latest_rows, roles_of, scale_of, standing_rows
 from wearline.data.inspections._lowest import lowest_beside, lowest_rating, worst_in_rows
 from wearline.data.inspections._sightings import SAME_DATE
 
@@ -40,7 +40,7 @@ def as_lowest(fit: FitLike, lowest: Inspections, at: Any) -> list[Any]:
             _check_columns(assets.records, others)
             parts.append(lowest_beside(assets, others))
         else:
-            rows = assets.standing if isinstance(assets, Inspections) else assets
+            rows = standing_rows(assets) if isinstance(assets, Inspections) else assets
             parts.append(_lowest_rows(rows, others, fit.data[name], lowest))
     return parts
 
@@ -65,10 +65,10 @@ def _lowest_rows(
     whole = rows.drop(columns=header).assign(rating=scale.decode(worst))
     source = source_of(rows)
     if source is not None and source is not component and _holds(source, others):
-        whole.attrs = lowest_beside(source, others).latest.attrs
+        whole.attrs = latest_rows(lowest_beside(source, others)).attrs
         return whole
 
-    latest = lowest.latest
+    latest = latest_rows(lowest)
     whole.attrs = latest.attrs
     time = find_column(str(roles_of(component).time), rows.columns)
     if time is None or not pd.api.types.is_numeric_dtype(rows[time]):
@@ -76,7 +76,7 @@ def _lowest_rows(
     # A component's latest row stands for the asset's latest, which may have rated only another.
     ids = asset_ids(rows, component)
     dates = rows[time].to_numpy(float)
-    of_component = component.latest[roles_of(component).time].reindex(ids).to_numpy(float)
+    of_component = latest_rows(component)[roles_of(component).time].reindex(ids).to_numpy(float)
     of_asset = latest[roles_of(lowest).time].reindex(ids).to_numpy(float)
     is_latest = abs(dates - of_component) < SAME_DATE
     whole[roles_of(lowest).time] = np.where(is_latest, of_asset, dates)
