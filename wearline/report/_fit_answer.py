@@ -63,7 +63,7 @@ def _today(briefing: Briefing) -> str:
         text += f" The model estimates that {estimated:,.0f} are truly there by now."
     if briefing.fit.data.records is None:
         text += " The file holds pairs of inspections, and each pair counts as one asset here."
-    return text
+    return joined([text, briefing.census.timeline.about_today()])
 
 
 def _ahead(briefing: Briefing) -> str:

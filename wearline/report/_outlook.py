@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, cast
 from matplotlib.axes import Axes
 
 from wearline.core._errors import listing
+from wearline.core._fits import FitLike
 from wearline.core._meaning import Meaning
+from wearline.data.inspections._internal import roles_of
+from wearline.data.inspections._networks import first_component
 from wearline.forecast._prospect import MODEL, Prospect
 from wearline.forecast._shares import unit_of
 from wearline.plots._fan import fan_chart
@@ -56,14 +59,20 @@ def heading_of_shares(prospect: Prospect) -> str:
 
 
 def notes(prospect: Prospect) -> list[str]:
-    """Who is not counted, and why."""
+    """Who is not counted and why, and what was modelled."""
     sentences = prospect.census.notes()
+    if any(_is_in_finer_bands(fit) for fit in prospect.fits.values()):
+        sentences.append("The measure was modelled in finer bands, and is reported in your own.")
     departed = [key for key in prospect.parts if key not in prospect.fits]
     if prospect.fits and departed:
         sentences.append(
             f"No asset stands in {listing(departed, 5)}, so nothing is forecast there."
         )
     return sentences
+
+
+def _is_in_finer_bands(fit: FitLike) -> bool:
+    return bool(roles_of(first_component(fit.data)).bands)
 
 
 def draw(prospect: Prospect, ax: Axes | None = None) -> Axes:

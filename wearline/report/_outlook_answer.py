@@ -60,7 +60,7 @@ def _today(prospect: Prospect) -> str:
             f"In {change.year} that share was {percent(change.shares.iloc[-1])}. Since then "
             f"{counted(change.entered, 'asset')} became {name}, and {change.left:,} ceased to be."
         )
-    return " ".join(sentences)
+    return joined([*sentences, census.timeline.about_today()])
 
 
 def _ahead(prospect: Prospect) -> str:

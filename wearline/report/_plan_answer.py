@@ -61,7 +61,7 @@ class Plan:
 def answer(plan: Plan) -> Answer:
     """What the report of a programme says first."""
     return Answer(
-        today=_today(plan),
+        today=joined([_today(plan), plan.census.timeline.about_today()]),
         ahead=_ahead(plan),
         advice=_advice(plan),
         trust=_trust(plan),

@@ -30,6 +30,43 @@ def test_an_asset_on_a_longer_cycle_stands_until_it_misses_its_turn():
     assert data.left_out.to_dict() == {"due": f"not rated in the last edition, of {LAST}"}
 
 
+@pytest.mark.parametrize("typed", [1024, 1994, 2042])
+def test_a_slip_in_its_last_edition_does_not_take_an_asset_out(typed):
+    made = plain(assets=100)
+    table = made.table
+    mistyped = (table["bridge"] == "B050") & (table["time"] == LAST)
+    gone = (table["bridge"] == "B051") & (table["time"] >= LAST - 1)
+    table.loc[mistyped | (gone & (table["time"] == LAST)), "time"] = typed
+    made.table = table[~gone | (table["time"] == typed)]
+    data = made.read()
+    assert list(data.left_out.index) == ["B051"]
+    before = table[(table["bridge"] == "B050") & (table["time"] == LAST - 1)]
+    assert data.standing.loc["B050", "rating"] == before["deck"].item()
+
+
+@pytest.mark.parametrize(
+    ("begun", "flags", "words"),
+    [
+        (20, [], f"These figures include the newer ratings of 20 assets in {LAST + 1}."),
+        (0, ["--today", "2030"], f"The records end in {LAST}, and forecasts count from 2030."),
+    ],
+)
+def test_each_answer_says_when_today_is_not_the_last_edition(
+    begun, flags, words, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    table = plain(assets=100).table
+    newer = table.query("time == @LAST").head(begun).assign(time=LAST + 1)
+    pd.concat([table, newer]).to_csv("bridges.csv", index=False)
+    (tmp_path / "actions.csv").write_text("action,rating,cost,restores\nfix,4,1,8\n")
+    plan = ["--actions", "actions.csv", "--budget", "5", "--method", "mle"]
+    commands = {"fit": ["--method", "mle"], "outlook": ["--no-backtest"], "plan": plan}
+    for command, own_flags in commands.items():
+        source = ["bridges.csv", *FLAGS, "--rating", "deck", "--no-report"]
+        assert main([command, *source, "--years", "2", *flags, *own_flags]) == 0
+        assert words in " ".join(capsys.readouterr().out.split()).split("Where it is heading")[0]
+
+
 def test_ages_have_no_common_date(real):
     data = sewers(real)
     assert data.today is None

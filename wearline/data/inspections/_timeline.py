@@ -225,6 +225,18 @@ class Timeline:
             built=Option("built", 0),
         )
 
+    def about_today(self) -> str:
+        """A sentence, if today is not simply the last whole year; or nothing."""
+        if self.recorded_to is None:
+            return ""
+        if self.begun is not None and self.begun.year > self.recorded_to:
+            later = counted(self.begun.rated, "asset")
+            return f"These figures include the newer ratings of {later} in {self.begun.year}."
+        recorded_year = int(year_of(self.recorded_to))
+        if self.year is not None and self.year > recorded_year:
+            return f"The records end in {recorded_year}, and forecasts count from {self.year}."
+        return ""
+
     def about_begun_year(self) -> str:
         """A sentence on the records that are later than `recorded_to`, or nothing."""
         if self.begun is None or self.recorded_to is None or self.begun.year <= self.recorded_to:
@@ -295,6 +307,7 @@ def _with_absences(timeline: Timeline, component: Component, whole_file: Sightin
     elif timeline.clock == "editions":
         absence = Absence.MISSED_EDITION
         has_left = _missed_an_edition(timeline, seen, whole_file)
+        has_left &= ~_may_be_mistyped_in_last_edition(timeline, seen, whole_file)
     else:
         absence = Absence.OVERDUE
         has_left = _standing.long_overdue(seen, whole_file, timeline.last_year)
@@ -309,6 +322,18 @@ def _with_absences(timeline: Timeline, component: Component, whole_file: Sightin
     absent |= dict.fromkeys(seen.ids[has_left], absence.value)
     absent |= dict.fromkeys(seen.ids[stopped], Absence.COMPONENT_STOPPED.value)
     return replace(timeline, common_cycles=common_cycles, absent=absent)
+
+
+def _may_be_mistyped_in_last_edition(
+    timeline: Timeline, seen: Sightings, whole_file: Sightings
+) -> Mask:
+    """Which assets were on record up to the last edition, and have a stray date that may be its."""
+    has_stray = seen.ids.isin([stray.asset for stray in timeline.strays])
+    if not has_stray.any():
+        return has_stray
+    year_before = timeline.last_year - 1
+    left_earlier = _standing.missed_their_turn(seen, whole_file, seen.common_cycles(), year_before)
+    return has_stray & ~left_earlier
 
 
 def _missed_an_edition(timeline: Timeline, seen: Sightings, whole_file: Sightings) -> Mask:
