@@ -16,8 +16,6 @@ ARGUMENTS = {flag.removeprefix("--").replace("-", "_") for flag in FLAGS}
 NAMES_AN_ARGUMENT = re.compile(rf"(?<![\w.-])({'|'.join(sorted(ARGUMENTS))})=")
 # No command reaches the advice of these packages; and the page's markup and the help are no advice.
 OUT_OF_REACH = ("baselines", "efficiency", "plots", "pointcloud", "report/_page.py", "cli")
-# These still have some advice as plain text, which a command prints as it stands.
-NOT_CONVERTED = ("forecast", "risk", "voi")
 
 
 def calls_in(tree, name):
@@ -43,7 +41,7 @@ def test_no_plain_text_names_an_argument_that_is_a_flag():
     places = [
         f"{path.relative_to(PACKAGE)}:{line}"
         for path in sorted(PACKAGE.rglob("*.py"))
-        if not path.relative_to(PACKAGE).as_posix().startswith(OUT_OF_REACH + NOT_CONVERTED)
+        if not path.relative_to(PACKAGE).as_posix().startswith(OUT_OF_REACH)
         for line in lines_that_name_an_argument(path.read_text("utf-8"))
     ]
     assert not places, f"Make each argument an Option in a Message: {' '.join(places)}"

@@ -1,7 +1,6 @@
 """Errors and warnings, and the wording that they share."""
 
 import difflib
-import re
 import sys
 import warnings
 from collections.abc import Iterable
@@ -9,8 +8,6 @@ from numbers import Integral, Real
 from types import FrameType
 
 from wearline.core._messages import Call, Message, Option
-
-_LIKE_AN_OPTION = re.compile(r"^[^'\"]*[a-z_]=")
 
 
 class WearlineError(ValueError):
@@ -41,8 +38,7 @@ def warn(message: str, category: type[Warning]) -> None:
 
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Items joined by commas, cut short if they are many."""
-    # A name with an equals sign is quoted, so that it cannot pass for an option.
-    words = [repr(word) if _LIKE_AN_OPTION.search(word) else word for word in map(str, items)]
+    words = list(map(str, items))
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
 

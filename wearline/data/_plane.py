@@ -65,7 +65,8 @@ class Plane:
 
     def faults(self, table: pd.DataFrame) -> Iterator[tuple[NDArray[np.bool_], str, str]]:
         """The rows without a credible place, each kind with a reason and a detail."""
-        names, usable = " or ".join(self.columns), self.usable(table)
+        names = " or ".join(self.columns)
+        usable = self.usable(table)
         missing = ~np.isfinite(self._numbers(table).sum(axis=1))
         yield missing, "missing place", f"{names} is missing or not a number"
         yield ~usable & ~missing, "impossible place", f"{names} is off the globe, or both are 0"

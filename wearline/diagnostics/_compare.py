@@ -81,7 +81,8 @@ def _shared_units(fits: dict[Any, FitLike]) -> Integers:
     laws = {name: described(fit, "compare").likelihood(fit.data) for name, fit in fits.items()}
     (leader, first), *others = fits.items()
     for name, fit in others:
-        one, two = laws[leader], laws[name]
+        one = laws[leader]
+        two = laws[name]
         if one.explains != two.explains:  # which no choice of rows can mend
             raise WearlineError(
                 f"{leader!r} explains {one.explains}, and {name!r} {two.explains}, so their "
@@ -103,12 +104,14 @@ def _shared_units(fits: dict[Any, FitLike]) -> Integers:
 def pointwise_loo(fit: FitLike, unit: Integers, draws: int | None) -> tuple[Floats, Floats, Floats]:
     """For each unit: its score left out, its score in the fit, and its Pareto k."""
     found = np.zeros((3, unit.max() + 1))
-    description, posterior = described(fit, "compare"), thinned(fit.posterior, draws)
+    description = described(fit, "compare")
+    posterior = thinned(fit.posterior, draws)
     for units, logp in by_unit(description, fit.data, posterior, unit):
         # Alike units are smoothed once, and those that no parameter touches not at all.
         _, kept, which = np.unique(logp[0] + 1j * logp[-1], return_index=True, return_inverse=True)
         logp = logp[:, kept]
-        top, varies = logp.max(axis=0), np.ptp(logp, axis=0) > 1e-12
+        top = logp.max(axis=0)
+        varies = np.ptp(logp, axis=0) > 1e-12
         own = np.stack([top, top + np.log(np.exp(logp - top).mean(axis=0)), 0 * top])
         if varies.any():
             own[0, varies], own[2, varies] = leave_one_out(logp[:, varies])
@@ -138,7 +141,8 @@ def compare(fits: Fits, *, draws: int | None = 1000) -> pd.DataFrame:
         ``difference``.
     """
     named = _named(fits)
-    unit, methods = _shared_units(named), {fit.method for fit in named.values()}
+    unit = _shared_units(named)
+    methods = {fit.method for fit in named.values()}
     if methods == {"mle"}:
         rows = {name: (x.max_log_likelihood, x.aic) for name, x in named.items()}
         table = pd.DataFrame(rows.values(), list(rows), ["log_likelihood", "aic"])
@@ -154,7 +158,8 @@ def compare(fits: Fits, *, draws: int | None = 1000) -> pd.DataFrame:
     def total(values: Floats) -> tuple[Any, Any]:
         return weight @ values, np.sqrt(weight @ (values - np.average(values, weights=weight)) ** 2)
 
-    found, copies = {}, whole_copies(weight)
+    found = {}
+    copies = whole_copies(weight)
     for name, (loo, within, k) in scores.items():
         high = int(copies[k > MAX_PARETO_K].sum())
         found[name] = (*total(loo), weight @ (within - loo), *total(loo - best), high)

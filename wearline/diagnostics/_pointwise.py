@@ -47,12 +47,14 @@ def by_unit(
     unless it is given a ``weight``.
     """
     draws = draw_count(posterior)
-    count, step = int(unit.max()) + 1, max(1, _CHUNK_VALUES // draws)
+    count = int(unit.max()) + 1
+    step = max(1, _CHUNK_VALUES // draws)
     for first in range(0, count, step):
         rows = (first <= unit) & (unit < first + step)
         part = some_of(data, rows)
         likelihood = description.likelihood(part)
         opener = np.unique(likelihood.entry, return_index=True)[1]
-        own, times = unit[rows][opener] - first, 1 if weight is None else weight[rows][opener]
+        own = unit[rows][opener] - first
+        times = 1 if weight is None else weight[rows][opener]
         logp = [np.bincount(own, times * likelihood.logp(x)) for x in points(posterior)]
         yield slice(first, min(first + step, count)), np.array(logp)

@@ -80,7 +80,8 @@ def predictive_check(
     """
     check_level(level)
     check_count("draws", draws, least=20)
-    description, options = described(fit, "predictive_check"), (draws, level, seed)
+    description = described(fit, "predictive_check")
+    options = (draws, level, seed)
     if description.linked is not None:
         sides = {name: _check(fit.side(name), by, *options) for name in description.linked.sides}
         renamed = [
@@ -95,8 +96,10 @@ def predictive_check(
 
 
 def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) -> PredictiveCheck:
-    description, rows = described(fit, "predictive_check"), rows_of(fit.data)
-    likelihood, weight = description.likelihood(fit.data), weights_of(fit.data)
+    description = described(fit, "predictive_check")
+    rows = rows_of(fit.data)
+    likelihood = description.likelihood(fit.data)
+    weight = weights_of(fit.data)
     deterioration = description.deterioration
     rated = deterioration is not None
     outcomes = list(map(str, likelihood.outcomes))
@@ -124,7 +127,8 @@ def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) ->
             for own in levels.values()
         ]
 
-    rng, sample = np.random.default_rng(seed), list(points(thinned(fit.posterior, draws)))
+    rng = np.random.default_rng(seed)
+    sample = list(points(thinned(fit.posterior, draws)))
     if not estimable(sample[0]):
         raise WearlineError(
             Message(
@@ -137,10 +141,12 @@ def _check(fit: FitLike, by: Any, draws: int, level: float, seed: int | None) ->
         count(*_replicate(likelihood, weight, sample[n % len(sample)], rng)) for n in range(draws)
     ]
 
-    tables, p_values = {}, {}
+    tables = {}
+    p_values = {}
     counts = count(slice(None), *likelihood.observed, weight)
     for k, (name, own) in enumerate(levels.items()):
-        observed, replicated = counts[k], np.array([x[k] for x in replicas])
+        observed = counts[k]
+        replicated = np.array([x[k] for x in replicas])
         both = np.sqrt(np.vstack([observed, replicated]))
         distance = ((both - both.mean(axis=0)) ** 2).sum(axis=1)
         p_values[name] = (distance >= distance[0]).mean()
@@ -173,7 +179,8 @@ def _replicate(
 def _quantiles(values: pd.Series, weight: Floats, levels: Floats) -> Floats:
     """As NumPy would give them if each value were written out as often as it counts."""
     order = np.argsort(values.to_numpy(float))[: values.count()]
-    ordered, reached = values.to_numpy(float)[order], whole_copies(weight)[order].cumsum()
+    ordered = values.to_numpy(float)[order]
+    reached = whole_copies(weight)[order].cumsum()
     place = levels * (reached[-1] - 1)
     low, high = (ordered[np.searchsorted(reached, f(place), "right")] for f in (np.floor, np.ceil))
     return low + (high - low) * (place % 1)

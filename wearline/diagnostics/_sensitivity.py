@@ -92,7 +92,8 @@ def prior_sensitivity(fit: FitLike) -> pd.DataFrame:
     """
     description = described(fit, "prior_sensitivity")
     _check_draws(fit, description)
-    likelihood, posterior = description.likelihood(fit.data), fit.posterior
+    likelihood = description.likelihood(fit.data)
+    posterior = fit.posterior
     weight = weights_of(fit.data)[np.unique(likelihood.entry, return_index=True)[1]]
     logs = {
         "prior": log_prior(fit),
@@ -103,7 +104,8 @@ def prior_sensitivity(fit: FitLike) -> pd.DataFrame:
     )
     varies = np.ptp(draws, axis=0) > 0
     labels = pd.Index([x for name in description.units for x in entry_labels(posterior[name])])
-    draws, table = draws[:, varies], pd.DataFrame(index=labels[varies].rename("parameter"))
+    draws = draws[:, varies]
+    table = pd.DataFrame(index=labels[varies].rename("parameter"))
     for name, values in logs.items():
         both = [_distance(draws, softmax((a - 1) * values)) for a in (1 / _POWER, _POWER)]
         table[name] = sum(both) / (2 * np.log2(_POWER))

@@ -164,7 +164,7 @@ class Census:
             notes.append(
                 f"Of {len(self.ids) + len(self.departed):,} assets on record, this leaves out "
                 f"{about_departures(self.departed)}: {listing(self.departed.index, 5)}. "
-                "The report names them all, and --standing overrules the guess; in Python, see "
+                "A report names them all, and --standing says who stands; in Python, see "
                 "data.left_out and data.with_timeline."
             )
         for name, count in self.stopped.items():
@@ -175,7 +175,7 @@ class Census:
         if len(self.never_rated):
             notes.append(
                 f"The file has {counted(len(self.never_rated), 'more asset')} with no usable "
-                f"rating: {listing(self.never_rated, 5)}."
+                f"rating, or with conflicting ones alone: {listing(self.never_rated, 5)}."
             )
         notes.append(self.timeline.about_small_times())
         notes += [self.timeline.about_begun_year(), self.timeline.about_strays()]

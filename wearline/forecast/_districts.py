@@ -145,7 +145,8 @@ def with_districts(
     """The result, from each year's `find_districts`."""
     some = {year: x for year, x in by_year.items() if len(x)} or by_year
     table = pd.concat(some, names=["year"])
-    rings, centres = table.pop("rings"), table[["east", "north"]].to_numpy(float)
+    rings = table.pop("rings")
+    centres = table[["east", "north"]].to_numpy(float)
     table = table.drop(columns=["east", "north"])
     table[list(plane.columns)] = plane.restore(centres)
     table.attrs[DECIMALS] = dict.fromkeys(plane.columns, 5) if plane.centre else {}

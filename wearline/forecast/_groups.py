@@ -113,7 +113,8 @@ def rank_groups(
         pieces = -(-draws.size // _CHUNK_VALUES)
         ends = [interval_ends(part, level) for part in np.array_split(draws, pieces, axis=1)]
         table[interval_names(level)] = np.vstack(ends)
-        top, hits = max(1, round(share * len(table))), np.zeros(len(table))
+        top = max(1, round(share * len(table)))
+        hits = np.zeros(len(table))
         for part in np.array_split(draws, pieces):
             hits += np.bincount(
                 np.argpartition(-part, top - 1)[:, :top].ravel(), minlength=len(table)
@@ -162,7 +163,11 @@ def treatment_effect(
     model = deterioration(fit)
     if fit.method == "mle":
         raise WearlineError(
-            "An effect needs its uncertainty. Refit with method='laplace' or 'nuts'."
+            Message(
+                "needs_draws",
+                "An effect needs its uncertainty. Refit with {laplace} or 'nuts'.",
+                laplace=Option("method", "laplace"),
+            )
         )
     treated = _one_asset(model, treated, "treated")
     untreated = _one_asset(model, untreated, "untreated")

@@ -22,6 +22,7 @@ from wearline.core._errors import (
 from wearline.core._fits import FitLike
 from wearline.core._grids import MOST_NODES, Smoother
 from wearline.core._keywords import formerly
+from wearline.core._messages import Message, Option
 from wearline.data._plane import Plane
 from wearline.data.files._table import column_of
 from wearline.data.inspections._earlier import was_surveyed
@@ -209,7 +210,13 @@ def _poor(request: Request, is_poor: Mask, futures: int) -> tuple[Floats, np.nda
     """Each asset's probability of being poor, and as (future, asset) whether it is."""
     chance = request.mean_chances(np.zeros(1))[:, 0][:, is_poor].sum(axis=-1)
     if np.isnan(chance).any():
-        raise WearlineError("Some hazards are not estimable. Refit with method='nuts'.")
+        raise WearlineError(
+            Message(
+                "not_estimable",
+                "Some hazards are not estimable. Refit with {nuts}.",
+                nuts=Option("method", "nuts"),
+            )
+        )
     request = request.for_futures(futures)
     poor = request.allocate(request.samples, len(chance), dtype=bool)
     for chosen, rows, process in request.chunks():

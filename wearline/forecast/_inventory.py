@@ -15,6 +15,7 @@ from wearline.core._errors import (
 )
 from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
+from wearline.core._messages import Message, Option
 from wearline.core._scale import label_key
 from wearline.data.files._sources import Source, load_table
 from wearline.data.files._table import find_column
@@ -48,8 +49,10 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
     pd.DataFrame
         The table by asset, with ``rating``, the time of that rating, and ``surveyed``.
     """
-    model, data = deterioration(fit), fit.data
-    asset, time = roles_of(data).asset, roles_of(data).time
+    model = deterioration(fit)
+    data = fit.data
+    asset = roles_of(data).asset
+    time = roles_of(data).time
     if asset is None or time is None:
         raise WearlineError("inventory needs the dates of the inspections. Use read_inspections.")
     table = table if isinstance(table, pd.DataFrame) else read_table(table)
@@ -67,7 +70,8 @@ def inventory(fit: FitLike, table: Source, *, built: str | float | None = None) 
     _check_listed(roster.rows.index[roster.absent != DEPARTED], ids)
     surveyed = ids.isin(roster.rows.index)
 
-    latest, rows = roster.rows.astype({"rating": object}).reindex(ids), table.set_axis(ids)
+    latest = roster.rows.astype({"rating": object}).reindex(ids)
+    rows = table.set_axis(ids)
     state = {name: latest[name].where(surveyed, x) for name, x in model.defaults.items()}
     state |= {asset: ids, time: latest[time], "surveyed": surveyed}
     state["rating"] = latest["rating"].where(surveyed, model.scale.labels[0])
@@ -113,8 +117,12 @@ def years_built(fit: FitLike, table: pd.DataFrame, built: str | float | None = N
     sources = roles_of(fit.data).built if built is None else (built,)
     if not sources:
         raise WearlineError(
-            "An asset that had no inspection yet starts from its construction. Name that column "
-            "in built=, here or when reading the inspections."
+            Message(
+                "no_construction",
+                "An asset that had no inspection yet starts from its construction. Name that "
+                "column in {built}, here or when reading the inspections.",
+                built=Option("built"),
+            )
         )
     calendar = fit.data.records[roles_of(fit.data).time].max() > 1000
     years = np.full(len(table), np.nan)

@@ -74,7 +74,8 @@ def intensities(
         leaving.
     """
     request = Request.make(fit, at, draws=draws)
-    moves, labels = request.model.moves, request.model.scale.labels
+    moves = request.model.moves
+    labels = request.model.scale.labels
 
     def generator(process: Process, _: slice) -> Floats:
         rates = process.hazards()
@@ -236,7 +237,8 @@ def ends(
         cannot be reached.
     """
     request = Request.make(fit, at, start, draws)
-    final, one_way = request.model.moves.final, request.model.moves.one_way
+    final = request.model.moves.final
+    one_way = request.model.moves.one_way
     if not final.any():
         raise WearlineError(
             "Every rating of this model can be left, so it has no ends. forecast.expected_life "
@@ -286,7 +288,8 @@ def _quantile(process: Process, target: Mask, share: float) -> Floats:
 
     # The bracket grows from one year, since far-off probes would take the kernel's slow path.
     f_a = excess(np.zeros(()))
-    a, b = np.zeros_like(f_a), np.ones_like(f_a)
+    a = np.zeros_like(f_a)
+    b = np.ones_like(f_a)
     settled = np.where(np.isnan(f_a), np.nan, 0.0)  # for assets that have already arrived
     open_ = f_a > 0
     while True:
@@ -310,5 +313,8 @@ def _quantile(process: Process, target: Mask, share: float) -> Floats:
         f_c = excess(c)
         # The Illinois rule: an end that stays has its value halved, so that it cannot stall.
         crossed = f_c * f_b < 0
-        a, f_a, b, f_b = np.where(crossed, b, a), np.where(crossed, f_b, f_a / 2), c, f_c
+        a = np.where(crossed, b, a)
+        f_a = np.where(crossed, f_b, f_a / 2)
+        b = c
+        f_b = f_c
     return np.where(open_, np.where(never, np.inf, b), settled)

@@ -81,7 +81,8 @@ def outlook(
     if model is None:
         raise WearlineError("This needs a fit of smooth_trend.")
     check_number("process_noise", process_noise)
-    times, posterior = np.atleast_1d(checked_years(years)), thinned(fit.posterior, draws)
+    times = np.atleast_1d(checked_years(years))
+    posterior = thinned(fit.posterior, draws)
     mean = model.outlook(fit.data, posterior, times, anchor)
     spread = np.hypot(posterior["noise"].values.reshape(-1, 1, 1), process_noise * times) + 0 * mean
     return mean, spread, {"unit": posterior["unit"].values, "year": times}

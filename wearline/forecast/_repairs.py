@@ -38,7 +38,8 @@ def repair_gains(
         and whether the data ``informed`` that row.
     """
     check_level(level)
-    model, labels = repairable(deterioration(fit)), deterioration(fit).scale.labels
+    model = repairable(deterioration(fit))
+    labels = deterioration(fit).scale.labels
     life = expected_life(fit, at=at, start=labels).values
     recovery = fit.posterior["recovery"].values
     index = product_index(kind=model.kinds, before=labels[1:])

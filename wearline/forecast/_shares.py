@@ -125,7 +125,11 @@ def sizes_of(rows: pd.DataFrame, size: Any) -> Floats:
     by_id = pd.Series(size) if isinstance(size, Mapping) else size
     if isinstance(by_id, pd.Series) and rows.index.astype(str).isin(by_id.index.astype(str)).all():
         by_id = by_id.set_axis(by_id.index.astype(str))  # even 0, 1, 2 are then the assets' ids
-    sizes = finite("size", matched("size", by_id, rows.index, ids))
+    given = matched("size", by_id, rows.index, ids)
+    if isinstance(given, pd.Series) and len(given) == len(rows) and given.isna().any():
+        lacking = listing(rows.index[given.isna().to_numpy()], 5)
+        raise WearlineError(f"size is NaN for {lacking}. Give each asset a positive number.")
+    sizes = finite("size", given)
     if sizes.shape not in ((), (len(rows),)) or (sizes <= 0).any():
         raise WearlineError(
             f"size must name a column, or give a positive number for each of the {len(rows):,} "

@@ -30,7 +30,8 @@ def assets_to_watch(
             now, later = _chances(request, chosen, copies, within, years).T
             order = np.argsort(-size[chosen] * later, kind="stable")
             order = order[now[order] < 0.5][: max(len(chosen) // 4, 4 * _LISTED)]
-            chosen, later = chosen[order], later[order]
+            chosen = chosen[order]
+            later = later[order]
             if not len(chosen):
                 break
         tables.append(pd.DataFrame({"size": size[chosen], "chance": later}, rows.index[chosen]))

@@ -204,9 +204,12 @@ def predictive_check(
     table: Any = check.table.xs(by, level="check")
     gaps = np.sqrt(table.iloc[:, :4]).sub(np.sqrt(table["expected"]), axis=0)
     shown = np.sort(np.argsort(-abs(gaps["observed"].to_numpy()), kind="stable")[:30])
-    table, gaps, places = table.iloc[shown], gaps.iloc[shown], np.arange(len(shown))
+    table = table.iloc[shown]
+    gaps = gaps.iloc[shown]
+    places = np.arange(len(shown))
     ax = axes(ax, height=1.6 + 0.22 * len(shown))
-    low, high = gaps.iloc[:, 2], gaps.iloc[:, 3]
+    low = gaps.iloc[:, 2]
+    high = gaps.iloc[:, 3]
     ax.hlines(places, low, high, "0.75", linewidth=5, label="replicates")
     inside = pd.Series(gaps["observed"]).between(low, high).to_numpy()
     for chosen, marker, colour, label in (

@@ -20,13 +20,15 @@ def fan_chart(
     ax: Axes | None,
 ) -> Axes:
     """``record`` is by year, and named after its class. ``past`` is by origin and horizon."""
-    ax, last = axes(ax), record.index[-1]
+    ax = axes(ax)
+    last = record.index[-1]
     ax.plot(record.index, record, "o-", color="black", markersize=3.5, label="On record", zorder=3)
     origins = [] if past is None else list(past.index.unique("origin"))
     for k, origin in enumerate(origins[:: -(-len(origins) // _MOST_FANS) or 1]):
         assert past is not None
         own = past.xs(origin, level="origin").iloc[:, 1:4]
-        names, years = own.columns, [origin, *(origin + own.index)]
+        names = own.columns
+        years = [origin, *(origin + own.index)]
         mean, low, high = ([record[origin], *own[x]] for x in names)
         label = f"Past forecasts ({names[1]} to {names[2]})" if k == 0 else None
         ax.plot(years, mean, "--", color=COLOURS[1], linewidth=1.2, label=label)

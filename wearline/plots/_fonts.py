@@ -22,7 +22,8 @@ def legible(plot: Callable[_Arguments, _Drawn]) -> Callable[_Arguments, _Drawn]:
     @wraps(plot)
     def drawn(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> _Drawn:
         result: Any = plot(*arguments, **options)
-        figure, lost = (result[0] if isinstance(result, list) else result).figure, set[str]()
+        figure = (result[0] if isinstance(result, list) else result).figure
+        lost = set[str]()
         for text in (x for x in figure.findobj(Text) if not x.get_text().isascii()):
             lacking = frozenset(x for x in text.get_text() if not x.isascii())
             for family in text.get_fontfamily():

@@ -57,7 +57,8 @@ def deterioration_curve(
     """
     check_level(level)
     model = deterioration(fit)
-    final, labels = model.moves.final, list[Any](model.scale.labels)
+    final = model.moves.final
+    labels = list[Any](model.scale.labels)
     if final.sum() > 1:  # ends that compete count as one
         labels = [*(x for x, own in zip(labels, final, strict=True) if not own), None]
     years = xr.concat(

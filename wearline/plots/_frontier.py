@@ -34,15 +34,19 @@ def frontier(fit: FitLike, x: str, *, level: float = 0.9, ax: Axes | None = None
         The axes that were drawn on.
     """
     check_level(level)
-    model, data = frontier_of(fit), fit.data
+    model = frontier_of(fit)
+    data = fit.data
     typical = model.linear.design.typical
     check_choice("x", x, [name for name, value in typical.items() if not isinstance(value, str)])
     moved = data.assign(**{name: value for name, value in typical.items() if name != x})
-    own, curve = fit.predict(data, draws=200), fit.predict(moved, draws=200)
-    line, order = curve.mean(["chain", "draw"]).values, np.argsort(data[x].to_numpy())
+    own = fit.predict(data, draws=200)
+    curve = fit.predict(moved, draws=200)
+    line = curve.mean(["chain", "draw"]).values
+    order = np.argsort(data[x].to_numpy())
     shifted = model.linear.observed(data) - own.mean(["chain", "draw"]).values + line
     efficiency = np.exp(-fit.posterior["u"].values).mean(axis=(0, 1))[model.clusters(data)[0]]
-    ax, along = axes(ax), data[x].to_numpy()[order]
+    ax = axes(ax)
+    along = data[x].to_numpy()[order]
     ax.figure.colorbar(
         ax.scatter(data[x], shifted, 10, efficiency, linewidths=0), ax=ax, label="Efficiency"
     )
@@ -78,7 +82,8 @@ def before_and_after(effect: RegimeEffect, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(effect, RegimeEffect):
         raise WearlineError("This plot takes the result of efficiency.regime_effect.")
-    ax, table = axes(ax, height=5), effect.facilities
+    ax = axes(ax, height=5)
+    table = effect.facilities
     for chosen, marker, colour, text in (
         (table["p_rose"] > 0.9, "^", COLOURS[0], "rose, with probability above 0.9"),
         (table["p_rose"].between(0.1, 0.9), "o", "0.6", "unclear"),

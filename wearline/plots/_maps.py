@@ -51,7 +51,8 @@ def hot_spots(
     if not isinstance(result, HotSpots):
         raise WearlineError("This plot takes the result of forecast.hot_spots.")
     check_choice("show", show, _TITLES)
-    maps, each = getattr(result, show), panels(ax, len(result.network), (3.6, 3.4))
+    maps = getattr(result, show)
+    each = panels(ax, len(result.network), (3.6, 3.4))
     plane, districts = outlines(result)
     top = 1 if show == "probability" else float(maps.max())
     for one, (year, own) in zip(each, maps.groupby("year"), strict=True):
@@ -99,7 +100,8 @@ def hazard_field(fit: FitLike, show: str = "mean", *, ax: Axes | None = None) ->
     nodes = np.stack(np.meshgrid(*smoother.axes, indexing="ij"), axis=-1)
     near = smoother(np.ones(len(places))) * smoother.area > 0.5
     table = pd.DataFrame(field.plane.restore(nodes[near]), columns=list(field.plane.columns))
-    draws, values = field.values(table, fit.posterior, 200), np.full(near.shape, np.nan)
+    draws = field.values(table, fit.posterior, 200)
+    values = np.full(near.shape, np.nan)
     values[near] = draws.mean(axis=0) if show == "mean" else draws.std(axis=0)
 
     ax = axes(ax, height=5)
@@ -115,7 +117,8 @@ def _frame(ax: Axes, plane: Plane) -> float:
     """Label a map's axes. Returns their unit."""
     east, north = map(literal, plane.columns)
     if plane.centre is not None:
-        east, north = f"km east of {plane.centre[0]:.3f}°", f"km north of {plane.centre[1]:.3f}°"
+        east = f"km east of {plane.centre[0]:.3f}°"
+        north = f"km north of {plane.centre[1]:.3f}°"
     ax.set(xlabel=east, ylabel=north, aspect="equal")
     ax.locator_params(nbins=5)
     return 1 if plane.centre is None else 1000

@@ -43,7 +43,8 @@ def moves(fit: FitLike, *, at: Mapping[str, Any] | None = None, ax: Axes | None 
         Each arrow has its median rate a year, unless that is under a hundredth of the largest. A
         final rating is a square.
     """
-    rates, allowed = intensities(fit, at=at, draws=400), deterioration(fit).moves
+    rates = intensities(fit, at=at, draws=400)
+    allowed = deterioration(fit).moves
     if rates.sizes.get("asset", 1) > 1:
         raise WearlineError("at must describe one asset here, with one value for each column.")
     if "asset" in rates.dims:
@@ -51,7 +52,9 @@ def moves(fit: FitLike, *, at: Mapping[str, Any] | None = None, ax: Axes | None 
     median = np.median(rates.values, axis=(0, 1))[tuple(allowed.array)]
     if np.isnan(median).all():
         raise not_estimable("This asset's rates")
-    ax, largest, nodes = axes(ax, 4.4), np.nanmax(median), []
+    ax = axes(ax, 4.4)
+    largest = np.nanmax(median)
+    nodes = []
     for k, label in enumerate(allowed.scale.labels):
         box = {
             "boxstyle": "square" if allowed.final[k] else "round",
@@ -62,7 +65,8 @@ def moves(fit: FitLike, *, at: Mapping[str, Any] | None = None, ax: Axes | None 
         nodes.append(ax.text(k, 0, literal(label), ha="center", va="center", bbox=box, zorder=3))
     heights = _BEND / 2 * (allowed.array[1] - allowed.array[0])
     for (before, after), rate, height in zip(allowed.pairs, median, heights, strict=True):
-        share, colour = np.nan_to_num(rate / largest), COLOURS[int(after < before)]
+        share = np.nan_to_num(rate / largest)
+        colour = COLOURS[int(after < before)]
         style = {
             "color": colour,
             "linewidth": 0.4 + 3 * np.sqrt(share),
@@ -131,8 +135,10 @@ def prevalence(
     drawn = panels(ax, len(ratings), (3, 2.3))
     for own, rating in zip(drawn, ratings, strict=True):
         rows = table.xs(rating, level="rating")
-        share, pull = rows["observed"].clip(0, 1), 1.645**2 / rows["records"]
-        centre, half = share + pull / 2, np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+        share = rows["observed"].clip(0, 1)
+        pull = 1.645**2 / rows["records"]
+        centre = share + pull / 2
+        half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
         error = [abs((centre + side * half) / (1 + pull) - share) for side in (-1, 1)]
         own.plot(rows.index, rows["expected"], color=COLOURS[0], label="expected")
         own.errorbar(

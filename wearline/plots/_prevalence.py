@@ -20,7 +20,8 @@ from wearline.data.inspections._internal import coded_pairs, roles_of
 from wearline.forecast._request import Request, deterioration
 from wearline.forecast._roster import Roster
 
-_BINS, _GRID = 10, 25
+_BINS = 10
+_GRID = 25
 _NEIGHBOURS = 20  # the assets among which one that has ended finds a schedule of inspections
 
 
@@ -38,14 +39,16 @@ def prevalence_table(fit: FitLike, draws: int) -> pd.DataFrame:
     Its attributes say ``since`` when the years count, and what share of the records is
     ``filled_in`` because they follow an improvement that the model does not explain.
     """
-    model, data = deterioration(fit), fit.data
+    model = deterioration(fit)
+    data = fit.data
     has_histories = _has_histories(data)
     compare = _of_histories if has_histories else _of_pairs
     later, expected, observed = compare(fit, draws)
     if np.isnan(expected).any() or np.isnan(observed).any():
         raise not_estimable("The expected shares")
 
-    years, weight = later["years"].to_numpy(), later["weight"].to_numpy()
+    years = later["years"].to_numpy()
+    weight = later["weight"].to_numpy()
     bins = np.unique((years / years.max() * _BINS - 1e-9).astype(int), return_inverse=True)[1]
     shares = (bins == np.arange(bins.max() + 1)[:, None]) * weight
     records = shares.sum(axis=1)
@@ -72,7 +75,8 @@ def _has_histories(data: Inspections) -> bool:
 
 def _of_pairs(fit: FitLike, draws: int) -> Compared:
     """Each pair's later record, as forecast from its earlier one."""
-    model, data = deterioration(fit), fit.data
+    model = deterioration(fit)
+    data = fit.data
     start, end, years, weight, _ = coded_pairs(data)
     codes = codes_of_pairs(data.pairs, roles_of(data).censored)
     later = pd.DataFrame({"years": years, "rating": end, "code": codes[1], "weight": weight})
@@ -85,7 +89,8 @@ def _of_pairs(fit: FitLike, draws: int) -> Compared:
 
 def _of_histories(fit: FitLike, draws: int) -> Compared:
     """Each asset's later records, as forecast from its first."""
-    model, data = deterioration(fit), fit.data
+    model = deterioration(fit)
+    data = fit.data
     exact = list(model.exactly_timed)
     rating = model.scale.encode(data.records[roles_of(data).rating])
     records, later = _later_records(data, rating, model.moves.final, exact)
@@ -149,9 +154,13 @@ def _later_records(
     roles = roles_of(data)
     code = codes_in(data.records, CENSORED, roles.censored)
     kept = pd.Series(code < 0).groupby(pd.factorize(data.records[roles.asset])[0]).cummax().values
-    records, rating, code = data.records[kept], rating[kept], code[kept]
-    owner, time = pd.factorize(records[roles.asset])[0], records[roles.time].to_numpy(float)
-    opens, closes = np.diff(owner, prepend=-1) != 0, np.diff(owner, append=-1) != 0
+    records = data.records[kept]
+    rating = rating[kept]
+    code = code[kept]
+    owner = pd.factorize(records[roles.asset])[0]
+    time = records[roles.time].to_numpy(float)
+    opens = np.diff(owner, prepend=-1) != 0
+    closes = np.diff(owner, append=-1) != 0
     years = time - time[opens][owner]
     ended = closes & ~opens & final[rating] & (code < 0)
     event = ended & np.isin(rating, exact)  # which is no inspection
@@ -190,8 +199,10 @@ def _further_visits(
     Each takes the schedule of one that did not end, was first seen at about the same date, and was
     followed for at least as long. ``first`` is the position of each asset's first record.
     """
-    count, rng = np.diff(first, append=len(time)), np.random.default_rng(0)
-    span, own = time[first + count - 1] - time[first], np.flatnonzero(ended)
+    count = np.diff(first, append=len(time))
+    rng = np.random.default_rng(0)
+    span = time[first + count - 1] - time[first]
+    own = np.flatnonzero(ended)
     others = rng.permutation(np.flatnonzero(~ended))
     if not len(others):
         return own[:0], time[:0]
@@ -199,7 +210,8 @@ def _further_visits(
     low, high = (
         np.searchsorted(time[first[others]], time[first[own]], x) for x in ("left", "right")
     )
-    low, high = (low - _NEIGHBOURS // 2).clip(0), (high + _NEIGHBOURS // 2).clip(max=len(others))
+    low = (low - _NEIGHBOURS // 2).clip(0)
+    high = (high + _NEIGHBOURS // 2).clip(max=len(others))
     tried = others[rng.integers(low, high, (_NEIGHBOURS, len(own)))]
     lender = tried[(span[tried] >= span[own]).argmax(axis=0), np.arange(len(own))]
 

@@ -35,7 +35,8 @@ def recovery_matrices(fit: FitLike, *, ax: Axes | Sequence[Axes] | None = None) 
     """
     model = repairable(deterioration(fit))
     means = fit.posterior["recovery"].mean(["chain", "draw"], skipna=False)
-    labels, count = list(map(literal, means["before"].values)), len(model.kinds)
+    labels = list(map(literal, means["before"].values))
+    count = len(model.kinds)
     drawn = panels(ax, count, (1.2 + 0.5 * len(labels),) * 2)
     possible = np.tri(len(labels), dtype=bool)
     for panel, kind, mean, loose in zip(

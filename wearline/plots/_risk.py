@@ -42,10 +42,12 @@ def exceedance(result: FleetPlan | RepairPolicy, *, ax: Axes | None = None) -> A
         The axes that were drawn on.
     """
     if isinstance(result, RepairPolicy):
-        curves, label = {"policy": result.cost.values}, "Discounted life-cycle cost"
+        curves = {"policy": result.cost.values}
+        label = "Discounted life-cycle cost"
     else:
         _check(result, FleetPlan, "plan_fleet")
-        curves, label = {x["plan"].item(): x.values for x in result.losses}, "Total loss"
+        curves = {x["plan"].item(): x.values for x in result.losses}
+        label = "Total loss"
     ax = axes(ax)
     for k, (name, losses) in enumerate(curves.items()):
         reaching = np.arange(len(losses), 0, -1) / len(losses)
@@ -74,7 +76,8 @@ def cost_risk(policy: RepairPolicy, *, ax: Axes | None = None) -> Axes:
         The axes that were drawn on.
     """
     _check(policy, RepairPolicy, "repair_policy")
-    ax, table = axes(ax), policy.frontier
+    ax = axes(ax)
+    table = policy.frontier
     best = table[table["efficient"]].drop_duplicates(["mean", "cvar"])
     near = table[~table["efficient"] & (table["mean"] <= 2 * best["mean"].max())]
     ax.plot(near["mean"], near["cvar"], "x", color="0.5", label="beaten in both")
@@ -126,7 +129,8 @@ def cost_bands(
     check_level(level)
     ax = axes(ax)
     for k, costs in enumerate(result.costs.sel(parameters=parameters)):
-        band, colour = costs.quantile(interval_tails(level), "path"), COLOURS[1 - k]
+        band = costs.quantile(interval_tails(level), "path")
+        colour = COLOURS[1 - k]
         ax.fill_between(costs["year"], band[0], band[1], color=colour, alpha=0.25, linewidth=0)
         ax.plot(
             costs["year"],
@@ -145,7 +149,8 @@ def cost_bands(
 
 def tail_of_counts(counts: xr.DataArray, level: float, ax: Axes | None = None) -> Axes:
     """Simulated counts of assets, with their VaR and CVaR."""
-    ax, values = axes(ax), counts.values.ravel()
+    ax = axes(ax)
+    values = counts.values.ravel()
     width = max(1, np.ceil(np.ptp(values) / 40))
     edges = np.arange(values.min() - 0.5, values.max() + width, width)
     ax.hist(values, list(edges), weights=np.full(len(values), 1 / len(values)), color="0.75")

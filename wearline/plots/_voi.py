@@ -46,7 +46,9 @@ def placement(result: Placement, show: str = "p_judged", *, ax: Axes | None = No
     if not isinstance(result, Placement):
         raise WearlineError("This plot takes the result of voi.place or voi.layout.")
     check_choice("show", show, _TITLES)
-    ax, names, points = axes(ax, height=5), list(coordinate_names(result)[:2]), result.points
+    ax = axes(ax, height=5)
+    names = list(coordinate_names(result)[:2])
+    points = result.points
     if len(names) == 1:
         sites = result.sites.sort_values(names[0])
         ax.plot(sites[names[0]], sites[show], color=COLOURS[0])
@@ -105,12 +107,14 @@ def value_by_year(result: Timing | Inspection, *, most: int = 6, ax: Axes | None
     """
     if not isinstance(result, Timing | Inspection):
         raise WearlineError("This plot takes the result of voi.timing or voi.inspection.")
-    ax, table = axes(ax), pd.DataFrame(result.values.to_pandas())
+    ax = axes(ax)
+    table = pd.DataFrame(result.values.to_pandas())
     alike = table.groupby(pd.util.hash_pandas_object(table, index=False).to_numpy(), sort=False)
     distinct = alike.head(1)
     others = pd.Series(alike.size().to_numpy() - 1, distinct.index)
     for k, name in enumerate(distinct.max(axis=1).nlargest(most).index):
-        row, label = distinct.loc[name], literal(name)
+        row = distinct.loc[name]
+        label = literal(name)
         label += f" and {others[name]:,} like it" if others[name] else ""
         ax.plot(row.index, row, **series(k), markevery=[int(row.to_numpy().argmax())], label=label)
     ax.set(xlabel="Years from now", ylabel="Value of an inspection", ylim=(0, None))

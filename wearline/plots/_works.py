@@ -44,7 +44,8 @@ def programme(plan: Programme, *, condition: Any = None, ax: Axes | None = None)
     check_choice("condition", condition, names)
     ax = axes(ax)
     for k, (rule, own) in enumerate(plan.by_year[condition].groupby("rule", sort=False)):
-        years, (mean, low, high) = own.index.get_level_values("year"), own.to_numpy().T
+        years = own.index.get_level_values("year")
+        mean, low, high = own.to_numpy().T
         style = line(k)
         if rule == NO_WORKS:
             style["color"] = "dimgrey"
@@ -85,7 +86,8 @@ def budget_curve(needed: BudgetNeeded, *, ax: Axes | None = None) -> Axes:
         raise WearlineError(
             f"This plot takes the result of risk.budget_needed, not a {type(needed).__name__}."
         )
-    (target, year), ax = target_of(needed), axes(ax)
+    target, year = target_of(needed)
+    ax = axes(ax)
     tried = needed.tried[needed.tried.index <= 2.01 * needed.budget]
     ax.plot(
         tried.index,

@@ -25,7 +25,13 @@ def document_of(briefing: Briefing) -> Document:
     if model.is_of_inventory:
         years = max(1, round(briefing.question.years))
         outlook = _outlook.document(Prospect.of_fit(fit, years, fit.settings["seed"]))
-        return outlook._replace(evidence=[*outlook.evidence, checks], kind="report")
+        return Document(
+            answer=outlook.answer,
+            chart=outlook.chart,
+            evidence=[*outlook.evidence, checks],
+            appendix=outlook.appendix,
+            kind="report",
+        )
 
     sides = _briefings_on_assets(briefing)
     evidence = [

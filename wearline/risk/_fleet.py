@@ -82,7 +82,8 @@ def _advance(
     last: bool,
 ) -> tuple[Any, ...]:
     """The losses; and unless it is the ``last`` period, particles, features and seen features."""
-    found, size = [], max(1, _CHUNK_VALUES // parents[0].size)
+    found = []
+    size = max(1, _CHUNK_VALUES // parents[0].size)
     for rows in np.array_split(chosen, -(-len(chosen) // size)):
         step = simulator.step(parents[rows], strategy, rng)
         more = (
@@ -134,11 +135,15 @@ class _Period:
 def _simulate(
     simulator: FleetSimulator, periods: int, particles: int, clusters: int, rng: np.random.Generator
 ) -> list[_Period]:
-    pool, found = simulator.start(particles, rng), list[_Period]()
-    parents, weight = np.arange(particles), np.full(particles, 1 / particles)
-    lineage, batch = np.zeros((particles, 0, 2), np.int64), parents % _BATCHES
+    pool = simulator.start(particles, rng)
+    found = list[_Period]()
+    parents = np.arange(particles)
+    weight = np.full(particles, 1 / particles)
+    lineage = np.zeros((particles, 0, 2), np.int64)
+    batch = parents % _BATCHES
     for period in range(periods):
-        last, shape = period == periods - 1, (len(simulator.strategies), len(parents))
+        last = period == periods - 1
+        shape = (len(simulator.strategies), len(parents))
         # Every strategy meets the same parents and the same chance, which sharpens their contrast.
         seed = rng.integers(2**63)
         steps = [
@@ -159,7 +164,8 @@ def _simulate(
         lineage = np.concatenate([lineage[parent], step], axis=1)
         cluster = _Clusters(features, clusters, rng)(features)
         parents, weight = _resample(cluster, _numbered(lineage), weight[parent], particles, rng)
-        lineage, batch = lineage[parents], batch[parent[parents]]
+        lineage = lineage[parents]
+        batch = batch[parent[parents]]
     raise AssertionError
 
 
@@ -177,7 +183,8 @@ def _resample(
     Within a cluster the histories share them by the square root of their weight, so that a rare
     history is not starved. Sampling is systematic.
     """
-    chosen, weights = [], []
+    chosen = []
+    weights = []
     for members in pd.Series(cluster).groupby(cluster).indices.values():
         members = members[history[members].argsort(kind="stable")]
         cell = np.unique(history[members], return_inverse=True)[1]
@@ -206,7 +213,9 @@ class _Solver:
     def __init__(
         self, periods: list[_Period], batch: int | None, measure: Measure, discount: float
     ) -> None:
-        self.periods, self.measure, self.discount = periods, measure, discount
+        self.periods = periods
+        self.measure = measure
+        self.discount = discount
         self.groups = [_by_ending(period, batch) for period in periods]
         self.risks: dict[History, Floats] = {}
         self.chances: dict[History, float] = {(): 1.0}
@@ -226,11 +235,13 @@ class _Solver:
         return min(near, key=lambda x: abs(x[0][1] - signal), default=())
 
     def value(self, history: History) -> float:
-        period, ending = self.periods[len(history)], self.belief(history)
+        period = self.periods[len(history)]
+        ending = self.belief(history)
         if period.signal is None and ending in self.last_risks:
             self.risks[history] = self.last_risks[ending]
             return self.risks[history].min()
-        parents, risks = self.groups[len(history)][ending], []
+        parents = self.groups[len(history)][ending]
+        risks = []
         weight = period.weight[parents] / period.weight[parents].sum()
         for a, loss in enumerate(period.loss[:, parents]):
             if period.signal is not None:
@@ -304,7 +315,8 @@ def plan_fleet(
         raise WearlineError(
             "simulator needs strategies, start and step, as risk.RatedFleet(fit, …) has."
         )
-    names, rng = list(simulator.strategies), np.random.default_rng(seed)
+    names = list(simulator.strategies)
+    rng = np.random.default_rng(seed)
     if (len(names) * clusters) ** (periods - 1) > _MOST_BELIEFS:
         raise WearlineError(
             f"That plan has over {_MOST_BELIEFS:,} histories. Use fewer periods or clusters."
@@ -319,7 +331,8 @@ def plan_fleet(
             seen = (
                 found[len(history) - 1].signals.centres[history[-1][1]] if history else [np.nan] * 2
             )
-            signals, risks = tuple(o for _, o in history), solver.risks[history]
+            signals = tuple(o for _, o in history)
+            risks = solver.risks[history]
             best = names[risks.argmin()], risks.min()
             rows.append((len(history), signals, *seen, solver.chances[history], *best))
     columns = ["period", "signals", "seen_mean", "seen_tail", "probability", "strategy", "risk"]
@@ -348,7 +361,8 @@ def _follow(
         ((), simulator.start(count, rng), np.zeros(count))
     ]
     for n, period in enumerate(solver.periods):
-        later, last = [], period.signal is None
+        later = []
+        last = period.signal is None
         for history, pool, total in groups:
             a = int(solver.risks[history].argmin()) if always is None else always
             name = list(simulator.strategies)[a]

@@ -103,7 +103,8 @@ def cvar_of(x: Floats, p: Floats, level: float) -> Any:
 
 def evar_of(x: Floats, p: Floats, level: float) -> float:
     """The entropic value at risk, for positive probabilities that sum to 1."""
-    top, radius = x.max(), -np.log1p(-level)
+    top = x.max()
+    radius = -np.log1p(-level)
     if p[x == top].sum() >= (1 - level) * (1 - ROUNDING):
         return top
     # Measured down from the largest loss, in units of the range, so that nothing overflows.
@@ -114,7 +115,8 @@ def evar_of(x: Floats, p: Floats, level: float) -> float:
         tilted = p * np.exp(np.exp(log_t) * y)
         return np.exp(log_t) * (tilted @ y) / tilted.sum() - np.log(tilted.sum()) - radius
 
-    low, high = -20.0, 700.0
+    low = -20.0
+    high = 700.0
     if excess_entropy(high) <= 0:
         return top
     t = np.exp(low if excess_entropy(low) >= 0 else brentq(excess_entropy, low, high, maxiter=200))
@@ -152,7 +154,8 @@ def reduce(
         weights = matched("weights", weights, losses.index)
 
     def one(x: Floats, w: Floats) -> float:
-        x, w = x.ravel().astype(float), w.ravel()
+        x = x.ravel().astype(float)
+        w = w.ravel()
         if not (np.isfinite(w).all() and (w >= 0).all() and w.any()):
             raise WearlineError("weights must be finite, not negative and not all zero.")
         return measure(x[w > 0], w[w > 0] / w.sum())

@@ -276,8 +276,13 @@ def _members(fit: Any, at: Any, member: str | None) -> list[tuple[Any, Any, Any]
     is_by_member = at is None or (isinstance(at, Mapping) and at.keys() <= fit.keys())
     if not fit or member is not None or not is_by_member:
         raise WearlineError(
-            "A dict needs a fit for each member, and then no member=. Any at= must be a dict by "
-            "member too."
+            Message(
+                "members_unclear",
+                "A dict needs a fit for each member, and then no {member}. Any {at} must be a dict "
+                "by member too.",
+                member=Option("member"),
+                at=Option("at"),
+            )
         )
     return [(name, source, (at or {}).get(name)) for name, source in fit.items()]
 

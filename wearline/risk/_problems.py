@@ -63,7 +63,8 @@ class Tree(Problem):
         discount = discount_factor(discount_rate, discount)
         if not nodes or not all(isinstance(x, Mapping) and x for x in nodes.values()):
             raise WearlineError("A tree needs nodes, and each node a dict of one action or more.")
-        self._root, self._discount = next(iter(nodes)), discount
+        self._root = next(iter(nodes))
+        self._discount = discount
         self._nodes = {
             node: {a: _outcomes(f"nodes[{node!r}][{a!r}]", x, nodes) for a, x in actions.items()}
             for node, actions in nodes.items()
@@ -103,7 +104,8 @@ class _Markov(Problem):
         self, transitions: Any, costs: Any, horizon: int, discount: float, actions: Any
     ) -> None:
         check_count("horizon", horizon)
-        self._moves, costs = probabilities("transitions", transitions), finite("costs", costs)
+        self._moves = probabilities("transitions", transitions)
+        costs = finite("costs", costs)
         shape = self._moves.shape
         if len(shape) != 3 or shape[1] != shape[2] or costs.shape not in (shape, shape[:2]):
             raise WearlineError(
@@ -159,7 +161,8 @@ class MDP(_Markov):
         check_choice("start", self._root[1], self._states)
 
     def _choices(self, node: Any) -> Iterator[tuple[Hashable, list[Branch]]]:
-        period, s = node[0] + 1, self._states.index(node[1])
+        period = node[0] + 1
+        s = self._states.index(node[1])
         later = [(period, x) if period < self._horizon else None for x in self._states]
         for action, moves, costs in zip(self._actions, self._moves, self._costs, strict=True):
             yield (
@@ -200,8 +203,10 @@ class POMDP(_Markov):
         discount_rate: float | None = None,
     ) -> None:
         self._read(transitions, costs, horizon, discount_factor(discount_rate, discount), actions)
-        seen, shape = probabilities("observations", observations), self._moves.shape
-        self._root, self._belief = (), probabilities("belief", belief)
+        seen = probabilities("observations", observations)
+        shape = self._moves.shape
+        self._root = ()
+        self._belief = probabilities("belief", belief)
         if seen.shape[:-1] not in (shape[:2], shape[1:2]) or self._belief.shape != shape[1:2]:
             raise WearlineError(
                 f"observations and belief need an entry for each of {shape[1]} states."
@@ -212,7 +217,8 @@ class POMDP(_Markov):
     def _choices(self, node: Any) -> Iterator[tuple[Hashable, list[Branch]]]:
         for a, action in enumerate(self._actions):
             s, t = np.nonzero(self._moves[a])
-            chance, cost = self._moves[a, s, t], self._costs[a, s, t]
+            chance = self._moves[a, s, t]
+            cost = self._costs[a, s, t]
             if len(node) + 1 == self._horizon:
                 yield action, [Branch(None, s, t, chance, cost)]
                 continue

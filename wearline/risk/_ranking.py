@@ -41,7 +41,8 @@ def ranking(
         )
     forecast = assets[assets["chance"].notna()]
     events = _events(forecast, each, bridges, names)
-    risk, known = tree.probability(events), bridges.isin(forecast["bridge"])
+    risk = tree.probability(events)
+    known = bridges.isin(forecast["bridge"])
     # Where frailties were drawn, the mean over the draws is a little off each asset's exact
     # chance. That error is known, and is taken out.
     means = np.stack([assets["chance"].to_numpy(), each.mean(axis=0)])
@@ -76,7 +77,8 @@ def _events(
     """Each event's probability as (bridge, draw). Several assets count as any of them."""
     events = {}
     for name in names:
-        rows, safe = forecast[forecast["event"] == name], np.ones((len(bridges), len(each)))
+        rows = forecast[forecast["event"] == name]
+        safe = np.ones((len(bridges), len(each)))
         survive = 1 - each[:, rows.index].T.clip(0, 1)
         np.multiply.at(safe, bridges.get_indexer(rows["bridge"]), survive)
         events[name] = 1 - safe
@@ -89,17 +91,20 @@ def _places(risk: Floats, weight: Floats) -> tuple[Floats, Floats]:
     for draw, own in enumerate(risk.T):
         place = np.unique(-own.round(14), return_inverse=True)[1]
         sizes = np.bincount(place, weight)
-        ahead[:, draw], tied[:, draw] = (sizes.cumsum() - sizes)[place], sizes[place]
+        ahead[:, draw] = (sizes.cumsum() - sizes)[place]
+        tied[:, draw] = sizes[place]
     return ahead, tied.clip(1e-9)
 
 
 def _rank_quantile(ahead: Floats, tied: Floats, share: float) -> Floats:
     """By bisection. Bridges that tie are as likely to take any of their places."""
-    low, high = np.floor(ahead.min(axis=1)), np.ceil((ahead + tied).max(axis=1))
+    low = np.floor(ahead.min(axis=1))
+    high = np.ceil((ahead + tied).max(axis=1))
     while (high - low > 1).any():
         middle = np.ceil((low + high) / 2)
         reached = ((middle[:, None] - ahead) / tied).clip(0, 1).mean(axis=1) >= share - 1e-12
-        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        low = np.where(reached, low, middle)
+        high = np.where(reached, middle, high)
     return high
 
 

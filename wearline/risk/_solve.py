@@ -171,7 +171,9 @@ class Plan(Tables):
 
     def _still_to_come(self, start: int) -> tuple[Floats, Floats]:
         """The law of the cost from a situation on, if the plan is kept."""
-        stack, costs, chances = [(start, self._graph.situations[start].afresh(), 1.0)], [], []
+        stack = [(start, self._graph.situations[start].afresh(), 1.0)]
+        costs = []
+        chances = []
         while stack:
             n, here, chance = stack.pop()
             if n not in self._choice:
@@ -217,7 +219,9 @@ def solve(problem: Problem, measure: Measure = MEAN, *, iterated: bool = True) -
 
 def _iterated(problem: Problem, first: _Situation, measure: Measure) -> Plan:
     graph = _Graph(problem, first, remembers=False)
-    values, choice, risks = np.zeros(len(graph.situations)), {}, {}
+    values = np.zeros(len(graph.situations))
+    choice = {}
+    risks = {}
 
     def risk(edges: list[_Edge]) -> float:
         costs = [e.arrival.spent + problem._discount * values[e.child] for e in edges]
@@ -246,14 +250,16 @@ def _for_the_total(problem: Problem, first: _Situation, measure: Measure) -> Pla
     cuts = np.unique(np.concatenate([x.spent for x in graph.situations if x.node is None]))
 
     def induct(k: Floats) -> tuple[Floats, dict[int, Hashable]]:
-        values, choice = np.empty((len(graph.situations), len(k))), {}
+        values = np.empty((len(graph.situations), len(k)))
+        choice = {}
         for n in graph.backwards:
             edges = graph.edges[n]
             if edges:
                 each = np.array(
                     [sum(e.chance * values[e.child] for e in own) for own in edges.values()]
                 )
-                values[n], choice[n] = each.min(axis=0), list(edges)[each[:, 0].argmin()]
+                values[n] = each.min(axis=0)
+                choice[n] = list(edges)[each[:, 0].argmin()]
             else:
                 total = graph.situations[n].spent[:, None]
                 tail = k + (total - k).clip(0) / (1 - level)

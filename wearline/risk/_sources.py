@@ -12,7 +12,7 @@ from wearline.core._arrays import Floats, Integers
 from wearline.core._checks import finite
 from wearline.core._errors import WearlineError
 from wearline.core._fits import FitLike, is_fit
-from wearline.core._messages import Message
+from wearline.core._messages import Message, Option
 from wearline.core._moves import Moves
 from wearline.core._process import Wear
 from wearline.core._scale import Scale, ScaleLike
@@ -138,7 +138,13 @@ def _mean_in_every_draw(values: xr.DataArray) -> xr.DataArray:
 def check_no_scale(scale: ScaleLike | None) -> None:
     """Raise if a scale came with a fit."""
     if scale is not None:
-        raise WearlineError("A fit has its own scale, so leave scale= out.")
+        raise WearlineError(
+            Message(
+                "idle_scale",
+                "A fit has its own scale, so leave {scale} out.",
+                scale=Option("scale"),
+            )
+        )
 
 
 def plain_hazards(

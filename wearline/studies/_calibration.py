@@ -65,12 +65,14 @@ class Calibration(Tables):
     @legible
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Each parameter's distribution of ranks, less the uniform one, within a joint 99% band."""
-        ax, (count, width) = axes(ax), self._ranks.shape
+        ax = axes(ax)
+        count, width = self._ranks.shape
         reach = stats.kstwo.isf(_LEVEL / width, count)
         ax.axhspan(-reach, reach, color="0.92", label="99% band for all curves")
         worst = self.table["p"].nsmallest(3).index
         for name, ranks in self._ranks.items():
-            x, y = np.r_[0, np.sort(ranks), 1], np.r_[np.arange(count + 1) / count, 1]
+            x = np.r_[0, np.sort(ranks), 1]
+            y = np.r_[np.arange(count + 1) / count, 1]
             style: dict[str, Any] = {"color": "0.65", "linewidth": 0.6}
             if name in worst:
                 style = {"color": COLOURS[worst.get_loc(name)], "label": literal(name), "zorder": 3}

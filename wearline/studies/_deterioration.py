@@ -185,7 +185,8 @@ def _at_the_horizon(
 
 def _counting(past: Inspections, start: Integers, years: Floats) -> Floats:
     """The counted shares, to the power of the usual intervals ahead."""
-    size, pairs = len(scale_of(past)), coded_pairs(past)
+    size = len(scale_of(past))
+    pairs = coded_pairs(past)
     counts = np.bincount(pairs.start * size + pairs.end, pairs.weight, size**2).reshape(size, size)
     totals = counts.sum(axis=1, keepdims=True)
     matrix = np.where(totals > 0, counting(counts[None].astype(float)), np.eye(size))
@@ -215,13 +216,16 @@ def _from_fit(
 ) -> Forecast:
     """The law of each case's last record, from what was on record at its first."""
     model = deterioration(fit)
-    roster, size = Roster.of_records(model, fit.data, table, data), len(model.scale)
-    forecast, usable = Forecast.blank(len(table), size, _DRAWS), model.can_forecast(roster.rows)
+    roster = Roster.of_records(model, fit.data, table, data)
+    size = len(model.scale)
+    forecast = Forecast.blank(len(table), size, _DRAWS)
+    usable = model.can_forecast(roster.rows)
     if model.field is not None:
         usable = usable & ~model.field.strays(fit.data, roster.rows)
     if not usable.any():
         return forecast
-    request, cases = Request.make(fit, roster.take(usable), draws=_DRAWS), np.flatnonzero(usable)
+    request = Request.make(fit, roster.take(usable), draws=_DRAWS)
+    cases = np.flatnonzero(usable)
 
     def unimproved(asked: Request) -> Iterator[tuple[slice, Integers, Floats]]:
         for draws, rows, process in asked.chunks(size**2):

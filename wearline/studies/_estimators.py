@@ -58,7 +58,8 @@ class Comparison(Tables):
     def plot(self, condition: str = ALL, *, ax: Axes | None = None) -> Axes:
         """Each estimator's expected rating over the years, under one condition."""
         check_choice("condition", condition, self.curves["condition"].values.tolist())
-        ax, worst = axes(ax), len(self._ratings) - 1
+        ax = axes(ax)
+        worst = len(self._ratings) - 1
         curves = self.curves.sel(condition=condition)
         for k, curve in enumerate(curves):
             ax.plot(_YEARS, curve, label=literal(curve["estimator"].item()), **line(k))
@@ -112,7 +113,8 @@ def compare_estimators(
     Comparison
         The table, and the estimators' curves.
     """
-    data, rng = as_read(data), np.random.default_rng(seed)
+    data = as_read(data)
+    rng = np.random.default_rng(seed)
     known: dict[str, Estimator] = {
         method: partial(baselines.transition_matrix, method=method, step=step)  # type: ignore[arg-type]
         for method in METHODS
@@ -132,7 +134,9 @@ def compare_estimators(
         conditions["from the best rating"] = [some_of(data, pairs.start == 0)]
         conditions["small samples"] = [random_sample(data, size, rng) for _ in range(repeats)]
 
-    life, curves, notes = pd.DataFrame(index=pd.Index(named, name="estimator")), [], []
+    life = pd.DataFrame(index=pd.Index(named, name="estimator"))
+    curves = []
+    notes = []
     with progress_bar("Estimating", progress, len(conditions) * len(named)) as show:
         for condition, samples in conditions.items():
             for name, estimator in named.items():
@@ -142,7 +146,8 @@ def compare_estimators(
                     warnings.simplefilter("always", FitWarning)
                     found = pd.DataFrame([_estimate(function, x) for x in samples])
                 notes += [(name, condition, text) for text in {str(x.message): 0 for x in caught}]
-                lives, curve = found[0].dropna(), found.drop(columns=0).dropna().median()
+                lives = found[0].dropna()
+                curve = found.drop(columns=0).dropna().median()
                 life.loc[name, condition] = lives.median()
                 if len(samples) > 1:
                     life.loc[name, ["least", "most"]] = lives.min(), lives.max()

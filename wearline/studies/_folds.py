@@ -101,7 +101,8 @@ def cross_validate(
         for k in range(folds)
     }
     fits = run_tasks(tasks, seed=seed, **options)
-    scores, doubtful = {x: np.full(len(names), np.nan) for x in named}, dict.fromkeys(named, 0)
+    scores = {x: np.full(len(names), np.nan) for x in named}
+    doubtful = dict.fromkeys(named, 0)
     for (name, k), fit in fits.items():
         recipe = recipes[name]
         held = fold == k

@@ -140,13 +140,17 @@ def tabulate(
 ) -> InventoryBacktest:
     """From the tally of each model and origin."""
     models = list(dict.fromkeys(name for name, _ in tallies))
-    counts, shares, logs = {}, {}, {}
+    counts = {}
+    shares = {}
+    logs = {}
     for name in models:
         own = {key: x for key, x in tallies.items() if key[0] == name}
         logs[name] = pd.concat([x.logs for x in own.values()]).set_axis(horizons, axis=1)
         for key, (observed, futures, _) in own.items():
             came = observed[0].sum(axis=1) > 0
-            observed, futures, ahead = observed[:, came], futures[:, :, came], horizons[came]
+            observed = observed[:, came]
+            futures = futures[:, :, came]
+            ahead = horizons[came]
             counts[key] = _beside(
                 futures[0], observed[0], level, horizon=ahead, rating=scale.labels
             )
@@ -155,12 +159,11 @@ def tabulate(
                 for x in (futures[1], observed[1])
             )
             shares[key] = _beside(*by_class, level, horizon=ahead, condition=classes.names)  # type: ignore[call-arg]
-    table, rows = pd.concat(counts, names=["model", "origin"]), {}
+    table = pd.concat(counts, names=["model", "origin"])
+    rows = {}
     for (name, horizon), own in table.groupby(["model", "horizon"], sort=False):
-        total, scored = (
-            own["observed"].groupby("origin").transform("sum"),
-            logs[name][horizon].dropna(),
-        )
+        total = own["observed"].groupby("origin").transform("sum")
+        scored = logs[name][horizon].dropna()
         gains = scored - logs[COUNTING][horizon].dropna().to_numpy()
         with np.errstate(invalid="ignore"):
             by_asset = (gains - gains.mean()).groupby(level=0).sum()

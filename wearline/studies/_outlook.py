@@ -143,8 +143,12 @@ class Outlook:
     def _document(self) -> Document:
         return outlook_report.document(self._prospect, self._lacking)
 
+    def _details(self, by: str = "part", spell: Spell = str) -> list[str]:
+        """The tables and the notes that follow the answer in a terminal."""
+        return list(outlook_results(self._prospect, by, spell))
+
     def __repr__(self) -> str:
-        return "\n\n".join([self._document.answer().as_text(), *outlook_results(self._prospect)])
+        return "\n\n".join([self._document.answer().as_text(), *self._details()])
 
     def _repr_html_(self) -> str:
         heading = paragraph(f"{outlook_report.heading_of_shares(self._prospect)}:")
@@ -154,7 +158,7 @@ class Outlook:
 
 def as_printed(result: Outlook, by: str | None, spell: Spell) -> tuple[Document, list[str]]:
     """For the command: the plan of the report, and the tables and notes that follow its answer."""
-    return result._document, list(outlook_results(result._prospect, by or "part", spell))
+    return result._document, result._details(by or "part", spell)
 
 
 @checks_keywords

@@ -63,17 +63,21 @@ def reproduce(fit: Fit, *, progress: bool = True) -> Reproduction:
     """
     check_fit(fit, "reproduce")
     again = quiet_fit(fit.model, **fit.settings, progress=progress)
-    old, new = fit.posterior, again.posterior
-    (before, first), (after, second) = _means(fit), _means(again)
+    old = fit.posterior
+    new = again.posterior
+    before, first = _means(fit)
+    after, second = _means(again)
     gap = (after - before) / np.hypot(first, second).where(after != before, 1)
     table = pd.DataFrame({"saved": before, "again": after, "z": gap})
 
     def close(name: str) -> bool:
-        a, b = old[name].values, new[name].values
+        a = old[name].values
+        b = new[name].values
         size = abs(a[np.isfinite(a)]).max(initial=0)
         return a.shape == b.shape and np.allclose(a, b, 0, _ROUNDING * size, equal_nan=True)
 
-    ok, worst = set(old) == set(new) and all(close(str(x)) for x in old), gap.abs().max()
+    ok = set(old) == set(new) and all(close(str(x)) for x in old)
+    worst = gap.abs().max()
     if ok:
         verdict = f"The draws match {'exactly' if old.equals(new) else 'but for rounding'}."
     elif worst < (0.01 if fit.method == "mle" else 4):

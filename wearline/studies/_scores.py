@@ -80,10 +80,12 @@ class Backtest(Tables):
         for k, (name, own) in enumerate(self._bins.groupby(level=0, sort=False)):
             style = series(k)
             # Wilson's interval, for the cases that a clustered error is worth.
-            share, spread = own["observed"], own["observed"] * (1 - own["observed"])
+            share = own["observed"]
+            spread = own["observed"] * (1 - own["observed"])
             worth = (spread / own["error"] ** 2).where(own["error"] > 1e-12, own["cases"])
             width = 1.645**2 / worth
-            centre, reach = share + width / 2, np.sqrt(spread * width + width**2 / 4)
+            centre = share + width / 2
+            reach = np.sqrt(spread * width + width**2 / 4)
             ends = [(centre + x) / (1 + width) for x in (-reach, reach)]
             ax.vlines(own["forecast"], *ends, color=style["color"], linewidth=1)
             ax.plot(own["forecast"], share, ls="", ms=4, label=literal(name), **style)
@@ -117,8 +119,12 @@ def score(
         raise DataError("No record can be forecast by all the models, so nothing is scored.")
     asset = pd.factorize(cases["asset"][known])[0]
     start, end = cases[known][["start", "end"]].values.T
-    rows, counts, bins, each = {}, {}, {}, np.arange(len(end))
-    observed, ends = np.bincount(end, minlength=len(ratings)), interval_names(level)
+    rows = {}
+    counts = {}
+    bins = {}
+    each = np.arange(len(end))
+    observed = np.bincount(end, minlength=len(ratings))
+    ends = interval_names(level)
     base = np.log(forecasts["counting"].chances[known][each, end])
     is_final = np.isin(np.arange(len(ratings)), final)
     is_a_step = ~(is_final & np.r_[is_final[1:], False])

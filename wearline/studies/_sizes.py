@@ -37,9 +37,11 @@ def _refits(
     check_count("repeats", repeats, least=2)
     chances = None
     if unit is None:
-        unit, weight = np.arange(len(data)), coded_pairs(data).weight
+        unit = np.arange(len(data))
+        weight = coded_pairs(data).weight
         if roles_of(data).weight is not None:
-            data, chances = reweighted(data, np.ones(len(data))), weight / weight.sum()
+            data = reweighted(data, np.ones(len(data)))
+            chances = weight / weight.sum()
     members = pd.Series(np.arange(len(data))).groupby(unit).indices
     rows = []
     with progress_bar("Refitting", progress, len(sizes) * repeats) as show:
@@ -155,7 +157,8 @@ def assets_needed(
         and their ratio ``cv``; and ``enough``: all are estimable, and that ratio is within
         ``precision``.
     """
-    data, rng = as_read(data), np.random.default_rng(seed)
+    data = as_read(data)
+    rng = np.random.default_rng(seed)
     if roles_of(data).asset is None:
         raise WearlineError(
             Message(

@@ -22,7 +22,8 @@ from wearline.inference._fit import fit
 from wearline.inference._result import Fit
 from wearline.models._presets import dropout_hazard, markov_hazard
 
-_PATHS, _DRAWS = 2**13, 400
+_PATHS = 2**13
+_DRAWS = 400
 # For each share of the damage, its process without treatment and with it.
 _SHARES = {"fast": (4, 1), "slow": (2, 6), "all": (3, 5)}
 
@@ -91,14 +92,16 @@ def treatments(
     if options.get("method") == "mle" or not years > 0:
         raise WearlineError("treatments needs a positive horizon, and a method that gives draws.")
     data = as_read(data)
-    flags, labels = pair_flags(data, treated, "treated"), data.ratings
+    flags = pair_flags(data, treated, "treated")
+    labels = data.ratings
     if flags.all() or not flags.any():
         raise DataError(f"The column {treated!r} must mark some pairs as treated, and not all.")
     if restores is not None and restored_to is not None:
         raise WearlineError("restores and restored_to say the same thing. Give restores.")
     name, given = ("restores", restores) if restored_to is None else ("restored_to", restored_to)
     restored = 0 if given is None else scale_of(data).position(given, name)
-    yes, no = some_of(data, flags), some_of(data, ~flags)
+    yes = some_of(data, flags)
+    no = some_of(data, ~flags)
     models = {
         1: markov_hazard(yes),
         2: markov_hazard(no),
@@ -114,7 +117,9 @@ def treatments(
     }
     # The same quasi-random paths for every draw, so that the intervals hold no noise of theirs.
     waits = -np.log(qmc.Sobol(len(labels) - 1, seed=0).random(_PATHS))
-    rng, life, moves = np.random.default_rng(0), {}, {}
+    rng = np.random.default_rng(0)
+    life = {}
+    moves = {}
     for number in range(1, 7):
         source, tail = tails.get(number, (number, slice(None)))
         rates = hazards(fits[source], draws=_DRAWS).values.reshape(-1, len(labels) - 1)

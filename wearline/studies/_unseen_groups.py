@@ -69,7 +69,8 @@ def _integral(log_density: LogDensity, near_mode: Floats, rng: np.random.Generat
 
 def _newton_step(log_density: LogDensity, scores: Floats) -> tuple[Floats, Floats]:
     """The next scores, and for each group a root of the inverse of the curvature."""
-    steps, here = _STEP * np.eye(scores.shape[1]), log_density(scores)[:, None]
+    steps = _STEP * np.eye(scores.shape[1])
+    here = log_density(scores)[:, None]
     ahead, behind = (np.transpose([log_density(scores + s * h) for h in steps]) for s in (1, -1))
     bend = (2 * here - ahead - behind)[..., None] * np.eye(len(steps))
     for i, j in combinations(range(len(steps)), 2):

@@ -115,7 +115,8 @@ class _Integral:
         """From the unseen log frailties to their sum for each entry and rating."""
         width = self._widest.width
         cells = np.arange(len(self.unit) * width).reshape(-1, width)
-        rows, columns = [], []
+        rows = []
+        columns = []
         for block in self.blocks:
             own = cells[block.level.unseen]
             rows.append(own.ravel())
@@ -160,7 +161,8 @@ class _Integral:
         """Each entry's slope and curvature by the log of its hazard in each rating, flattened."""
         name = self._widest.level.term.variable
         here = self._logp(values)
-        slopes, curvatures = [], []
+        slopes = []
+        curvatures = []
         for step in _STEP * np.eye(self._widest.width):
             ahead = self._logp({**values, name: values[name] * np.exp(step)})
             behind = self._logp({**values, name: values[name] * np.exp(-step)})

@@ -16,6 +16,7 @@ from wearline.core._fits import FitLike
 from wearline.core._keywords import checks_keywords
 from wearline.core._labels import entry_labels
 from wearline.core._matching import is_numbered, matched
+from wearline.core._messages import Message, Option
 from wearline.core.environment._tables import Tables
 
 
@@ -66,7 +67,8 @@ def discrete(prior: ArrayLike, costs: ArrayLike, likelihood: ArrayLike) -> Discr
         in the unit of the costs.
     """
     costs, likelihood = _by_state(prior, costs, likelihood)
-    chances, table = probabilities("prior", prior), finite("costs", costs)
+    chances = probabilities("prior", prior)
+    table = finite("costs", costs)
     signals = probabilities("likelihood", likelihood)
     same_states = chances.shape == table.shape[1:] == signals.shape[:1]
     if (table.ndim, signals.ndim) != (2, 2) or not same_states:
@@ -145,10 +147,15 @@ def evppi(costs: xr.DataArray, parameters: FitLike | xr.Dataset) -> pd.DataFrame
     table = table.reshape(costs["chain"].size * costs["draw"].size, -1)
     if len(table) < 100:
         raise WearlineError(
-            "evppi needs at least 100 draws. Refit with method='laplace' or 'nuts'."
+            Message(
+                "needs_draws",
+                "evppi needs at least 100 draws. Refit with {laplace} or 'nuts'.",
+                laplace=Option("method", "laplace"),
+            )
         )
     regret = table - table[:, [table.mean(axis=0).argmin()]]
-    evpi, found = -regret.min(axis=1).mean(), {}
+    evpi = -regret.min(axis=1).mean()
+    found = {}
     for values in draws.values():
         columns = values.values.reshape(len(table), -1).T
         for label, x in zip(entry_labels(values), columns, strict=True):

@@ -106,7 +106,8 @@ def inspection(
     Inspection
         Each asset's value of inspection, in the unit of the costs.
     """
-    scale, times = deterioration(fit).scale, np.atleast_1d(checked_years(years))
+    scale = deterioration(fit).scale
+    times = np.atleast_1d(checked_years(years))
     check_number("budget", budget or 0)
     check_number("price", price)
     check_number("discount_rate", discount_rate)
@@ -117,13 +118,16 @@ def inspection(
     actions, table = costs_by_action(costs, scale)
     request = Request.make(fit, at, "latest", draws, PRESENT if origin is None else origin)
     _check_knows_the_truth(request)
-    state, chances = request.state, request.mean_chances(times)
-    seen, factor = _errors(error, len(scale)), (1 + discount_rate) ** -times.astype(float)
+    state = request.state
+    chances = request.mean_chances(times)
+    seen = _errors(error, len(scale))
+    factor = (1 + discount_rate) ** -times.astype(float)
     gross = np.transpose([signal_value(x, table, seen) for x in chances.swapaxes(0, 1)]) * factor
     values = request.label("value", "as costs", gross, ("asset",), year=times)
 
     net = gross - price * factor
-    each, year = np.arange(len(net)), np.nan_to_num(net).argmax(axis=1)
+    each = np.arange(len(net))
+    year = np.nan_to_num(net).argmax(axis=1)
     best = {
         "year": times[year],
         "value": gross[each, year],

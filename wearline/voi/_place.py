@@ -16,6 +16,7 @@ from wearline.core._draws import thinned
 from wearline.core._errors import WearlineError, check_count, suggest
 from wearline.core._fits import FitLike, capabilities_of
 from wearline.core._keywords import checks_keywords, passes_options_to
+from wearline.core._messages import Message, Option
 from wearline.core.environment._tables import Tables
 from wearline.voi._search import Menu, Prospect, choose, polish
 from wearline.voi._threshold import Stakes, Work, both_above
@@ -88,7 +89,12 @@ def _prospects(
         or not len(sites)
     ):
         raise WearlineError(
-            "Give the sites as a DataFrame of one row or more, and limit= and costs=."
+            Message(
+                "no_sites",
+                "Give the sites as a DataFrame of one row or more, and {limit} and {costs}.",
+                limit=Option("limit"),
+                costs=Option("costs"),
+            )
         )
     stakes = Stakes.of(
         decision["limit"],
@@ -96,10 +102,12 @@ def _prospects(
         decision.get("work", "above"),
         decision.get("hazard", 1),
     )
-    noise, limit_sd = decision.get("noise"), decision.get("limit_sd", 0)
+    noise = decision.get("noise")
+    limit_sd = decision.get("limit_sd", 0)
     check_number("noise", noise or 0)
     check_number("limit_sd", limit_sd)
-    at, x = model.positions(sites), model.linear.centred(sites)
+    at = model.positions(sites)
+    x = model.linear.centred(sites)
     fields = model.fields(fit.data, thinned(fit.posterior, decision.get("draws", 12)))
     return model, [Prospect(field, at, x, stakes, noise, limit_sd) for field in fields]
 
@@ -111,7 +119,8 @@ def _valued(
     points: pd.DataFrame,
     counts: Any = None,
 ) -> Placement:
-    stakes, at = prospects[0].stakes, model.positions(points)
+    stakes = prospects[0].stakes
+    at = model.positions(points)
     shares = np.array([x.weights(at)[1] for x in prospects])
     z, mean, variance, total = (
         np.array([getattr(x, k) for x in prospects]) for k in ("z", "mean", "variance", "total")
@@ -210,7 +219,8 @@ def place(
     """
     check_count("n", n, least=0)
     check_number("survey_cost", survey_cost or 0)
-    (model, prospects), rng = _prospects(fit, sites, decision), np.random.default_rng(seed)
+    model, prospects = _prospects(fit, sites, decision)
+    rng = np.random.default_rng(seed)
     if candidates is not None and (region is not None or len(candidates) < n):
         raise WearlineError(f"Give either a region, or at least {n} candidates.")
     box = _box(model, prospects[0].sites, region) if candidates is None else None
@@ -247,7 +257,8 @@ def place(
 def _box(model: Mapped, sites: Floats, region: Mapping[str, Any] | None) -> Floats:
     if region is None:
         box = np.column_stack([sites.min(axis=0), sites.max(axis=0)])
-        return box + [0, 1e-6] * (np.ptp(box, axis=1, keepdims=True) == 0)
+        is_flat = np.ptp(box, axis=1, keepdims=True) == 0
+    return np.where(is_flat, box + np.array([0, 1e-6]), box)
     box = finite("region", [region.get(x, (1, 0)) for x in model.coords])
     if box.shape[1:] != (2,) or (np.diff(box) <= 0).any() or len(region) != len(box):
         raise WearlineError(
@@ -287,13 +298,16 @@ def wrong_guess(
     right, wrong = (place(fit, sites, n, **options) for fit in (truth, guess))
     decision: Any = {name: x for name, x in options.items() if name in Decision.__annotations__}
     (model, real), (_, believed) = (_prospects(fit, sites, decision) for fit in (truth, guess))
-    at, stakes, costs = model.positions(wrong.points), real[0].stakes, []
+    at = model.positions(wrong.points)
+    stakes = real[0].stakes
+    costs = []
     # The points take the covariates of their nearest sites.
     nearest = ((at[:, None] - real[0].sites) ** 2).sum(axis=-1).argmin(axis=1)
     x = model.linear.centred(sites)[nearest]
     for k, true in enumerate(real):
         own = believed[k % len(believed)]
-        (weights, share), (with_sites, among) = own.weights(at), true.covariances(at, at)
+        weights, share = own.weights(at)
+        with_sites, among = true.covariances(at, at)
         shift = stakes.sign * (true.field.at(at, x)[0] - own.field.at(at, x)[0]) @ weights
         variance = ((among + true.noise * np.eye(len(at))) @ weights * weights).sum(axis=0)
         spread = np.sqrt(variance).clip(1e-100)

@@ -27,7 +27,9 @@ class Prospect:
         noise: float | None,
         limit_sd: float,
     ) -> None:
-        self.field, self.sites, self.stakes = field, sites, stakes
+        self.field = field
+        self.sites = sites
+        self.stakes = stakes
         self.mean, self.variance, self._w = field.at(sites, x)
         # An uncertain limit widens the gap to it, and no survey of the field narrows that.
         self.total = self.variance + limit_sd**2
@@ -49,7 +51,8 @@ class Prospect:
     def value_and_slope(self, points: Floats, step: Floats) -> tuple[float, Floats]:
         """The layout's value, and its gradient by the positions."""
         weights, share = self.weights(points)
-        pulls, slope = weights * self.stakes.slope(self.z, share), np.empty(points.shape)
+        pulls = weights * self.stakes.slope(self.z, share)
+        slope = np.empty(points.shape)
         for k, h in enumerate(np.diag(step)):
             ahead, behind = (self.covariances(points + x, points) for x in (h, -h))
             change = ahead[0] - behind[0] - (ahead[1] - behind[1]) @ weights
@@ -101,7 +104,8 @@ def choose(menus: Sequence[Menu], count: int, start: list[int]) -> list[int]:
 
 def polish(prospects: Sequence[Prospect], points: Floats, box: Floats) -> Floats:
     """Move the points freely within a box, given as (axis, its ends)."""
-    low, size = box[:, 0], np.ptp(box, axis=1)
+    low = box[:, 0]
+    size = np.ptp(box, axis=1)
 
     def objective(x: Floats) -> tuple[float, Floats]:
         found = [
@@ -110,7 +114,8 @@ def polish(prospects: Sequence[Prospect], points: Floats, box: Floats) -> Floats
         ]
         return -sum(value for value, _ in found), -(size * sum(slope for _, slope in found)).ravel()
 
-    start, bounds = ((points - low) / size).ravel(), [(0, 1)] * points.size
+    start = ((points - low) / size).ravel()
+    bounds = [(0, 1)] * points.size
     found = minimize(
         objective,
         start,

@@ -35,7 +35,8 @@ def shortlist(table: pd.DataFrame, by: str, places: float) -> tuple[pd.DataFrame
     of them get a place.
     """
     ranked = table[table[by] > 0].sort_values(by, ascending=False, kind="stable")
-    assets, value = ranked["assets"].to_numpy(), ranked[by].to_numpy()
+    assets = ranked["assets"].to_numpy()
+    value = ranked[by].to_numpy()
     granted = (places - (assets.cumsum() - assets)).clip(0, assets)
     listed = ranked.assign(assets=granted)[granted > 1e-9]
     if not len(listed):

@@ -48,7 +48,8 @@ class Stakes:
         if table.size != 4:
             raise WearlineError("costs must be (C11, C12, C21, C22), as wearline.voi describes.")
         c11, c12, c21, c22 = table
-        c12, c22 = c11 + hazard * (c12 - c11), c21 + hazard * (c22 - c21)
+        c12 = c11 + hazard * (c12 - c11)
+        c22 = c21 + hazard * (c22 - c21)
         if c21 < c11 and c12 < c22:
             raise WearlineError(
                 "These costs reward work where none is needed, and punish it where it is. Give "
@@ -165,7 +166,8 @@ def threshold(
     error = finite("noise", noise)
     if (spread < 0).any() or (error < 0).any():
         raise WearlineError("sd and noise are standard deviations, so they must not be negative.")
-    z, share = stakes.z(centre, spread**2), spread**2 / np.maximum(spread**2 + error**2, 1e-300)
+    z = stakes.z(centre, spread**2)
+    share = spread**2 / np.maximum(spread**2 + error**2, 1e-300)
     margin = -stakes.score * (np.ones_like(spread) if np.isinf(stakes.score) else spread)
     found = np.broadcast_arrays(
         stakes.value(z, share),

@@ -34,7 +34,8 @@ def _found_and_failing(request: Request, years: float, horizon: float) -> tuple[
     The product is taken within each draw, since an asset found in a poor rating is likely to be
     one that decays fast.
     """
-    state, size = request.state, len(request.model.scale)
+    state = request.state
+    size = len(request.model.scale)
     found, fails = np.zeros((2, len(state), size))
     failed = request.model.moves.target(None)
     states = [

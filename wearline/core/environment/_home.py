@@ -66,7 +66,8 @@ def _setting(variable: str, home: Path | None, default: str) -> Path | None:
 
 
 def _pytensor_default(home: Path | None) -> Path | None:
-    if sys.platform == "win32" and (local := os.environ.get("LOCALAPPDATA")):
+    local = os.environ.get("LOCALAPPDATA")
+    if sys.platform == "win32" and local:
         return Path(local) / "PyTensor"
     return None if home is None else home / ".pytensor"
 

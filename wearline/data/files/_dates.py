@@ -73,7 +73,8 @@ def _parts(text: str, dayfirst: bool | None) -> tuple[int, int, int] | None:
     match = _ERA.fullmatch(text)
     if match:
         year = 1 if match[2] == "元" else int(match[2])
-        month, day = int(match[3] or 1), int(match[4] or 1)
+        month = int(match[3] or 1)
+        day = int(match[4] or 1)
         return (_ERAS[match[1]] + year - 1, month, day) if year else None
     match = _MONTH_YEAR.fullmatch(text)
     if match:

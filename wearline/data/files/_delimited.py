@@ -36,7 +36,9 @@ def read_delimited(
     head = text[:_HEAD_BYTES].decode(errors="ignore").split("\n")[: max(HEAD, layout.header or 0)]
     declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0])
     if declared:  # Excel's hint
-        separator, head[0], text = separator or declared[1], "", text[text.find(b"\n") :]
+        separator = separator or declared[1]
+        head[0] = ""
+        text = text[text.find(b"\n") :]
     separator = separator or _infer_separator(head, layout)
     check_limit(origin, "columns", max(len(_split(line, separator)) for line in head))
 
@@ -119,7 +121,8 @@ def _read_any(origin: Origin, text: bytes, separator: str, layout: Layout, lenie
     source = [line.strip(" ") + "\n" for line in text.decode().rstrip("\n").split("\n")]
     lines, rows = map(list, zip(*_records(origin, source, separator), strict=True))
     headers, above = layout.find(origin, rows[:HEAD], lines[:HEAD])
-    width, between = len(headers), re.escape(separator)
+    width = len(headers)
+    between = re.escape(separator)
     single_quoted = re.compile(f"(?:^|{between})('.*?'(?={between}|$)|[^{between}]*)")
 
     short: list[int] = []

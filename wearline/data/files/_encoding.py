@@ -60,7 +60,8 @@ def _evident(name: str, raw: bytes) -> str | None:
         if raw.startswith(mark):
             return encoding
     head = raw[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(re.findall(b"[\x01-\x08\x0e-\x19]", head)) > 2 + len(head) / 100:
@@ -81,7 +82,8 @@ def _infer(name: str, raw: bytes) -> str:
     sample = b"\n".join(line for line, _ in zip(lines, range(_SAMPLE), strict=False))
     lenient = re.findall("[^\0-\x7f]", sample.decode(errors="replace"))
     if lenient.count("\ufffd") > len(lenient) / 2:  # or else it is UTF-8 with a few bad bytes
-        japanese, western = _as_japanese(sample), _as_western(sample)
+        japanese = _as_japanese(sample)
+        western = _as_western(sample)
         if japanese and western:
             # "’s" is also a kanji, but one that stands alone at the end of a Latin word.
             if re.search("(?<![A-Za-z])[^\0-\x7f]", japanese):

@@ -36,14 +36,17 @@ def parse_numbers(table: Table, column: str) -> tuple[Floats, Any]:
     """The numbers, with NaN for the rest, and a mask of the cells that are not gaps either."""
     cells = table.cells[column]
     if is_numeric(cells):
-        values, wrong = cells.to_numpy(float, na_value=np.nan), np.zeros(len(cells), bool)
+        values = cells.to_numpy(float, na_value=np.nan)
+        wrong = np.zeros(len(cells), bool)
     else:
         codes, texts = some_texts(cells)
-        values, wrong = _plain(table, texts), np.zeros(len(texts), bool)
+        values = _plain(table, texts)
+        wrong = np.zeros(len(texts), bool)
         if values is None:
             codes, texts = distinct(cells)
             values, wrong = _formatted(table, column, codes, texts)
-        values, wrong = values[codes], wrong[codes]
+        values = values[codes]
+        wrong = wrong[codes]
     for key in table.missing:
         with suppress(ValueError):
             values = np.where(values == float(key), np.nan, values)

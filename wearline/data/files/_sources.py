@@ -84,11 +84,14 @@ def load_each(
         check_count("header", given["header"])
     if "names" in given and not pd.api.types.is_list_like(given["names"]):
         raise WearlineError("names must be a list with a name for each column.")
-    names, marks = options.get("names"), options.get("missing")
+    names = options.get("names")
+    marks = options.get("missing")
     layout = Layout(options.get("header"), None if names is None else list(map(str, names)), wanted)
     marks = [] if marks is None else marks if pd.api.types.is_list_like(marks) else [marks]
 
-    listed, tables, used = each_source(sources), [], list(_ALWAYS)
+    listed = each_source(sources)
+    tables = []
+    used = list(_ALWAYS)
     for source, name in zip(listed, source_names(listed), strict=True):
         if isinstance(source, pd.DataFrame):
             table = _from_frame(name, source, wanted)
@@ -139,7 +142,8 @@ def _from_file(
     if not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
     check_limit(name, "bytes unpacked", path.stat().st_size)
-    raw, used = path.read_bytes(), list[str]()
+    raw = path.read_bytes()
+    used = list[str]()
     try:
         for _ in range(3):  # such as a workbook in a zip; an archive may also contain itself
             if raw.startswith(b"\x1f\x8b"):
@@ -151,7 +155,9 @@ def _from_file(
                         table = read_workbook(name, raw, options.get("sheet"), layout)
                         return table, [*used, "sheet", "header", "names"]
                     member = _member(name, archive, options.get("member"))
-                    name, raw, used = f"{name}/{member}", archive.read(member), ["member"]
+                    name = f"{name}/{member}"
+                    raw = archive.read(member)
+                    used = ["member"]
         if raw.startswith(b"PAR1"):
             return _from_parquet(name, raw), used
     except WearlineError:
@@ -198,7 +204,8 @@ def _gunzip(name: str, raw: bytes) -> bytes:
         stated = int.from_bytes(raw[-4:], "little")
         if stated < 1100 * len(raw):
             check_limit(name, "bytes unpacked", stated)
-        parts, size = [], 0
+        parts = []
+        size = 0
         while part := stream.read(2**24):
             parts.append(part)
             size += len(part)

@@ -80,6 +80,7 @@ def where_marked(table: Table, texts: Any, test: Callable[[Table, str], bool]) -
     """A mask of the texts that are marks for a missing value."""
     # No mark of ours holds these digits, which spares testing most numbers and ids one by one.
     spared = np.asarray(pc.match_substring_regex(texts, "[1-9]")) & (not table.missing)
-    rows, mask = np.flatnonzero(~spared), np.zeros(len(texts), bool)
+    rows = np.flatnonzero(~spared)
+    mask = np.zeros(len(texts), bool)
     mask[rows] = [test(table, text) for text in texts.take(rows).to_pylist()]
     return mask

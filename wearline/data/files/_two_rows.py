@@ -29,11 +29,15 @@ def two_rows(upper: Sequence[str], lower: Sequence[str], wanted: Sequence[str]) 
     """The header that two rows would make. The rest of a merged cell is empty, or repeats it."""
     cells = [(a.strip(), b.strip()) for a, b in zip_longest(upper, lower, fillvalue="")]
     cells = [(top, "" if own == top else own) for top, own in cells]
-    titles, grouped = [top for top, _ in cells], [False] * len(cells)
+    titles = [top for top, _ in cells]
+    grouped = [False] * len(cells)
     for k, (top, own) in enumerate(cells[1:], 1):
         if own and cells[k - 1][1] and titles[k - 1] and top in ("", titles[k - 1]):
-            titles[k], grouped[k - 1], grouped[k] = titles[k - 1], True, True
-    counts, asked = Counter(own or top for top, own in cells), set(map(fold, wanted))
+            titles[k] = titles[k - 1]
+            grouped[k - 1] = True
+            grouped[k] = True
+    counts = Counter(own or top for top, own in cells)
+    asked = set(map(fold, wanted))
     names = []
     for title, (_, own), in_group in zip(titles, cells, grouped, strict=True):
         both = f"{title} {own}".strip()

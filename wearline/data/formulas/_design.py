@@ -56,7 +56,8 @@ class Design:
     def learn(cls, formula: str, table: pd.DataFrame, weight: Floats) -> Self:
         """Learn from a table in which `unusable_rows` finds nothing."""
         parsed = parse(formula)
-        variables, order = _variables(parsed, table), _order(parsed, table)
+        variables = _variables(parsed, table)
+        order = _order(parsed, table)
         if not parsed.columns:
             return cls(formula, {}, {}, {}, {})
         warn_of_powers(formula)
@@ -99,7 +100,8 @@ class Design:
             accepted &= ~unusable
         parsed = parse(self.formula)
         for name, levels in self._categories(parsed).items():
-            values, known = _variables(parsed, table)[name], _spellings(levels)
+            values = _variables(parsed, table)[name]
+            known = _spellings(levels)
             accepted &= values.isin([x for x in values.unique() if label_key(x) in known])
         return np.asarray(accepted)
 
@@ -250,7 +252,8 @@ def _evaluate(
     **learnt: Any,
 ) -> Any:
     ordered = {name: Ordered.of(variables[name], own) for name, own in order.items()}
-    variables, context = variables.drop(columns=list(ordered)), {**CONTEXT, **functions, **ordered}
+    variables = variables.drop(columns=list(ordered))
+    context = {**CONTEXT, **functions, **ordered}
     spec = ModelSpec(parsed.formula, na_action="ignore", output="pandas", **learnt)
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
@@ -300,7 +303,8 @@ def _spellings(levels: list[Any]) -> dict[str, Any]:
 
 def _as_levels(values: pd.Series, levels: list[Any]) -> pd.Series:
     """The values in the spelling of the levels."""
-    known, spelling = _spellings(levels), {}
+    known = _spellings(levels)
+    spelling = {}
     for value in values.unique():
         if value not in levels and label_key(value) not in known:
             raise DataError(

@@ -62,10 +62,12 @@ def parse(text: str) -> Parsed:
     if "1" not in map(str, formula):
         _refuse(text, "it has no intercept, which the model needs. Take out the '0' or '- 1'.")
 
-    factors, reads = {}, dict[str, tuple[str, ...]]()
+    factors = {}
+    reads = dict[str, tuple[str, ...]]()
     for factor in (factor for term in formula for factor in term.factors):
         if factor.eval_method.value == "lookup":
-            factors[factor.expr], reads[factor.expr] = factor.expr, (factor.expr,)
+            factors[factor.expr] = factor.expr
+            reads[factor.expr] = (factor.expr,)
         elif factor.eval_method.value == "python":
             tree, quoted = _syntax_tree(text, factor.expr)
             reads[factor.expr] = read = tuple(quoted.get(x, x) for x in _check(text, tree))
@@ -85,9 +87,12 @@ def split_groups(text: str) -> tuple[str, list[tuple[str, ...]]]:
         return text, []
     # Names in backticks and quoted text may hold any sign, so the search passes over them.
     bare = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", lambda x: "_" * len(x[0]), text)
-    rest, groups, end = "", [], 0
+    rest = ""
+    groups = []
+    end = 0
     for found in re.finditer(r"(?<![\w.])\(([^()|]*)\|+([^()|]*)\)", bare):
-        before, after = bare[: found.start()].rstrip(), bare[found.end() :].lstrip()
+        before = bare[: found.start()].rstrip()
+        after = bare[found.end() :].lstrip()
         if before.count("(") > before.count(")"):
             continue
         if found[1].strip() != "1" or before[-1:] not in "~+" or after[:1] not in "+":
@@ -99,7 +104,8 @@ def split_groups(text: str) -> tuple[str, list[tuple[str, ...]]]:
         ]
         names = [text[a + 1 : b].strip().strip("`") for a, b in pairwise(cuts)]
         groups += [tuple(names[:n]) for n, k in enumerate(cuts[1:], 1) if bare[k] != ":"]
-        rest, end = f"{rest}{text[end : found.start()]}1", found.end()
+        rest = f"{rest}{text[end : found.start()]}1"
+        end = found.end()
     return re.sub(r"\s*\+\s*1(?=\s*(\+|$))", "", rest + text[end:]) if groups else text, groups
 
 
@@ -124,7 +130,8 @@ def _powers(node: Any) -> Iterator[tuple[str, str, Any]]:
     """Each power of a single factor under a node: as it is written, the factor, and the power."""
     if not isinstance(node, ASTNode):
         return
-    operands, symbol = list(node.args), node.operator.symbol
+    operands = list(node.args)
+    symbol = node.operator.symbol
     if symbol in ("**", "^") and not isinstance(operands[0], ASTNode):
         if str(operands[1]) != "1":
             name = _spelling(operands[0])

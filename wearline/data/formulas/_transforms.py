@@ -22,7 +22,8 @@ def level_spline(x: Any, *args: Any, _state: dict[str, Any], **options: Any) -> 
     A covariate that grows, as traffic does, is beyond that range even in a fit's latest records.
     """
     basis = basis_spline(x, *args, _state=_state, **({"extrapolation": "clip"} | options))
-    low, high = _state["lower_bound"], _state["upper_bound"]
+    low = _state["lower_bound"]
+    high = _state["upper_bound"]
     far = np.abs(np.asarray(x) - (low + high) / 2) > (0.5 + _FAR) * (high - low)
     if far.any() and "extrapolation" not in options:
         warn(

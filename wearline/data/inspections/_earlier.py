@@ -48,7 +48,8 @@ def earlier_records(
         older = older[~(older["time"] > begins - _SAME_DATE)]
         known = pd.concat([older, known]).sort_values(["asset", "time"], ignore_index=True)
     if carried and fitted.records is not None:
-        pairs, roles = fitted.pairs[~from_new(fitted)], fitted._roles
+        pairs = fitted.pairs[~from_new(fitted)]
+        roles = fitted._roles
         starts = pd.MultiIndex.from_arrays(
             [pairs[roles.asset].astype(str), pairs[roles.time].round(6)]
         )
@@ -131,7 +132,8 @@ def _records(
     data: Inspections, scale: Scale, covariates: Sequence[str], built: Sequence[str | float]
 ) -> pd.DataFrame:
     """Some data's records, in order of asset and time and under our own headers."""
-    records, roles = data.records, data._roles
+    records = data.records
+    roles = data._roles
     assert records is not None
     asset = records[roles.asset].astype(str).astype(object)
     time = records[roles.time].to_numpy(float)

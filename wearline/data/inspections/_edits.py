@@ -96,12 +96,14 @@ def assets_set_aside(data: Inspections, reason: str) -> pd.Series:
 
 def from_construction(data: Inspections) -> Inspections:
     """The data with a pair from construction before every history of known age."""
-    pasts, roles = pasts_of_records(data), data._roles
+    pasts = pasts_of_records(data)
+    roles = data._roles
     wanted = np.array(pasts["opens"] & (pasts[AGE] > 0))
     ends = record_positions(pasts, data, data.pairs[from_new(data)], ending=True)
     wanted[ends[ends >= 0]] = False
     # The report knows a record's row through the pair that it starts.
-    rows, listed = np.full(len(pasts) + 1, -1), data.report._entries
+    rows = np.full(len(pasts) + 1, -1)
+    listed = data.report._entries
     rows[record_positions(pasts, data, data.improved)] = listed["row"][listed["reason"] == IMPROVED]
     rows[record_positions(pasts, data, data.pairs)] = data._rows[:, 0]
     wanted &= rows[:-1] != -1
@@ -109,7 +111,8 @@ def from_construction(data: Inspections) -> Inspections:
         return data
 
     assert data.records is not None
-    first, age = data.records[wanted], pasts[AGE].to_numpy()[wanted]
+    first = data.records[wanted]
+    age = pasts[AGE].to_numpy()[wanted]
     moves = {"before": data._scale.labels[0], "after": first[roles.rating], "interval": age}
     added = first.assign(**moves, **{str(roles.time): first[roles.time] - age})
     added = added.assign(**dict.fromkeys(roles.past, 0)).reindex(columns=data.pairs.columns)

@@ -88,7 +88,8 @@ class Inspections:
         """
         asset = self._roles.asset
         if self.records is not None:
-            latest, rating = self.records, self._roles.rating
+            latest = self.records
+            rating = self._roles.rating
             if self._timeline.strays:
                 believed = self._timeline.believes(self._sightings.time)
                 latest = latest.iloc[np.argsort(believed, kind="stable")]
@@ -101,7 +102,8 @@ class Inspections:
                 keys = sorted(ranks.columns.drop("after"), key=lambda x: x == self._roles.weight)
                 ranks = ranks.sort_values(["after", *keys])
                 latest = latest.loc[ranks.index]
-            latest, rating = latest.drop(columns=["before", "interval"]), "after"
+            latest = latest.drop(columns=["before", "interval"])
+            rating = "after"
             if self._roles.censored:
                 latest[CENSORED] = latest.pop(CENSORED_AFTER)
         if asset is not None:

@@ -102,7 +102,8 @@ def pair_flags(data: Inspections, column: str, option: str) -> NDArray[np.bool_]
 def reweighted(data: Inspections, weight: Floats) -> Inspections:
     """The data with each pair counted ``weight`` times. A pair of weight 0 is left out."""
     name = data._roles.weight or data._unused_name("weight")
-    pairs, improved = data.pairs.assign(**{name: weight}), data.improved
+    pairs = data.pairs.assign(**{name: weight})
+    improved = data.improved
     if name not in improved:
         improved = improved.assign(**{name: 1.0})
     roles = replace(data._roles, weight=name)

@@ -63,10 +63,13 @@ def unpack(layout: Any, table: Callable[[str], xr.Dataset]) -> Data:
     parts = {key: unpack(part, table) for key, part in layout["parts"].items()}
     if "inspections" not in layout:
         return parts
-    facts, pairs = layout["inspections"], parts["pairs"]
-    scale, origin = Scale.parse(facts["scale"]), facts["origin"]
+    facts = layout["inspections"]
+    pairs = parts["pairs"]
+    scale = Scale.parse(facts["scale"])
+    origin = facts["origin"]
     named = {key: _tuples(x) for key, x in facts["roles"].items()}
-    roles, rows = Roles(**named), parts["rows"].to_numpy()
+    roles = Roles(**named)
+    rows = parts["rows"].to_numpy()
     report = Report(
         facts["rows_read"],
         facts["rows_used"],
@@ -113,7 +116,8 @@ def _to_dataset(frame: pd.DataFrame) -> xr.Dataset:
             values = column.to_numpy()
         else:
             coded = column.array if column.dtype == "category" else pd.Categorical(column)
-            values, levels = coded.codes, coded.categories
+            values = coded.codes
+            levels = coded.categories
             attrs["ordered"] = str(coded.ordered)
             if levels.inferred_type in ("integer", "floating", "mixed-integer-float", "boolean"):
                 levels = np.array(levels.tolist())
@@ -130,7 +134,8 @@ def _to_frame(dataset: xr.Dataset) -> pd.DataFrame:
     columns = {}
     for k in range(sum(str(name).startswith("column_") for name in dataset)):
         stored = dataset[f"column_{k}"]
-        column, dtype = pd.Series(stored.values), stored.attrs["pandas_dtype"]
+        column = pd.Series(stored.values)
+        dtype = stored.attrs["pandas_dtype"]
         if f"levels_{k}" in dataset:
             levels = pd.Index(dataset[f"levels_{k}"].values.tolist())
             if dtype == "category":

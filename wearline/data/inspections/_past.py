@@ -21,7 +21,8 @@ def constructions(
     built: Sequence[Floats], follows: Mask, when: Floats, improved: Mask
 ) -> tuple[Floats, Mask]:
     """Each record's latest construction so far, and whether that came after the record before."""
-    origin, rebuilt = np.broadcast_to(np.nan, len(when)), np.zeros(len(when), bool)
+    origin = np.broadcast_to(np.nan, len(when))
+    rebuilt = np.zeros(len(when), bool)
     for times in built:
         earlier = np.roll(when, 1)
         # A row may announce a construction that is still to come.
@@ -57,9 +58,11 @@ def past_of(follows: Mask, when: Floats, rating: Integers, built: Sequence[Float
 
 def pasts_of_records(data: "Inspections") -> pd.DataFrame:
     """`past_of` the data's own records, by asset and time."""
-    records, roles = data.records, data._roles
+    records = data.records
+    roles = data._roles
     assert records is not None
-    asset, when = pd.factorize(records[roles.asset])[0], records[roles.time].to_numpy(float)
+    asset = pd.factorize(records[roles.asset])[0]
+    when = records[roles.time].to_numpy(float)
     built = [
         records[x].to_numpy(float) if isinstance(x, str) else np.full(len(when), x)
         for x in roles.built

@@ -69,7 +69,8 @@ class Report:
     def _beside(self, origin: Origin, used: int, unused: pd.DataFrame, last: int) -> "Report":
         """With the rows of a further file. ``last`` is the highest row in use so far."""
         offset = int(max(last, self._entries["row"].to_numpy().max(initial=0))) + 1
-        names, offsets = self._origin.names + origin.names, (*self._origin.offsets, offset)
+        names = self._origin.names + origin.names
+        offsets = (*self._origin.offsets, offset)
         unused = unused.assign(row=unused["row"] + offset)
         return replace(
             self,

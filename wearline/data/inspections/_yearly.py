@@ -79,21 +79,26 @@ def as_yearly(data: Inspections, age: str) -> Inspections:
     The column ``age`` gets the whole years since construction, or NaN. The records stay as they
     are.
     """
-    records, roles = data.records, data._roles
+    records = data.records
+    roles = data._roles
     assert records is not None
     record, year, _ = inventory_years(data, with_latecomers=True)
     starts = np.flatnonzero(np.diff(data._sightings.owner[record]) == 0)
-    before, after, pasts = record[starts], record[starts + 1], pasts_of_records(data)
+    before = record[starts]
+    after = record[starts + 1]
+    pasts = pasts_of_records(data)
     ages = pasts[AGE] if roles.built else pd.to_numeric(records.get(AGE, np.nan), errors="coerce")
     ages = np.broadcast_to(np.asarray(ages, float), len(records))
-    rating, time = records[roles.rating].to_numpy(), records[roles.time].to_numpy(float)
+    rating = records[roles.rating].to_numpy()
+    time = records[roles.time].to_numpy(float)
     pairs = records.drop(columns=roles.rating).iloc[before].reset_index(drop=True)
     pairs = pairs.assign(before=rating[before], after=rating[after], interval=1.0)
     pairs[roles.time] = year[starts].astype(float)
     pairs[age] = whole_ages(ages[before], time[before], year[starts])
 
     # The report knows a record's row through the pair that it starts.
-    rows, listed = np.zeros(len(records) + 1, np.int64), data.report._entries
+    rows = np.zeros(len(records) + 1, np.int64)
+    listed = data.report._entries
     improved = listed["reason"] == IMPROVED
     if improved.sum() == len(data.improved):
         rows[record_positions(pasts, data, data.improved)] = listed["row"][improved] - 1

@@ -125,7 +125,8 @@ def download_nbi(
     list of Path
         The files, in order of year.
     """
-    code, this_year = str(state).strip().upper(), datetime.date.today().year
+    code = str(state).strip().upper()
+    this_year = datetime.date.today().year
     check_choice("state", code, STATES + _TERRITORIES)
     listed = sorted(set(years), key=str) if isinstance(years, Iterable) else [years]
     if not listed or not all(

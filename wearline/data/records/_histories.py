@@ -38,7 +38,8 @@ def pair_histories(
         ledger, columns, *_sorted(order, ledger.asset.codes, time), rating, scale
     )
 
-    asset, when = ledger.asset.codes.take(order), time.take(order)
+    asset = ledger.asset.codes.take(order)
+    when = time.take(order)
     seen = rating.astype(np.int8)[order]
     follows = asset == np.r_[-1, asset[:-1]]
     was = np.roll(seen, 1)

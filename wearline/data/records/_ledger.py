@@ -75,7 +75,8 @@ class Ledger:
 
     def columns(self, parsed: Mapping[str, Any], leave: Sequence[str]) -> pd.DataFrame:
         """The columns that go with each pair, typed, for the usable rows and by their position."""
-        table, usable = self.table.where(self.usable), self.usable
+        table = self.table.where(self.usable)
+        usable = self.usable
         known = dict(parsed) | ({self.asset_column: self.asset} if self.asset_column else {})
         headers = dict.fromkeys([*table.cells.columns.drop(leave), *known])
         columns = {}
@@ -114,7 +115,8 @@ class Ledger:
         end and interval. ``openers`` counts the rows that start a pair but end none.
         """
         start, end, interval = moves
-        kept, later = end >= start, {}
+        kept = end >= start
+        later = {}
         if roles.censored:  # a code has improved only if even the worst of its ratings has
             name = CENSORED_AFTER if roles.time is None else CENSORED
             later[CENSORED_AFTER] = take(columns[[name]], second)[name].to_numpy()
@@ -124,7 +126,8 @@ class Ledger:
         self.set_aside(second[~kept], IMPROVED, detail)
 
         def frame(chosen: Mask) -> pd.DataFrame:
-            years, rest = _chosen(interval, chosen), take(columns, _chosen(first, chosen))
+            years = _chosen(interval, chosen)
+            rest = take(columns, _chosen(first, chosen))
             ends = [scale.decode(_chosen(x, chosen)) for x in (start, end)]
             own = dict(zip(RESERVED, [*ends, years], strict=True))
             own |= {name: rest[name].array for name in rest}

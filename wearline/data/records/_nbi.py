@@ -118,11 +118,13 @@ def read_nbi(
 
 def _tidy(table: Table, edition: Integers) -> pd.DataFrame:
     """The items under the names in docs/nbi.md."""
-    items, state = table.cells, table.cells["001"]
+    items = table.cells
+    state = table.cells["001"]
     codes = {name: _code(items[item], digits) for name, (item, digits) in _CODES.items()}
     years = {name: items[x].where(items[x].between(1600, 2200)) for name, x in _YEARS.items()}
     sizes = {name: items[item].where(items[item] > 0) for name, item in _POSITIVE.items()}
-    age, area = items["090"] - years["year_built"], items[AREA].where(lambda x: x > 0)
+    age = items["090"] - years["year_built"]
+    area = items[AREA].where(lambda x: x > 0)
     # A culvert under fill has no deck, so FHWA takes the width of the approach (23 CFR 490.409).
     width = sizes["width"].fillna(items["032"].where((items["052"] == 0) & (items["032"] > 0)))
     columns = {

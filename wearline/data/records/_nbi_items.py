@@ -24,7 +24,10 @@ from wearline.data.records._states import state_codes
 from wearline.data.records._times import by_format
 
 COMPONENTS = {"deck": "058", "superstructure": "059", "substructure": "060", "culvert": "062"}
-AREA, EDITION, DATED, LOWEST = "DECK_AREA", "edition", "dated", "lowest"
+AREA = "DECK_AREA"
+EDITION = "edition"
+DATED = "dated"
+LOWEST = "lowest"
 
 _TEXTS = ["001", "003", "005A", "008", "022", "043A", "043B", "104"]
 _NUMBERS = [*COMPONENTS.values(), "016", "017", "027", "029", "032", "048", "049", "052", "091"]
@@ -53,7 +56,8 @@ def read_items(table: Table, component: str) -> Table:
     Beside them stand the ``rating`` as text, whether a row was ``dated`` at all, and the year of
     its ``edition`` if the file says.
     """
-    headers, year = _headers(table), find_column("year", table.cells.columns)
+    headers = _headers(table)
+    year = find_column("year", table.cells.columns)
     rated = [x for x in COMPONENTS if x != "culvert"] if component == LOWEST else [component]
     needed = {"001": "state", "008": "structure number"}
     needed |= {COMPONENTS[name]: f"{name} rating" for name in rated}
@@ -178,7 +182,8 @@ def _month_of(text: str, dayfirst: bool) -> float:
 def _degrees(code: pd.Series, least: float, most: float) -> pd.Series:
     """Items 16 and 17: decimal degrees; or degrees, minutes, seconds and hundredths as digits."""
     code = code.abs()
-    minutes, seconds = code // 10**4 % 100, code % 10**4 / 100
+    minutes = code // 10**4 % 100
+    seconds = code % 10**4 / 100
     degrees = (code // 10**6 + minutes / 60 + seconds / 3600).where(
         (minutes < 60) & (seconds <= 60)
     )

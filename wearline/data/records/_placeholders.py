@@ -17,7 +17,8 @@ def placeholders(values: Floats) -> list[float]:
 
     A true zero is not found, as the measurements reach down to it.
     """
-    values, found = values[~np.isnan(values)], []
+    values = values[~np.isnan(values)]
+    found = []
     # One code may hide another behind it, as −999 hides −1.
     while len(values) and (codes := [x for x in {values.min(), values.max()} if _is_code(x)]):
         apart = [x for x in codes if _lies_apart(x, values)]

@@ -229,7 +229,8 @@ def _check_construction(
 def _numbered(table: Table) -> tuple[Table, list[str]]:
     """The table with each row's line as its id, and the name of that new column."""
     files, lines = table.origin.locate(table.cells.index.to_numpy())
-    ids, name = pd.Series(lines).astype(str), "asset"
+    ids = pd.Series(lines).astype(str)
+    name = "asset"
     if len(table.origin.names) > 1:
         ids = pd.Series(np.array(table.origin.names)[files]) + ":" + ids
     note = Message(

@@ -181,7 +181,8 @@ def _with_ids_of(log: Repairs, known: pd.Index) -> Repairs:
 
 def with_repairs(data: Inspections, log: Repairs, column: str) -> Inspections:
     """The data with each pair's repairs in ``column``, and the improved pairs that have any."""
-    asset, time = data._roles.asset, data._roles.time
+    asset = data._roles.asset
+    time = data._roles.time
     log = _with_ids_of(log, data.latest.index)
     pairs = pd.concat([data.pairs, data.improved], ignore_index=True)
     spans = pd.DataFrame({"asset": pairs[asset].astype(str).astype(object), "start": pairs[time]})
@@ -194,7 +195,8 @@ def with_repairs(data: Inspections, log: Repairs, column: str) -> Inspections:
     for pair, own in events:
         listed = [[k, None if np.isnan(t) else t] for k, t in own.itertuples(index=False)]
         texts[pair] = json.dumps(listed, ensure_ascii=False)
-    kept, improved = texts.to_numpy()[: len(data)], texts.to_numpy()[len(data) :]
+    kept = texts.to_numpy()[: len(data)]
+    improved = texts.to_numpy()[len(data) :]
     data = replace(
         data,
         pairs=data.pairs.assign(**{column: kept}),
@@ -299,7 +301,9 @@ def repairs_since(log: pd.DataFrame, ids: pd.Index, histories: Histories) -> pd.
     One without a date is put halfway to its latest date. One on the record's own date follows it,
     unless nothing else explains an improvement there, as when the pairs were made.
     """
-    time, rating, last = histories["time"], histories["rating"], histories.last
+    time = histories["time"]
+    rating = histories["rating"]
+    last = histories.last
     improved = (histories.length > 1) & (rating[last] < rating[last - 1])
     assets = {"owner": np.arange(len(ids)), "asset": ids.astype(object), "time": time[last]}
     assets |= {"previous": np.where(improved, time[last - 1], np.nan)}

@@ -122,7 +122,8 @@ def _count_within(code: str, latitude: pd.Series, longitude: pd.Series) -> int:
 def signed(state: pd.Series, latitude: pd.Series, longitude: pd.Series) -> tuple[Any, Any]:
     """Degrees made negative to the south and west, as each row's state has them."""
     limits = _STATES.reindex(state)
-    southern, eastern = (limits["north"] < 0).to_numpy(), (limits["west"] > 0).to_numpy()
+    southern = (limits["north"] < 0).to_numpy()
+    eastern = (limits["west"] > 0).to_numpy()
     return latitude * np.where(southern, -1, 1), longitude * np.where(eastern, 1, -1)
 
 

@@ -32,7 +32,8 @@ def moved(chances: Floats, rates: Floats, years: Floats) -> Floats:
     flat = (np.nan_to_num(x).reshape(-1, x.shape[-1]) for x in (chances, passed))
     result = propagate(*map(np.ascontiguousarray, flat)).reshape(chances.shape)
     if np.isnan(passed).any() or np.isnan(chances).any():
-        unknown, reached = np.isnan(chances), np.logical_or.accumulate(chances != 0, axis=-1)
+        unknown = np.isnan(chances)
+        reached = np.logical_or.accumulate(chances != 0, axis=-1)
         unknown[..., :-1] |= np.isnan(passed) & reached[..., :-1] & (years[..., None] > 0)
         result[np.logical_or.accumulate(unknown, axis=-1)] = np.nan
     return result
@@ -185,7 +186,8 @@ class HiddenChain(SimpleProcess):
                 kept = (true * records.sum(axis=-1)[:, None]).sum(axis=-1, keepdims=True)
                 true = true * true.sum(axis=-1, keepdims=True) / kept.clip(1e-300)
             later = true.cumsum(axis=0) * np.moveaxis(records, -1, 0)[:, :, None]
-            state, since = np.where(seen[:, None], later, state), until
+            state = np.where(seen[:, None], later, state)
+            since = until
         return np.moveaxis(state.sum(axis=-1), 0, -1)
 
     def after_repairs(self) -> "HiddenChain":
@@ -199,10 +201,12 @@ class HiddenChain(SimpleProcess):
     def mean_years(self, until: int) -> Floats:
         """The years in a rating are the share that leaves it, over its hazard."""
         assert self.repairs is None, "a life counts from after the repairs"
-        state, total = self._now, np.zeros(self.rates.shape[:2])
+        state = self._now
+        total = np.zeros(self.rates.shape[:2])
         for begin, end, rates in self._timetable.stretches():
             later = 0 * self._now if np.isinf(end).all() else moved(state, rates, end - begin)
-            leaving, state = (state - later).cumsum(axis=-1)[..., :until], later
+            leaving = (state - later).cumsum(axis=-1)[..., :until]
+            state = later
             total += np.where(leaving == 0, 0, leaving / rates[..., :until]).sum(axis=-1)
         return total
 
@@ -218,7 +222,8 @@ class HiddenChain(SimpleProcess):
             )
         paths = np.empty((*rating.shape, years.shape[1]), np.int8)
         dates = np.zeros((len(source), 0)) if self.repairs is None else self.repairs.years[source]
-        now, waiting = np.zeros(len(source)), np.ones(dates.shape, bool)
+        now = np.zeros(len(source))
+        waiting = np.ones(dates.shape, bool)
 
         def run_to(chosen: Any, until: Floats) -> None:
             for begin, end, rates in self._timetable.stretches():

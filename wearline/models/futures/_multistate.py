@@ -30,7 +30,8 @@ def _inverse(rates: Floats) -> Floats:
 
     A slight leak keeps each invertible where the only way out is so rare that rounding loses it.
     """
-    unknown, identity = np.isnan(rates).any(axis=(-2, -1), keepdims=True), np.eye(rates.shape[-1])
+    unknown = np.isnan(rates).any(axis=(-2, -1), keepdims=True)
+    identity = np.eye(rates.shape[-1])
     leaking = rates * (1 + 1e-15 * identity) + 1e-300 * identity
     return np.where(unknown, np.nan, np.linalg.inv(np.where(unknown, identity, leaking)))
 
@@ -75,9 +76,12 @@ class MultistateChain(HiddenChain):
         Both are (draw, asset, rating). In each stretch, the years spent in the ratings on the way,
         and their moment, solve linear equations in the generator.
         """
-        (before, after), size = self.moves.array, self._size
+        before, after = self.moves.array
+        size = self._size
         on_the_way = ~self.target & self.moves.reach[:, self.target].any(axis=1)
-        state, chance, moment = self._now, self._now * self.target, 0 * self._now
+        state = self._now
+        chance = self._now * self.target
+        moment = 0 * self._now
         for begin, end, rates in self._timetable.stretches():
             generator = np.zeros((*rates.shape[:2], size, size))
             generator[..., before, after] = rates
@@ -87,7 +91,8 @@ class MultistateChain(HiddenChain):
             later = 0 * state if np.isinf(end).all() else self._moved(state, rates, length[:, 0])
             spent = np.einsum("dak,dakl->dal", (state - later)[..., on_the_way], inverse)
             timed = np.einsum("dak,dakl->dal", spent - length * later[..., on_the_way], inverse)
-            exits, state = generator[..., on_the_way, :] * self.target, later
+            exits = generator[..., on_the_way, :] * self.target
+            state = later
             chance = chance + np.einsum("dak,dakl->dal", spent, exits)
             moment = moment + np.einsum("dak,dakl->dal", begin[:, None] * spent + timed, exits)
         return chance, moment

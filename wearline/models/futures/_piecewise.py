@@ -58,7 +58,8 @@ class PiecewiseHazards(SimpleProcess):
 
     def _states(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
         """Each stretch's start, length and rates, and the (draw, asset, slot, rating) before it."""
-        now, state = np.zeros(len(self.start)), None
+        now = np.zeros(len(self.start))
+        state = None
         for years, rates in self.stretches():
             if state is None:
                 state = np.zeros((*rates.shape[:2], 1, rates.shape[-1] + 1))
@@ -66,7 +67,8 @@ class PiecewiseHazards(SimpleProcess):
             rates = rates[:, :, : state.shape[2]]
             yield now, years, rates, state
             passed = rates * years[:, None, None]
-            after, now = _moved(state, passed), now + years
+            after = _moved(state, passed)
+            now = now + years
             if self.slots > 1:
                 state[..., :-1] *= np.exp(-passed)
                 dropped = (after - state).clip(0).sum(axis=2, keepdims=True)
@@ -79,7 +81,8 @@ class PiecewiseHazards(SimpleProcess):
         """The probability of each rating."""
         for n, (now, length, rates, state) in enumerate(self._states()):
             if n == 0:
-                years, result = np.broadcast_to(years, state.shape[:2]), state[:, :, 0].copy()
+                years = np.broadcast_to(years, state.shape[:2])
+                result = state[:, :, 0].copy()
             here = (now < years) & (years <= now + length)
             if here.any():
                 passed = rates[here] * (years - now)[here][:, None, None]
@@ -104,7 +107,8 @@ class PiecewiseHazards(SimpleProcess):
 
     def sample(self, years: Floats, source: Integers, rng: np.random.Generator) -> NDArray[np.int8]:
         """Ratings along random paths."""
-        years, now = years[source], np.zeros(len(source))
+        years = years[source]
+        now = np.zeros(len(source))
         for n, (length, rates) in enumerate(self.stretches()):
             check_estimable(rates)
             if n == 0:
@@ -112,12 +116,15 @@ class PiecewiseHazards(SimpleProcess):
                 slot = 0 * rating
                 paths = np.repeat(rating[..., None].astype(np.int8), years.shape[1], -1)
             own = rates[np.arange(len(rates))[:, None], source, slot]
-            before, opened, end = rating, now, np.minimum(now + length[source], years[:, -1])
+            before = rating
+            opened = now
+            end = np.minimum(now + length[source], years[:, -1])
             inside = (opened[:, None] < years) & (years <= end[:, None])
             for t in [*np.flatnonzero(inside.any(axis=0)), None]:
                 then = end if t is None else years[:, t].clip(now, end)
                 passed = (own * (then - now)[:, None]).reshape(rating.size, -1)
-                rating, now = draw_ends(passed, rating.ravel(), rng).reshape(rating.shape), then
+                rating = draw_ends(passed, rating.ravel(), rng).reshape(rating.shape)
+                now = then
                 if t is not None:
                     paths[:, inside[:, t], t] = rating[:, inside[:, t]]
             slot = np.minimum(np.where(rating > before, 1, slot + (slot > 0)), self.slots - 1)

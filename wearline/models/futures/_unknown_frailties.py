@@ -48,7 +48,8 @@ def rule_dataset(nodes: Floats, weights: Floats, means: Floats) -> xr.Dataset:
     than its data and description do, as an edited model or one side of a copula may.
     """
     kept = ~(weights.max(axis=1) < _NEGLIGIBLE)
-    nodes, weights = nodes[kept], weights[kept]
+    nodes = nodes[kept]
+    weights = weights[kept]
     nodes = nodes * means / np.einsum("ng,ng...->g...", weights, nodes)
     dims = ("node", "group", "side")
     return xr.Dataset(
@@ -89,7 +90,8 @@ class Groups:
     def frailties(self, draws: xr.Dataset, unknown: UnknownFrailties) -> Floats:
         """Each asset's as (draw, asset, frailty). It is 1 for those that are to be averaged."""
         phi = draws[f"phi{self.suffix}"].values.reshape(draws.sizes["sample"], -1)
-        frailty, seen = np.ones((len(phi), len(self.names), phi.shape[1])), self.fitted >= 0
+        frailty = np.ones((len(phi), len(self.names), phi.shape[1]))
+        seen = self.fitted >= 0
 
         def scores(chosen: Mask, count: int) -> Floats:
             names = [name + self.suffix for name in np.array(self.names, object)[chosen]]
@@ -106,7 +108,8 @@ class Groups:
 
     def averaged(self, given: Any, draws: xr.Dataset, unknown: UnknownFrailties) -> "OverFrailties":
         """A future that has the `frailties` in it, averaged over those that were left at 1."""
-        by_prior, by_data = self.population, None
+        by_prior = self.population
+        by_data = None
         if unknown.treatment == "integrate":
             by_prior = by_prior | self.new
             if "frailty_node" in draws:
@@ -121,7 +124,8 @@ class Groups:
         """Both sides of a copula start from the same two scores, so a new group keeps the link."""
         if self.link is None:
             return scores(self.new, phi.shape[1])
-        (family, side), pairs = self.link, scores(self.new, 2)
+        family, side = self.link
+        pairs = scores(self.new, 2)
         if side == 0:
             return pairs[..., :1]
         each = zip(pairs, draws["tau"].fillna(ANY_TAU).values, strict=True)
@@ -198,7 +202,8 @@ class OverFrailties:
 
     def _prior_rule(self) -> _Rule:
         if self.phi.shape[1] == 1:
-            scores, weights = _SCORES[:, None], np.exp(-(_SCORES**2) / 2)
+            scores = _SCORES[:, None]
+            weights = np.exp(-(_SCORES**2) / 2)
         else:
             sobol = qmc.Sobol(self.phi.shape[1], scramble=False)
             scores = ndtri(sobol.random(_SOBOL_POINTS) + 0.5 / _SOBOL_POINTS)
@@ -238,9 +243,11 @@ class OverFrailties:
         if len(years) >= WIDTH or self.given.constant is None:
             return self._average(lambda process, assets: process.advance(years[:, assets]))
         # The kernel works on many draws at once, so nodes stand in where the draws are few.
-        result, step = self.given.advance(years), -(-WIDTH // len(years))
+        result = self.given.advance(years)
+        step = -(-WIDTH // len(years))
         for rule in self._rules:
-            own, total = years[:, rule.assets], np.zeros(())
+            own = years[:, rule.assets]
+            total = np.zeros(())
             for nodes in (slice(k, k + step) for k in range(0, len(rule.nodes), step)):
                 weights = rule.weights[nodes, None, :, None]
                 process = self.given.scaled(rule.assets, rule.nodes[nodes])
@@ -284,7 +291,8 @@ class OverFrailties:
             )
         if self.given.constant is None:
             return self._average(lambda process, _: process.mean_years(until))
-        rates, lowered = self.given.rates.copy(), (1 - 1 / self.phi[:, None]).clip(0)
+        rates = self.given.rates.copy()
+        lowered = (1 - 1 / self.phi[:, None]).clip(0)
         rates[:, self.by_prior] *= lowered
         rule = self.by_data
         if rule is not None:
@@ -298,7 +306,8 @@ class OverFrailties:
         assert self.by_data is None, "paths need drawn frailties, which a group's assets share"
         if not self.by_prior.any():
             return self.given.sample(years, source, rng)
-        phi, own = self.phi[:, None], self.by_prior[source]
+        phi = self.phi[:, None]
+        own = self.by_prior[source]
         frailty = np.ones((len(phi), len(source), phi.shape[-1]))
         frailty[:, own] = rng.gamma(phi, 1 / phi, frailty[:, own].shape).clip(1e-100)
         return self.given.scaled(source, frailty).sample(years[source], np.arange(len(source)), rng)

@@ -48,7 +48,8 @@ class WeibullStays(SimpleProcess):
         size = self.log_rates.shape[:2]
         logp, _, _, weights = self._run(np.ones(size, bool), self.rating, 0.0)
         cell = np.arange(size[1]), self.rating - 1
-        closes, wide = self.closes[cell][:, None], (self.closes - self.opens)[cell][:, None]
+        closes = self.closes[cell][:, None]
+        wide = (self.closes - self.opens)[cell][:, None]
         known = (self.start == self.rating)[:, None]
         entered = np.where(known, 0, closes - wide * make_rule(self.nodes).gauss[0])
         dwell = self.age[:, None] - entered
@@ -57,8 +58,10 @@ class WeibullStays(SimpleProcess):
 
     def advance(self, years: Floats) -> Floats:
         """The likelihood of each longer history, over that of the past."""
-        size, worst = self.log_rates.shape[:2], self.shapes.shape[1]
-        years, result = np.broadcast_to(years, size), np.zeros((*size, worst + 1))
+        size = self.log_rates.shape[:2]
+        worst = self.shapes.shape[1]
+        years = np.broadcast_to(years, size)
+        result = np.zeros((*size, worst + 1))
         for k in range(worst):
             chosen = (self.rating == k) | ((self.rating < k) & (years > 1e-9))
             result[chosen, k] = np.exp(self._run(chosen, k, years)[0] - self._past[0][chosen])
@@ -79,7 +82,8 @@ class WeibullStays(SimpleProcess):
     def _mean_years_left(self) -> Floats:
         """Of the stay under way, as (draw, asset)."""
         rate, shape, z = self._current()
-        near, a = np.minimum(z, 500), 1 / shape
+        near = np.minimum(z, 500)
+        a = 1 / shape
         # Beyond that the incomplete gamma function underflows, and its expansion serves.
         far = np.maximum(z, 500) ** (a - 1) * (1 + (a - 1) / np.maximum(z, 500))
         left = np.where(z < 500, gamma(a) * gammaincc(a, near) * np.exp(near), far) * a / rate

@@ -45,7 +45,8 @@ def continued(effects: Floats, walk: Floats, noise: Floats, scores: Floats) -> F
 
     The walk goes on from its level in the last year, which is drawn given the effects.
     """
-    years, basis = effects.shape[-1], cosines(effects.shape[-1])
+    years = effects.shape[-1]
+    basis = cosines(effects.shape[-1])
     lasting = variances(walk, 0 * noise, years) / variances(walk, noise, years).clip(1e-300)
     level = (lasting * (effects @ basis.T)) @ basis[:, -1]
     level = level + noise * np.sqrt(lasting @ basis[:, -1] ** 2) * scores[..., 0, 0]

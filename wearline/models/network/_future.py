@@ -68,24 +68,26 @@ class Start:
     @classmethod
     def of(cls, model: "NetworkModel", assets: Assets) -> Self:
         """Lay each asset's records out by year. One without any has only its present rating."""
-        calendar, parameters, own = model.calendar, model.parameters, assets.histories
+        calendar = model.calendar
+        parameters = model.parameters
+        own = assets.histories
         anchor = assets.covariates[CALENDAR_YEAR].to_numpy(float)
         last = (
             year_of(anchor + 0.5 - calendar.present + calendar.last)
             if calendar.dated
             else year_of(anchor)
         )
-        table, rating, owner, time = (
-            assets.covariates,
-            assets.rating,
-            np.arange(len(assets)),
-            anchor,
-        )
+        table = assets.covariates
+        rating = assets.rating
+        owner = np.arange(len(assets))
+        time = anchor
         built = table[AGE].to_numpy(float) if AGE in table else np.full(len(assets), np.nan)
         behind = np.zeros(len(assets))
         if own is not None:
             time = np.where(np.isnan(own["time"]), anchor[own.owner], own["time"])
-            behind, owner, rating = anchor - time[own.last], own.owner, own["rating"]
+            behind = anchor - time[own.last]
+            owner = own.owner
+            rating = own["rating"]
             # The covariates now stand in for any that were not recorded then.
             now = table.iloc[owner].reset_index(drop=True)
             then = now.assign(**own.covariates[list(parameters.design.typical)])
@@ -94,13 +96,17 @@ class Start:
             table.loc[own.last, model.others] = assets.covariates[model.others].to_numpy()
             given = built[owner] - (time[own.last][owner] - time)
             built = np.where(np.isnan(own[AGE]), given, own[AGE])
-        ratings, x = model.ratings_in(table, rating), parameters.centred(table)
+        ratings = model.ratings_in(table, rating)
+        x = parameters.centred(table)
         record, year = in_force(owner, np.minimum(year_of(time), last[owner]), last[owner])
-        owner, ratings = owner[record], ratings[record]
-        ages, final = whole_ages(built[record], time[record], year), np.diff(owner, append=-1) != 0
+        owner = owner[record]
+        ratings = ratings[record]
+        ages = whole_ages(built[record], time[record], year)
+        final = np.diff(owner, append=-1) != 0
         place = (year - calendar.first).clip(0)
 
-        states, pasts = [], []
+        states = []
+        pasts = []
         for c, series in enumerate(ratings.T):
             follows = (np.diff(owner, prepend=-1) == 0) & (series >= 0) & (np.roll(series, 1) >= 0)
             moved, age = last_moves(series, follows, ages)
@@ -153,7 +159,8 @@ class MaintainedFuture:
 
     def _year_effects(self, years: int) -> dict[str, Floats]:
         """For so many years in all. The components' shocks are as alike as their past ones were."""
-        fitted, moves = self._values("year_effect"), self.model.parameters.moves
+        fitted = self._values("year_effect")
+        moves = self.model.parameters.moves
         draws, components, _, known = fitted.shape
         series = MOVES + len(moves)
         scores = future_scores(
@@ -176,7 +183,8 @@ class MaintainedFuture:
     @cached_property
     def _ends(self) -> Floats:
         """Where moves end in each draw: Dirichlet about the weighted counts."""
-        counts, drawn = self.model.end_counts, replace(self.unknown, treatment="draw")
+        counts = self.model.end_counts
+        drawn = replace(self.unknown, treatment="draw")
         scores = drawn.scores(["where moves end"], self.draws["sample"].values, counts.size)
         weights = gammaincinv(counts.clip(1e-3), ndtr(scores.reshape(-1, *counts.shape)))
         return end_chances(weights.clip(1e-6))
@@ -184,8 +192,11 @@ class MaintainedFuture:
     @cached_property
     def _state_columns(self) -> tuple[Floats, Floats, Floats]:
         """The covariates of the state for the tables by last move, by age, and by gap."""
-        states, count = self.model.parameters.states, len(self.model.prefixes)
-        no, unknown, level = np.zeros((), bool), np.full((), np.nan), np.zeros(())
+        states = self.model.parameters.states
+        count = len(self.model.prefixes)
+        no = np.zeros((), bool)
+        unknown = np.full((), np.nan)
+        level = np.zeros(())
         ages = np.r_[np.nan, np.arange(0 if states.log_age is None else OLDEST + 1)]
         reach = states.size * (count - 1)
         gaps = np.arange(-reach, reach + 1) / np.arange(count).clip(1)[:, None]
@@ -197,14 +208,17 @@ class MaintainedFuture:
 
     def _each_draw(self, steps: int) -> Iterator[tuple[Any, Floats]]:
         """The tables of each draw, and each asset's probability of being in the fast phase."""
-        parameters, start = self.model.parameters, self.start
-        names, size = [*parameters.each_prior], len(parameters.scale)
+        parameters = self.model.parameters
+        start = self.start
+        names = [*parameters.each_prior]
+        size = len(parameters.scale)
         values = {name: self._values(name) for name in names}
         values |= self._year_effects(int(start.year.max()) + steps)
         known = len(parameters.states.names)
         factors = self._trend_factors(values["year_effect"].shape[-1])
         for k, ends in enumerate(self._ends):
-            tables, fast = [], np.empty(self.frailty[:, k].shape)
+            tables = []
+            fast = np.empty(self.frailty[:, k].shape)
             for c, (assets, past) in enumerate(start.pasts):
                 point = {name: x[k, c] for name, x in values.items()}
                 logits, gaps, phase_logits, slopes = parameters.kernel_inputs(point)
@@ -243,7 +257,8 @@ class MaintainedFuture:
 
     def advance(self, years: Floats) -> Floats:
         """The probability of each rating that the inventory will show."""
-        start, numbers = self.start, self.draws["sample"].values
+        start = self.start
+        numbers = self.draws["sample"].values
         steps = np.broadcast_to(self._steps(years, start.behind), (len(numbers), len(start.year)))
         known = self._found[0].shape[2] - 1 if self._found else -1
         needed = int(steps.max())
@@ -263,7 +278,8 @@ class MaintainedFuture:
 
     def sample(self, years: Floats, source: Integers, rng: np.random.Generator) -> NDArray[np.int8]:
         """Ratings along random paths: of this component, or of the worst if the model says so."""
-        start, seed = self.start, rng.integers(2**63, size=1).astype(np.uint64)
+        start = self.start
+        seed = rng.integers(2**63, size=1).astype(np.uint64)
         steps = self._steps(years, start.behind[:, None])
         given = start.year, steps, source.copy(), -1 if self.model.lowest else self.model.position
         keyed = self.model.keyed_paths

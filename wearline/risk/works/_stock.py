@@ -110,8 +110,13 @@ class Stock:
             or selection.origin is not None
         ):
             raise WearlineError(
-                "Plain hazards need start=, a list of the assets' ratings today, which are counted "
-                "from 1 unless you give scale=. They take no origin."
+                Message(
+                    "no_start",
+                    "Plain hazards need {start}, a list of the assets' ratings today, which are "
+                    "counted from 1 unless you give {scale}. They take no origin.",
+                    start=Option("start"),
+                    scale=Option("scale"),
+                )
             )
         ids = start.index if isinstance(start, pd.Series) else pd.RangeIndex(np.size(start))
         return cls(
