@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MultipleLocator, PercentFormatter
 from network import LAPLACE
 from shares import records
 
@@ -33,6 +33,7 @@ def draw(past):
             ax.fill_between(years, low, high, color=colour, alpha=0.18, linewidth=0)
         ax.plot(years[1:], own["observed"], "ko", mfc="white", markersize=5, label="What happened")
         ax.set(title=title, ylim=(0, 1.05 * ax.get_ylim()[1]), xticks=range(2000, 2017, 4))
+        ax.yaxis.set_major_locator(MultipleLocator(0.05))
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         ax.spines[["top", "right"]].set_visible(False)
         ax.grid(alpha=0.25)
@@ -44,7 +45,7 @@ def draw(past):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", wl.DataWarning)
-    asked = {"until": [ORIGIN], "horizon": range(1, 11), "classes": "federal", "workers": 1}
+    asked = {"origins": [ORIGIN], "years": range(1, 11), "classes": "federal", "workers": 1}
     bridges = records("Massachusetts complete")
     past = wl.studies.backtest(bridges, wl.network_model, **asked, component="lowest", **LAPLACE)
     print(past.shares.xs(10, level="horizon").round(3).to_string())
