@@ -1,5 +1,7 @@
 """A whole network, surveyed or not, as rows that forecasts can start from."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -141,11 +143,8 @@ def _years(table: pd.DataFrame, name: str) -> Floats:
     dated = np.isnan(years) & cells.map(str).str.contains(r"\d").to_numpy(bool)
     if dated.any():
         dates = load_table(cells.where(dated).to_frame(name).assign(row=cells.index), {})
-        try:
-            years[dated] = times(dates, name)[dated]
-        except DataError as error:
-            cause = str(error).splitlines()[0]
-            raise DataError(f"{cause}\nGive years, or dates such as 1975-04-01.") from None
+        dates = replace(dates, way_out="Give years, or dates such as 1975-04-01.")
+        years[dated] = times(dates, name)[dated]
     return years
 
 

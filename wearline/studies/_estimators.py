@@ -166,7 +166,7 @@ def _estimate(function: Estimator, data: Inspections) -> Floats:
     try:
         found = function(data)
     except DataError as error:
-        warnings.warn(str(error).splitlines()[0], DataWarning, stacklevel=1)
+        warnings.warn(str(error), DataWarning, stacklevel=1)
         return np.full(1 + len(_YEARS), np.nan)
     places = np.arange(len(data.ratings))
     if isinstance(found, xr.DataArray):

@@ -50,7 +50,8 @@ def by_maximum_likelihood(listed):
 
 def decisions(listed):
     fit = prior_of(listed)
-    wl.risk.repair_policy(fit, **POLICY, horizon=3, paths=100)
+    wl.risk.repair_policy(fit, **POLICY, years=3, paths=100)
+    wl.risk.budget_needed(fit, **WORKS, poor=[WORST], limit=1, year=3, paths=2)
     wl.risk.programme(fit, **WORKS, penalty={WORST: 1}, budget=3, paths=2)
     wl.risk.insurance(fit, **COVER, paths=100)
     return wl.risk.RatedFleet(fit, {"some": (5, 0.1)}, repair_cost=0.5, start="latest")
@@ -63,7 +64,7 @@ ROWS = {
         wl.read_pairs(DATA.with_history().pairs, scale=SCALE), terms=x
     ),
     "`forecast.hazards`": lambda x: wl.forecast.hazards(prior_of(x)),
-    "`risk.programme`, `repair_policy`, `RatedFleet`, `insurance`": decisions,
+    "`risk.programme`, `budget_needed`, `repair_policy`, `RatedFleet`, `insurance`": decisions,
     "`forecast.unseen_ratings`": lambda x: wl.forecast.unseen_ratings(prior_of(x)),
     "a side of `copula_hazard`": lambda x: wl.copula_hazard(
         wl.hazard_model(DATA, terms=x), DATA, group="route"

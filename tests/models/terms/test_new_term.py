@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import wearline as wl
 from tests import post_processors as calls
 from tests.support import SCALE, laplace, mle, run
+from wearline.core._keywords import checks_keywords
 from wearline.data.files._table import column_of
 from wearline.data.inspections._edits import set_aside
 from wearline.inference._fit import quiet_fit
@@ -18,6 +19,7 @@ from wearline.models.ratings._options import Options
 from wearline.models.ratings._term import Inputs, Offsets, RateTerm, positive_priors
 
 
+@checks_keywords
 class Exposure(Options):
     """A factor on the hazards of the assets for which a column is not 0."""
 
@@ -86,6 +88,12 @@ def test_it_takes_the_users_prior(data):
     fit = laplace(model, 100)
     assert fit.priors["factor"] == prior
     assert fit.posterior["factor"].mean() == pytest.approx(2, abs=0.01)
+
+
+def test_an_asset_without_its_column_is_not_forecast(data):
+    fit = run(wl.hazard_model(data, terms=[Exposure("salt")]), method="mle")
+    with pytest.raises(wl.DataError, match="'salt' is missing or impossible for 1 asset"):
+        wl.forecast.condition(fit, 5, at={"salt": np.nan})
 
 
 OTHERS = {

@@ -21,6 +21,7 @@ from wearline.core._arrays import Floats, Integers, Mask
 from wearline.core._assets import Assets, Histories
 from wearline.core._description import ReducedModel
 from wearline.core._draws import samples
+from wearline.core._errors import DataError, counted, listing
 from wearline.core._messages import Message
 from wearline.core._prior import Prior
 from wearline.core._process import Process
@@ -187,6 +188,13 @@ class RateTerm(Term):
 
     def multiplier(self, covariates: pd.DataFrame) -> Multiplier | None:
         """The factor on some assets' hazards. By default it follows from `offsets`."""
+        refused = ~self.can_forecast(covariates)
+        if refused.any() and self.inputs.typical:
+            columns = " or ".join(map(repr, self.inputs.typical))
+            raise DataError(
+                f"{columns} is missing or impossible for {counted(int(refused.sum()), 'asset')} "
+                f"({listing(covariates.index[refused], 5)}). Correct those, or leave them out."
+            )
         offsets = self.offsets(covariates)
         if offsets is None:
             return None
