@@ -131,9 +131,9 @@ def _times(
     return _each(table, column, lambda text: by_format(text, time_format))
 
 
-def _refuse(table: Table, column: str, text: str, problem: str) -> NoReturn:
-    """Raise about the first cell that holds a text."""
-    table.refuse(column, as_text(table.cells[column]).index(text).as_py(), problem)
+def _refuse(table: Table, column: str, text: str, problem: str, options: str = "") -> NoReturn:
+    """Raise about the first cell that holds a text. ``options`` is advice on the reader's own."""
+    table.refuse(column, as_text(table.cells[column]).index(text).as_py(), problem, options=options)
 
 
 def _each(table: Table, column: str, parse: Callable[[str], float | None]) -> Floats:
@@ -259,10 +259,10 @@ def _day_is_first(table: Table, column: str) -> bool | None:
             table,
             column,
             unequal[0],
+            "may have the day or the month first, and no date in the column settles it.",
             Message(
-                "ambiguous_time",
-                "may have the day or the month first, and no date in the column settles it. Set "
-                "{dayfirst} or {other_dayfirst}.",
+                "way_out",
+                "Set {dayfirst} or {other_dayfirst}.",
                 dayfirst=Option("dayfirst", True),
                 other_dayfirst=Option("dayfirst", False),
             ),
