@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -80,7 +81,18 @@ def with_data(fit, kind, data, renamed=lambda name: name):
     if "group" in (draws := groups["posterior"]).dims:
         groups["posterior"] = draws.assign_coords(group=[*map(renamed, draws["group"].values)])
         groups["posterior"] = groups["posterior"].sortby("group")
-    return Fit(to_container(groups), fit._record, recipe.description, recipe.data)
+    description = with_offsets_of(fit._description, recipe.description)
+    return Fit(to_container(groups), fit._record, description, recipe.data)
+
+
+def with_offsets_of(fitted_model, model):
+    """A network's trend has simulated offsets, which belong to the fit as its draws do."""
+    if model.composite is not None:
+        network = with_offsets_of(fitted_model.network, model.network)
+        return replace(
+            model, network=network, whole=with_offsets_of(fitted_model.whole, model.whole)
+        )
+    return model if model.steerable is None else replace(model, trend=fitted_model.trend)
 
 
 def forecasting(fit):
