@@ -95,6 +95,13 @@ def with_offsets_of(fitted_model, model):
     return model if model.steerable is None else replace(model, trend=fitted_model.trend)
 
 
+def repeated(fit, times):
+    count = fit.posterior.sizes["draw"]
+    numbers = np.arange(times * count)
+    posterior = fit.posterior.isel(draw=numbers % count).assign_coords(draw=numbers)
+    return Fit(to_container({"posterior": posterior}), fit._record, fit._description, fit.data)
+
+
 def forecasting(fit):
     return fit.side("second") if isinstance(fit.data, dict) else fit
 
@@ -185,10 +192,12 @@ def test_weights_equal_copies(kind, method):
 @pytest.mark.parametrize(("kind", "method"), EVERY_FIT)
 def test_the_mean_of_simulate_is_condition(kind, method):
     fit, when = forecasting(fitted(kind, method)), {"start": "latest", "origin": ORIGIN - 5}
-    by_draw = wl.forecast.condition(fit, [0, 3, 12], **when)
+    has_years = "year" in fit.posterior.dims
+    by_draw = wl.forecast.condition(repeated(fit, 10) if has_years else fit, [0, 3, 12], **when)
     chances = by_draw.mean(DRAWS)
-    # With effects of years, each of the 20 draws has one random future, and simulate has others.
-    by_draw = by_draw * (("year" in fit.posterior.dims) / np.sqrt(20))
+    # With effects of years, each draw has one random future, and simulate has others. Those are
+    # skewed, so the 20 draws are taken ten times, or their variance would be badly estimated.
+    by_draw = by_draw * (has_years / np.sqrt(200))
     paths = wl.forecast.simulate(fit, [0, 3, 12], **when, by_asset=True, draws=4000, seed=1)
     shares = (paths == chances["rating"]).mean(DRAWS)
     variance = (chances * (1 - chances) + 1e-3) / 4000 + by_draw.var(DRAWS)
