@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 
 import wearline as wl
@@ -73,6 +74,10 @@ def test_from_fit_to_report_and_through_plain_pymc(kind, elsewhere, tmp_path):
     assert "Left out" not in page
     assert ("CVaR" in page) == (kind not in ("frontier", "field", "trend", "network", "components"))
 
+    if kind in ("field", "trend"):
+        # Plain PyMC multiplies their covariance matrices. PyTensor would search the machine for a
+        # BLAS, and warn in whichever test came first if it found none. So it gets NumPy's.
+        pytensor.config.blas__ldflags = ""
     model, name, quiet = fit.model, fit.model.observed_RVs[0].name, {"progressbar": False}
     options = {"chains": 1, "compute_convergence_checks": False, "nuts_sampler": "pymc"}
     idata = pm.sample(5, tune=5, model=model, random_seed=1, max_treedepth=3, **options, **quiet)
