@@ -36,8 +36,10 @@ def test_the_reference_log_likelihoods_on_massachusetts(real):
     assert two.max_log_likelihood == pytest.approx(-17216.7665, abs=1e-3)
     down = [0.371329, 0.141754, 0.052529, 0.062127, 0.038279, 0.098013]
     assert_allclose(np.diag(forecast.intensities(two)[0, 0], 1), down, atol=1e-5)
-    with pytest.warns(wl.FitWarning, match="rate of 0 from 9 to 4, 8 to 4"):
+    with pytest.warns(wl.FitWarning) as caught:
         three = mle(data, factory=wl.hazard_model, moves="any")
+    assert [x.message.args[0].kind for x in caught] == ["not_estimable", "rate_of_zero"]
+    assert "rate of 0 from 9 to 4, 8 to 4," in str(caught[1].message)
     assert three.max_log_likelihood == pytest.approx(-17000.50, abs=0.02)
 
 
